@@ -1,0 +1,1 @@
+//! Finds the best settings for a program that is expensive to run.
