@@ -1,0 +1,181 @@
+//! The expression language of objectives, constraints, conditions and formulas.
+
+mod eval;
+mod functions;
+mod lexer;
+mod parser;
+#[cfg(test)]
+mod tests;
+mod value;
+
+use std::collections::HashSet;
+use std::fmt;
+
+use parser::{Kind, Node};
+pub use value::Value;
+
+/// Room for a weighted sum of a thousand parameters.
+const MAX_LENGTH: usize = 100_000;
+/// Far deeper than people write, and far shallower than a thread's stack.
+const MAX_DEPTH: usize = 64;
+
+/// Gives the value of a name, if it has one.
+pub(crate) type Lookup<'a> = &'a dyn Fn(&str) -> Option<Value>;
+
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[error("{message}")]
+pub(crate) struct ParseError {
+    pub message: String,
+    /// The byte of the text at which it goes wrong.
+    pub at: usize,
+}
+
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+pub(crate) enum EvalError {
+    #[error("`{0}` has no value")]
+    Missing(String),
+    #[error("'{0}' is text, but a number is needed")]
+    Text(String),
+    #[error("a value is not a number")]
+    NotANumber,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Expr {
+    text: String,
+    root: Node,
+    names: Vec<String>,
+    /// The text, such as `val/loss`, may be one name: only the lookup can tell.
+    may_be_name: bool,
+}
+
+impl Expr {
+    pub fn parse(text: &str) -> Result<Expr, ParseError> {
+        if text.len() > MAX_LENGTH {
+            return Err(ParseError { message: format!("longer than the limit of {MAX_LENGTH} bytes"), at: 0 });
+        }
+        let name = text.trim();
+        let may_be_name = name.starts_with(|c: char| c.is_alphabetic() || c == '_')
+            && name.ends_with(|c: char| c.is_alphanumeric() || c == '_')
+            && name.chars().all(|c| c.is_alphanumeric() || "_.-/@:".contains(c));
+        match parser::parse(text) {
+            Ok(root) => Ok(Expr { may_be_name, ..Expr::new(text, root) }),
+            Err(_) if may_be_name => Ok(Expr::name(name)),
+            Err(error) => Err(error),
+        }
+    }
+
+    /// The expression that is just this name, whatever signs it holds.
+    pub fn name(name: &str) -> Expr {
+        Expr::new(name, Node { kind: Kind::Name(name.to_owned()), span: 0..name.len() })
+    }
+
+    fn new(text: &str, root: Node) -> Expr {
+        let mut seen = HashSet::new();
+        let mut names = Vec::new();
+        root.each_name(&mut |name| names.extend(seen.insert(name).then(|| name.to_owned())));
+        Expr { text: text.trim().to_owned(), root, names, may_be_name: false }
+    }
+
+    pub fn text(&self) -> &str {
+        &self.text
+    }
+
+    /// Each name once, in the order written, with `e` and `pi` among them.
+    pub fn names(&self) -> &[String] {
+        &self.names
+    }
+
+    /// Whether `name` has a value even where the lookup gives none.
+    pub fn is_builtin(name: &str) -> bool {
+        builtin(name).is_some()
+    }
+
+    pub fn eval(&self, lookup: Lookup) -> Result<Value, EvalError> {
+        if let Some(value) = self.as_name(lookup) {
+            return Ok(value);
+        }
+        eval::value(&self.root, lookup).map_err(|error| self.blame(error, lookup))
+    }
+
+    /// The value as a number, which may be infinite or NaN.
+    pub fn number(&self, lookup: Lookup) -> Result<f64, EvalError> {
+        eval::number(&self.eval(lookup)?)
+    }
+
+    pub fn holds(&self, lookup: Lookup) -> Result<bool, EvalError> {
+        Ok(self.margin(lookup)? <= 0.0)
+    }
+
+    /// A signed distance that is at most zero exactly where the condition holds.
+    pub fn margin(&self, lookup: Lookup) -> Result<f64, EvalError> {
+        match self.as_name(lookup) {
+            Some(value) => eval::truth(&value),
+            None => eval::margin(&self.root, lookup).map_err(|error| self.blame(error, lookup)),
+        }
+    }
+
+    /// Whether this is a comparison or a combination of tests, as opposed to a quantity.
+    pub fn is_condition(&self) -> bool {
+        matches!(self.root.kind, Kind::Compare(..) | Kind::In(..) | Kind::Not(_) | Kind::And(_) | Kind::Or(_))
+    }
+
+    /// The conditions that must all hold: `and` and chained comparisons, split.
+    pub fn conjuncts(&self) -> Vec<Expr> {
+        match &self.root.kind {
+            Kind::And(parts) => {
+                let source = |part: &Node| self.source(part.span.start, part.span.end);
+                parts
+                    .iter()
+                    .filter_map(|part| Expr::parse(source(part)).ok())
+                    .flat_map(|part| part.conjuncts())
+                    .collect()
+            }
+            Kind::Compare(first, rest) if rest.len() > 1 => {
+                let lefts = std::iter::once(&**first).chain(rest.iter().map(|(_, node)| node));
+                let links = lefts.zip(rest).map(|(left, (_, right))| self.source(left.span.start, right.span.end));
+                links.filter_map(|link| Expr::parse(link).ok()).collect()
+            }
+            _ => vec![self.clone()],
+        }
+    }
+
+    /// For `a == b`, the expression `a - b`.
+    pub fn equality(&self) -> Option<Expr> {
+        let Kind::Compare(left, rest) = &self.root.kind else { return None };
+        let [("==", right)] = &rest[..] else { return None };
+        let kind = Kind::Arithmetic(left.clone(), vec![("-", right.clone())]);
+        let [a, b] = [&**left, right].map(|side| self.source(side.span.start, side.span.end));
+        Some(Expr::new(&format!("{a} - ({b})"), Node { kind, span: self.root.span.clone() }))
+    }
+
+    /// Spans count from the untrimmed text, whose first token is where the root starts.
+    fn source(&self, start: usize, end: usize) -> &str {
+        let offset = self.root.span.start;
+        &self.text[start - offset..end - offset]
+    }
+
+    fn as_name(&self, lookup: Lookup) -> Option<Value> {
+        self.may_be_name.then(|| lookup(&self.text)).flatten()
+    }
+
+    /// Where neither `val` nor `loss` exists, it is `val/loss` that the user misses.
+    fn blame(&self, error: EvalError, lookup: Lookup) -> EvalError {
+        let whole = self.may_be_name && self.names.iter().all(|name| lookup(name).is_none());
+        if whole { EvalError::Missing(self.text.clone()) } else { error }
+    }
+}
+
+impl fmt::Display for Expr {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.text)
+    }
+}
+
+fn builtin(name: &str) -> Option<Value> {
+    match name {
+        "e" => Some(Value::Real(std::f64::consts::E)),
+        "pi" => Some(Value::Real(std::f64::consts::PI)),
+        _ => None,
+    }
+}
