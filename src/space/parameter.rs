@@ -1,0 +1,289 @@
+//! One parameter as the user declares it, and what makes a declaration wrong.
+
+use super::axis::{Axis, Ladder, Scale};
+use crate::expr::{Expr, Value};
+
+/// Whole numbers up to this size, and the sums of two, are exact in floating point.
+pub(crate) const LARGEST_INTEGER: i64 = 1_000_000_000_000_000;
+/// Keeps the width of a range finite.
+const LARGEST_REAL: f64 = 1e300;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Parameter {
+    pub name: String,
+    pub kind: Kind,
+    /// The parameter exists only where this holds.
+    pub when: Option<Expr>,
+    /// The value to try first; for a simplex, one for each part. Empty if there is none.
+    pub start: Vec<Value>,
+    /// Where the user expects the best value: a range's two ends, one value, or some choices.
+    pub likely: Vec<Value>,
+    pub role: Role,
+    /// Replaces `--name=` in front of the value.
+    pub flag: Option<String>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Kind {
+    Real { min: f64, max: f64, log: bool, step: Option<f64> },
+    Integer { min: i64, max: i64, log: bool, step: i64 },
+    Choice { choices: Vec<Value>, ordered: bool },
+    Bool,
+    Simplex { parts: Vec<String>, total: f64 },
+    Formula(Expr),
+    Constant(Value),
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) enum Role {
+    #[default]
+    Searched,
+    /// Cheap but biased away from `target`.
+    Fidelity { target: Value },
+    /// Cheap but noisy when low.
+    Precision,
+    /// The goal is the average over its levels; no weights means equal ones.
+    Environment { weights: Vec<f64> },
+}
+
+/// A wrong declaration: the key at fault, and the cause with its remedy.
+pub(super) type Fault = (&'static str, String);
+
+impl Parameter {
+    pub fn new(name: impl Into<String>, kind: Kind) -> Self {
+        let (start, likely) = (Vec::new(), Vec::new());
+        Self { name: name.into(), kind, when: None, start, likely, role: Role::Searched, flag: None }
+    }
+
+    /// The names under which the program gets it: a simplex's parts, or else its own.
+    pub fn passed_names(&self) -> &[String] {
+        match &self.kind {
+            Kind::Simplex { parts, .. } => parts,
+            _ => std::slice::from_ref(&self.name),
+        }
+    }
+
+    pub(super) fn validate(&self) -> Result<(), Fault> {
+        self.kind.validate()?;
+        self.validate_start()?;
+        if let Some(value) = self.likely.iter().find(|value| !self.kind.spans(value)) {
+            return Err(("likely", format!("{value} is not among its values; use one that is")));
+        }
+        self.validate_role()
+    }
+
+    fn validate_start(&self) -> Result<(), Fault> {
+        let fault = |message: String| Err(("start", message));
+        match (&self.kind, &self.start[..]) {
+            (_, []) => Ok(()),
+            (Kind::Simplex { parts, total }, start) => {
+                let shares: Option<Vec<f64>> = start.iter().map(Value::as_f64).collect();
+                if shares.is_some_and(|s| s.len() == parts.len() && is_mixture(&s, *total)) {
+                    return Ok(());
+                }
+                fault(format!("give {} numbers, none negative, that add up to {total}", parts.len()))
+            }
+            (Kind::Formula(_), _) => fault("a formula is computed; remove `start`".into()),
+            (kind, [value]) if kind.contains(value) => Ok(()),
+            (_, [value]) => fault(format!("{value} is not among its values; start at one that is")),
+            _ => fault("give one value to start at".into()),
+        }
+    }
+
+    fn validate_role(&self) -> Result<(), Fault> {
+        if self.role == Role::Searched {
+            return Ok(());
+        }
+        if self.when.is_some() {
+            return Err(("when", "a parameter with a role is always passed; remove `when`".into()));
+        }
+        let axes = self.kind.axes();
+        let ([axis], false) = (&axes[..], matches!(self.kind, Kind::Simplex { .. })) else {
+            return Err(("role", "a role needs a range or choices with two values or more".into()));
+        };
+        match (&self.role, axis.levels()) {
+            (Role::Fidelity { target }, _) if !self.kind.contains(target) => {
+                Err(("target", format!("{target} is not among its values; use one that is")))
+            }
+            (Role::Precision, _) if !axis.is_ordered() => {
+                Err(("role", "a precision needs a range, or choices with `ordered = true`".into()))
+            }
+            (Role::Environment { .. }, None | Some(1001..)) => {
+                Err(("role", "an environment needs choices or steps, 1,000 at most".into()))
+            }
+            (Role::Environment { weights }, Some(levels)) if !weights.is_empty() => {
+                let positive = weights.iter().all(|weight| *weight > 0.0 && *weight < LARGEST_REAL);
+                if positive && weights.len() as u64 == levels {
+                    return Ok(());
+                }
+                Err(("weights", format!("give {levels} positive numbers, one for each value")))
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+pub(super) fn is_mixture(shares: &[f64], total: f64) -> bool {
+    let sum: f64 = shares.iter().sum();
+    shares.iter().all(|share| *share >= 0.0) && (sum - total).abs() <= 1e-6 * total
+}
+
+impl Kind {
+    fn validate(&self) -> Result<(), Fault> {
+        match *self {
+            Kind::Real { min, max, log, step } => {
+                for (key, bound) in [("min", min), ("max", max)] {
+                    if bound.is_nan() || bound.abs() > LARGEST_REAL {
+                        return Err((key, "a bound must be a finite number within ±1e300".into()));
+                    }
+                }
+                validate_range(min, max, log, step)
+            }
+            Kind::Integer { min, max, log, step } => {
+                for (key, bound) in [("min", min), ("max", max)] {
+                    if bound.unsigned_abs() > LARGEST_INTEGER as u64 {
+                        let limit = "the limit for an integer is ±1e15; narrow the range";
+                        return Err((key, format!("{bound} is too large: {limit}")));
+                    }
+                }
+                validate_range(min as f64, max as f64, log, Some(step as f64))
+            }
+            Kind::Choice { ref choices, .. } => validate_choices(choices),
+            Kind::Simplex { ref parts, .. } if parts.len() < 2 => {
+                Err(("parts", "a simplex needs two parts or more".into()))
+            }
+            Kind::Simplex { total, .. } if !(total > 0.0 && total < LARGEST_REAL) => {
+                Err(("total", "the total must be a positive, finite number".into()))
+            }
+            Kind::Constant(Value::Real(value)) if !value.is_finite() => {
+                Err(("", "a constant must be a finite number".into()))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// The axes of the unit cube that it takes; none if it has only one value.
+    pub(super) fn axes(&self) -> Vec<Axis> {
+        let axis = match self {
+            Kind::Simplex { parts, .. } => return vec![Axis::Real; parts.len() - 1],
+            Kind::Formula(_) | Kind::Constant(_) => return Vec::new(),
+            Kind::Real { min, max, step: None, .. } if min == max => return Vec::new(),
+            Kind::Choice { choices, ordered: false } => Axis::Unordered(choices.len()),
+            Kind::Bool => Axis::Unordered(2),
+            _ => self.ladder().map_or(Axis::Real, Axis::Ordered),
+        };
+        if axis.levels() == Some(1) { Vec::new() } else { vec![axis] }
+    }
+
+    fn ladder(&self) -> Option<Ladder> {
+        match *self {
+            Kind::Real { min, max, log, step: Some(step) } => {
+                // 0.7 / 0.1 is just under 7 in floating point.
+                let levels = ((max - min) / step + 1e-9).floor() as u64 + 1;
+                Some(Ladder::new(min, step, levels, log))
+            }
+            Kind::Integer { min, max, log, step } => {
+                Some(Ladder::new(min as f64, step as f64, ((max - min) / step) as u64 + 1, log))
+            }
+            Kind::Choice { ref choices, .. } => Some(Ladder::counting(choices.len())),
+            Kind::Bool => Some(Ladder::counting(2)),
+            _ => None,
+        }
+    }
+
+    /// The value at a position on its axis. A simplex or a formula has none of its own.
+    pub fn value_at(&self, position: f64) -> Option<Value> {
+        let level = self.ladder().map_or(0, |ladder| ladder.level(position));
+        Some(match *self {
+            Kind::Real { min, max, log, step: None } => {
+                Value::Real(Scale { low: min, high: max, log }.value(position))
+            }
+            Kind::Real { min, max, step: Some(step), .. } => {
+                Value::Real(as_written(min, step, level).clamp(min, max))
+            }
+            Kind::Integer { min, step, .. } => Value::Int(min + step * level as i64),
+            Kind::Choice { ref choices, .. } => choices[level as usize].clone(),
+            Kind::Bool => Value::Bool(level == 1),
+            Kind::Constant(ref value) => value.clone(),
+            Kind::Simplex { .. } | Kind::Formula(_) => return None,
+        })
+    }
+
+    /// Where a value sits on its axis: outside [0, 1] for a number beyond the bounds.
+    pub fn position_of(&self, value: &Value) -> Option<f64> {
+        let position = match (self, value) {
+            (Kind::Choice { choices, .. }, _) => {
+                self.ladder()?.position(choices.iter().position(|c| c.same(value))? as u64)
+            }
+            (Kind::Bool, Value::Bool(on)) => self.ladder()?.position(u64::from(*on)),
+            (&Kind::Real { min, max, log, step: None }, Value::Real(_) | Value::Int(_)) => {
+                let number = value.as_f64()?;
+                let scale = Scale { low: min, high: max, log };
+                if min == max && number == min { 0.5 } else { scale.position(number) }
+            }
+            (Kind::Real { .. } | Kind::Integer { .. }, Value::Real(_) | Value::Int(_)) => {
+                self.ladder()?.locate(value.as_f64()?)
+            }
+            (Kind::Constant(constant), _) if constant.same(value) => 0.5,
+            _ => return None,
+        };
+        position.is_finite().then_some(position)
+    }
+
+    /// Whether the value is within the bounds, on a step or not.
+    fn spans(&self, value: &Value) -> bool {
+        self.position_of(value).is_some_and(|position| (0.0..=1.0).contains(&position))
+    }
+
+    /// Whether the search could choose this very value.
+    pub fn contains(&self, value: &Value) -> bool {
+        let Some(position) = self.position_of(value) else { return false };
+        match (self, value.as_f64()) {
+            (Kind::Real { min, max, step: None, .. }, Some(x)) => (*min..=*max).contains(&x),
+            _ => self.value_at(position).is_some_and(|nearest| nearest.same(value)),
+        }
+    }
+}
+
+fn validate_range(min: f64, max: f64, log: bool, step: Option<f64>) -> Result<(), Fault> {
+    if min > max {
+        return Err(("min", format!("min ({min}) is above max ({max}); swap them")));
+    }
+    if log && min <= 0.0 {
+        return Err(("min", "a log scale needs min above 0; raise it, or remove `log`".into()));
+    }
+    match step {
+        Some(step) if !(step > 0.0 && step < LARGEST_REAL) => {
+            Err(("step", "the step must be a positive, finite number".into()))
+        }
+        Some(step) if min.abs().max(max.abs()) / step > LARGEST_INTEGER as f64 => {
+            Err(("step", "the step is lost in rounding: the limit is 1e15 steps; remove it".into()))
+        }
+        _ => Ok(()),
+    }
+}
+
+fn validate_choices(choices: &[Value]) -> Result<(), Fault> {
+    let fault = |message: String| Err(("choices", message));
+    if choices.is_empty() {
+        return fault("there are no choices; list at least one".into());
+    }
+    let mut seen = std::collections::HashSet::new();
+    for choice in choices {
+        if choice.as_f64().is_some_and(|number| !number.is_finite()) {
+            return fault(format!("{choice} is not a finite number; put it in quotes"));
+        }
+        if !seen.insert(choice.to_string()) {
+            return fault(format!("{choice} is listed twice; remove one"));
+        }
+    }
+    Ok(())
+}
+
+/// `min + level × step` with no more decimals than the user wrote: 0.3, not 0.30000000000000004.
+fn as_written(min: f64, step: f64, level: u64) -> f64 {
+    let decimals = |x: f64| x.to_string().split_once('.').map_or(0, |(_, tail)| tail.len());
+    let raw = min + step * level as f64;
+    let rounded = format!("{raw:.*}", decimals(min).max(decimals(step))).parse().unwrap_or(raw);
+    rounded + 0.0 // −0 becomes 0
+}

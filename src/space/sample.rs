@@ -1,0 +1,155 @@
+//! Points that the known constraints allow: one to begin with, random ones, and all of them.
+
+use super::{Kind, Parameters, Space, simplex};
+use crate::math::random::Stream;
+
+/// The most points that are listed to show that a space is used up.
+const LARGEST_LISTED: u64 = 2_000_000;
+
+impl Space {
+    /// The point that the `start` values give, at the centre where there is none.
+    pub fn start(&self) -> Option<Vec<f64>> {
+        self.parameters.iter().find(|parameter| !parameter.start.is_empty())?;
+        let mut x = vec![0.5; self.dimensions()];
+        for (parameter, place) in self.parameters.iter().zip(&self.places) {
+            let positions = match (&parameter.kind, &parameter.start[..]) {
+                (_, []) => continue,
+                _ if place.axes.is_empty() => continue,
+                (Kind::Simplex { total, .. }, start) => {
+                    let shares: Vec<f64> = start.iter().filter_map(|v| v.as_f64()).collect();
+                    simplex::positions(&shares, *total)?
+                }
+                (kind, start) => vec![kind.position_of(&start[0])?],
+            };
+            x[place.axes.clone()].copy_from_slice(&positions);
+        }
+        self.snap(&mut x);
+        Some(x)
+    }
+
+    /// Like `decode`, but a value that is a `start` but for rounding is that start as written.
+    pub fn decode_as_written(&self, x: &[f64]) -> Parameters {
+        let decoded = self.decode(x);
+        let mut values = decoded.clone();
+        for parameter in &self.parameters {
+            if !matches!(parameter.kind, Kind::Real { step: None, .. } | Kind::Simplex { .. }) {
+                continue;
+            }
+            for (name, start) in parameter.passed_names().iter().zip(&parameter.start) {
+                if let (Some(value), Some(start)) = (values.get_mut(name), start.as_f64())
+                    && value.as_f64().is_some_and(|v| (v - start).abs() <= 1e-13 * start.abs().max(1e-3 * v.abs()))
+                {
+                    *value = crate::expr::Value::Real(start);
+                }
+            }
+        }
+        if values == decoded {
+            return decoded;
+        }
+        self.complete(&values).ok().filter(|values| self.contains(values)).unwrap_or(decoded)
+    }
+
+    /// A random allowed point; uniform unless very little of the cube is allowed.
+    pub fn sample(&self, stream: &mut Stream) -> Vec<f64> {
+        for _ in 0..200 {
+            let mut x = stream.point(self.dimensions());
+            self.snap(&mut x);
+            if self.allows(&x) {
+                return x;
+            }
+        }
+        self.wander(stream)
+    }
+
+    /// The point itself, snapped, if it is allowed; or else the last allowed point on the way to it
+    /// from `inside`, which must be allowed.
+    pub fn pull_inside(&self, x: &[f64], inside: &[f64], halvings: usize) -> Vec<f64> {
+        let mut reached = inside.to_vec();
+        let (mut low, mut high, mut share) = (0.0, 1.0, 1.0);
+        for _ in 0..=halvings {
+            let between = |(to, from): (&f64, &f64)| from + share * (to - from);
+            let mut probe: Vec<f64> =
+                if share == 1.0 { x.to_vec() } else { x.iter().zip(inside).map(between).collect() };
+            self.snap(&mut probe);
+            if !self.allows(&probe) {
+                high = share;
+            } else if share == 1.0 {
+                return probe;
+            } else {
+                (low, reached) = (share, probe);
+            }
+            share = (low + high) / 2.0;
+        }
+        reached
+    }
+
+    /// Every allowed point, some more than once; `None` if there are too many to list.
+    pub fn listing(&self) -> Option<impl Iterator<Item = Vec<f64>> + '_> {
+        let ladders: Vec<_> = self.axes.iter().map(|axis| axis.ladder()).collect::<Option<_>>()?;
+        let count = ladders.iter().try_fold(1u64, |count, ladder| count.checked_mul(ladder.levels))?;
+        let point = move |mut index: u64| {
+            let mut x = Vec::with_capacity(ladders.len());
+            for ladder in &ladders {
+                x.push(ladder.position(index % ladder.levels));
+                index /= ladder.levels;
+            }
+            self.snap(&mut x);
+            x
+        };
+        (count <= LARGEST_LISTED).then(|| (0..count).map(point).filter(|x| self.allows(x)))
+    }
+
+    /// Slice sampling (Neal, 2003) along one axis at a time, from the anchor.
+    fn wander(&self, stream: &mut Stream) -> Vec<f64> {
+        let mut x = self.anchor.clone();
+        for _ in 0..(6 * x.len()).clamp(20, 400).min(x.len() * 20) {
+            let axis = stream.below(x.len());
+            let (mut low, mut high) = (0.0, 1.0);
+            for _ in 0..20 {
+                let mut probe = x.clone();
+                let position = stream.between(low, high);
+                probe[axis] = position;
+                self.snap(&mut probe);
+                if self.allows(&probe) {
+                    x = probe;
+                    break;
+                }
+                *(if position < x[axis] { &mut low } else { &mut high }) = position;
+            }
+        }
+        x
+    }
+
+    /// An allowed point, or else the one that came nearest.
+    pub(super) fn find_allowed(&self) -> Result<Vec<f64>, Vec<f64>> {
+        let size = self.dimensions();
+        // The work for one point grows with the space, and a refusal should be quick.
+        let effort = (2_000_000 / (size + self.limits.len() + 10)).min(60_000);
+        let mut stream = Stream::new(0, "anchor", 0);
+        let excess = |x: &[f64]| self.margins(x).iter().map(|m| m.max(0.0)).sum::<f64>();
+        let mut nearest = (f64::INFINITY, vec![0.5; size]);
+        let obvious = self.start().into_iter().chain([0.5, 0.0, 1.0].map(|at| vec![at; size]));
+        let mut obvious = obvious.collect::<Vec<_>>().into_iter();
+        for attempt in 0..effort {
+            let mut x = obvious.next().unwrap_or_else(|| {
+                if attempt < effort / 4 || size == 0 {
+                    return stream.point(size);
+                }
+                let (mut x, spread) = (nearest.1.clone(), stream.between(-12.0, 0.0).exp());
+                for _ in 0..=stream.below(3) {
+                    x[stream.below(size)] += spread * stream.normal();
+                }
+                x
+            });
+            self.snap(&mut x);
+            if self.allows(&x) {
+                return Ok(x);
+            }
+            let excess = excess(&x);
+            if excess <= nearest.0 {
+                nearest = (excess, x);
+            }
+        }
+        Err(nearest.1)
+    }
+}

@@ -1,0 +1,153 @@
+//! The trials as the search sees them: points of the unit cube with their outcomes.
+
+use std::collections::HashSet;
+
+use super::Problem;
+use crate::math::random::digest;
+use crate::space::Space;
+use crate::trial::{Score, State, Trial};
+
+#[derive(Clone, Debug)]
+pub(crate) enum Outcome {
+    /// Not yet ended.
+    Open,
+    Failed,
+    Scored(Score),
+    /// Ended early as hopeless, with its score at that moment if it had one.
+    Pruned(Option<Score>),
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Row {
+    /// The trial's index in the study.
+    pub trial: usize,
+    pub x: Vec<f64>,
+    pub outcome: Outcome,
+    /// Whether today's space allows it, so that it may be recommended.
+    pub inside: bool,
+    pub source: String,
+    pub cost: Option<f64>,
+    /// The loss's derivatives along some axes of the cube.
+    pub slopes: Vec<(usize, f64)>,
+}
+
+impl Row {
+    /// The score of a trial that ran to its end.
+    pub fn score(&self) -> Option<&Score> {
+        match &self.outcome {
+            Outcome::Scored(score) => Some(score),
+            _ => None,
+        }
+    }
+
+    pub fn is_open(&self) -> bool {
+        matches!(self.outcome, Outcome::Open)
+    }
+}
+
+/// Kept in step with the study by `sync`, at a cost that depends on what changed alone.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Data {
+    /// In the study's order, less the trials that have no meaning in today's space.
+    pub rows: Vec<Row>,
+    /// All the study's trials.
+    pub trials: usize,
+    /// The trials that count against the budget, open ones included.
+    pub spent: usize,
+    /// What the ended ones among them cost.
+    pub cost: f64,
+    /// The time that choosing them took.
+    pub overhead: f64,
+    /// The rows with a score.
+    pub scored: usize,
+    /// The trials that may still change, each with its row if it has one.
+    open: Vec<(usize, Option<usize>)>,
+    seen: HashSet<u64>,
+}
+
+fn key(x: &[f64]) -> u64 {
+    digest(x.iter().map(|position| (position + 0.0).to_bits()))
+}
+
+impl Data {
+    /// `trials` must hold the ones given before, of which only unsettled ones may have changed.
+    pub fn sync(&mut self, problem: &Problem, trials: &[Trial]) {
+        if trials.len() < self.trials {
+            *self = Self::default();
+        }
+        for trial in &trials[self.trials..] {
+            self.add(problem, trial);
+        }
+        for (index, row) in std::mem::take(&mut self.open) {
+            if trials[index].state.is_settled() {
+                self.settle(problem, &trials[index], row);
+            } else {
+                self.open.push((index, row));
+            }
+        }
+    }
+
+    /// Takes in one more trial, as open.
+    pub fn add(&mut self, problem: &Problem, trial: &Trial) {
+        let row = problem.space.locate(&trial.parameters).map(|(x, inside)| {
+            self.seen.insert(key(&x));
+            let (source, outcome) = (trial.source.clone(), Outcome::Open);
+            let trial = self.trials;
+            self.rows.push(Row { trial, x, outcome, inside, source, cost: None, slopes: vec![] });
+            self.rows.len() - 1
+        });
+        self.open.push((self.trials, row));
+        self.trials += 1;
+        self.spent += usize::from(!trial.imported);
+    }
+
+    fn settle(&mut self, problem: &Problem, trial: &Trial, row: Option<usize>) {
+        let Problem { goal, space, .. } = problem;
+        let cost = goal.cost(&trial.parameters, &trial.outputs);
+        if !trial.imported {
+            self.cost += cost.unwrap_or(0.0);
+            self.overhead += trial.suggest_seconds;
+        }
+        let Some(row) = row.map(|row| &mut self.rows[row]) else { return };
+        row.cost = cost;
+        row.outcome = match (trial.state, goal.score(&trial.parameters, &trial.outputs)) {
+            (State::Failed, _) => Outcome::Failed,
+            (State::Done, Ok(score)) => Outcome::Scored(score),
+            // A result that lacks what an edited goal needs is no crash: it just says nothing.
+            (_, score) => Outcome::Pruned(score.ok()),
+        };
+        self.scored += usize::from(row.score().is_some());
+        if goal.gradient.is_some() {
+            let slope = |(axis, &position): (usize, &f64)| {
+                let name = &space.owner(axis).name;
+                trial.parameters.get(name)?;
+                let slope = goal.slope(name, &trial.outputs)? * space.stretch(axis, position)?;
+                slope.is_finite().then_some((axis, slope))
+            };
+            row.slopes = row.x.iter().enumerate().filter_map(slope).collect();
+        }
+    }
+
+    /// The rows that have not ended yet.
+    pub fn pending(&self) -> impl Iterator<Item = &Row> {
+        self.open.iter().filter_map(|(_, row)| Some(&self.rows[(*row)?]))
+    }
+
+    /// The rows that ran to their end, with their scores.
+    pub fn scores(&self) -> impl Iterator<Item = (&Row, &Score)> {
+        self.rows.iter().filter_map(|row| Some((row, row.score()?)))
+    }
+
+    /// The best row inside the space by its first objective; while none is feasible, the nearest.
+    pub fn best(&self) -> Option<(&Row, &Score)> {
+        let rank = |s: &Score| (!s.feasible, if s.feasible { s.loss() } else { s.violation() });
+        let order = |a: (bool, f64), b: (bool, f64)| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1));
+        self.scores().filter(|(row, _)| row.inside).min_by(|a, b| order(rank(a.1), rank(b.1)))
+    }
+
+    /// Whether no trial, ended or not, has the values at this point.
+    pub fn is_new(&self, space: &Space, x: &[f64]) -> bool {
+        let stored = space.encode(&space.decode_as_written(x));
+        stored.is_some_and(|stored| !self.seen.contains(&key(&stored)))
+    }
+}

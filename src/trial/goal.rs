@@ -1,0 +1,131 @@
+//! What the user wants of a trial's outputs. The sign of a maximized objective flips here alone.
+
+use super::Outputs;
+use crate::expr::{EvalError, Expr, Value};
+use crate::space::{Constraint, Parameters};
+
+#[derive(Clone, Debug)]
+pub(crate) struct Objective {
+    pub expr: Expr,
+    pub maximize: bool,
+}
+
+impl Objective {
+    /// Turns the user's value into a loss to minimize, and a loss back into a value.
+    pub fn flip(&self, number: f64) -> f64 {
+        if self.maximize { 0.0 - number } else { number }
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Goal {
+    /// At least one.
+    pub objectives: Vec<Objective>,
+    /// The constraints that use outputs, and so must be learned.
+    pub constraints: Vec<Constraint>,
+    /// `None` leaves it to the data.
+    pub noisy: Option<bool>,
+    /// A known standard deviation of the noise.
+    pub noise: Option<Expr>,
+    /// The outputs `{gradient}.{parameter}` are the objective's partial derivatives.
+    pub gradient: Option<String>,
+    pub cost: Option<Expr>,
+}
+
+/// A trial's result in the terms of the search.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Score {
+    /// One for each objective; lower is better.
+    pub losses: Vec<f64>,
+    /// One for each comparison in the learned constraints; at most 0 where it holds.
+    pub margins: Vec<f64>,
+    pub feasible: bool,
+    /// The declared standard deviation of the noise.
+    pub noise: Option<f64>,
+}
+
+impl Score {
+    /// The first objective's loss.
+    pub fn loss(&self) -> f64 {
+        self.losses[0]
+    }
+
+    /// By how much the constraints are missed, in all.
+    pub fn violation(&self) -> f64 {
+        self.margins.iter().map(|margin| margin.max(0.0)).sum()
+    }
+
+    /// No worse in any objective, and better in one.
+    pub fn dominates(&self, other: &Score) -> bool {
+        self.losses.iter().zip(&other.losses).all(|(a, b)| a <= b) && self.losses != other.losses
+    }
+}
+
+/// Why outputs are no result.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+pub(crate) enum Unscored {
+    #[error("no output named `{0}`")]
+    Missing(String),
+    #[error("`{0}` is not finite")]
+    NotFinite(String),
+    #[error("`{0}` cannot be computed: {1}")]
+    Invalid(String, String),
+}
+
+/// An output hides a parameter of the same name, as a program may echo what it really used.
+fn lookup<'a>(parameters: &'a Parameters, outputs: &'a Outputs) -> impl Fn(&str) -> Option<Value> {
+    |name| outputs.get(name).map(|&x| Value::Real(x)).or_else(|| parameters.get(name).cloned())
+}
+
+fn finite(expr: &Expr, result: Result<f64, EvalError>) -> Result<f64, Unscored> {
+    match result {
+        Ok(number) if number.is_finite() => Ok(number),
+        Ok(_) => Err(Unscored::NotFinite(expr.text().into())),
+        Err(EvalError::Missing(name)) => Err(Unscored::Missing(name)),
+        Err(error) => Err(Unscored::Invalid(expr.text().into(), error.to_string())),
+    }
+}
+
+impl Goal {
+    pub fn is_declared_noisy(&self) -> bool {
+        self.noisy.unwrap_or(self.noise.is_some())
+    }
+
+    pub fn score(&self, parameters: &Parameters, outputs: &Outputs) -> Result<Score, Unscored> {
+        let lookup = lookup(parameters, outputs);
+        let number = |expr: &Expr| finite(expr, expr.number(&lookup));
+        let losses = (self.objectives.iter())
+            .map(|objective| Ok(objective.flip(number(&objective.expr)?)))
+            .collect::<Result<_, _>>()?;
+        let (mut margins, mut feasible) = (Vec::new(), true);
+        for constraint in &self.constraints {
+            for part in constraint.expr.conjuncts() {
+                margins.push(finite(&part, part.margin(&lookup))?);
+                feasible &= part.holds(&lookup).unwrap_or(false);
+            }
+        }
+        let noise = self.noise.as_ref().map(number).transpose()?.map(f64::abs);
+        Ok(Score { losses, margins, feasible, noise })
+    }
+
+    /// For each of a score's margins, the name of its constraint.
+    pub fn margin_names(&self) -> Vec<&str> {
+        let repeated = |c: &'_ Constraint| c.expr.conjuncts().len();
+        self.constraints.iter().flat_map(|c| vec![c.name.as_str(); repeated(c)]).collect()
+    }
+
+    /// What a trial cost: the `cost` expression, or without one its seconds. Failed trials cost too.
+    pub fn cost(&self, parameters: &Parameters, outputs: &Outputs) -> Option<f64> {
+        let cost = match &self.cost {
+            Some(expr) => expr.number(&lookup(parameters, outputs)).ok()?,
+            None => *outputs.get("seconds")?,
+        };
+        (cost.is_finite() && cost >= 0.0).then_some(cost)
+    }
+
+    /// The loss's derivative by a parameter, if the program printed it.
+    pub fn slope(&self, parameter: &str, outputs: &Outputs) -> Option<f64> {
+        let printed = outputs.get(&format!("{}.{parameter}", self.gradient.as_ref()?))?;
+        Some(self.objectives[0].flip(*printed))
+    }
+}

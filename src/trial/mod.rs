@@ -1,0 +1,7 @@
+//! A trial, and what makes one better than another.
+
+mod goal;
+mod record;
+
+pub(crate) use goal::{Goal, Objective, Score, Unscored};
+pub use record::{Outputs, State, Trial};

@@ -1,0 +1,81 @@
+//! One run of the user's program, as it is stored.
+
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+
+use crate::space::Parameters;
+
+/// The numbers that a trial reported, by name. All are finite.
+pub type Outputs = IndexMap<String, f64>;
+
+/// Where a trial stands.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum State {
+    /// `bopt run` will start it.
+    Queued,
+    /// Given out by `ask`, and waiting for `tell`.
+    Pending,
+    /// Started, and not yet ended.
+    Running,
+    /// Ended with a result.
+    Done,
+    /// Ended without one.
+    Failed,
+    /// Ended early because it was hopeless.
+    Pruned,
+    /// Cut off from outside; it will be run again.
+    Interrupted,
+}
+
+impl State {
+    /// Whether the trial will never change again.
+    pub(crate) fn is_settled(self) -> bool {
+        matches!(self, State::Done | State::Failed | State::Pruned)
+    }
+}
+
+/// One set of parameter values and what came of it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Trial {
+    /// Counts from 1.
+    pub id: u64,
+    /// Where it stands.
+    pub state: State,
+    /// Why it failed or was pruned.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reason: Option<String>,
+    /// The values that the program got.
+    pub parameters: Parameters,
+    /// The numbers that it reported.
+    #[serde(default)]
+    pub outputs: Outputs,
+    /// Which part of the strategy chose it.
+    #[serde(default, skip_serializing_if = "String::is_empty")]
+    pub(crate) source: String,
+    /// Its result came from elsewhere, so it spends no budget.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) imported: bool,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) started: Option<String>,
+    #[serde(default)]
+    pub(crate) suggest_seconds: f64,
+}
+
+impl Trial {
+    pub(crate) fn new(id: u64, state: State, parameters: Parameters, source: &str) -> Self {
+        Self {
+            id,
+            state,
+            reason: None,
+            parameters,
+            outputs: Outputs::new(),
+            source: source.into(),
+            imported: false,
+            started: None,
+            suggest_seconds: 0.0,
+        }
+    }
+}
