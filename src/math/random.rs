@@ -70,8 +70,7 @@ pub(crate) fn sobol(index: u64, dimensions: usize, seed: u64) -> Vec<f64> {
     (0..dimensions as u64)
         .map(|axis| {
             let scrambling = digest([seed, index / POINTS, axis / width]) as u32;
-            let sample =
-                sobol_burley::sample((index % POINTS) as u32, (axis % width) as u32, scrambling);
+            let sample = sobol_burley::sample((index % POINTS) as u32, (axis % width) as u32, scrambling);
             f64::from(sample) + HALF_CELL
         })
         .collect()

@@ -16,7 +16,10 @@ pub(crate) struct SpaceError {
 #[derive(Debug, PartialEq)]
 pub(crate) enum Culprit {
     /// `key` is empty where the declaration as a whole is at fault.
-    Parameter { name: String, key: &'static str },
+    Parameter {
+        name: String,
+        key: &'static str,
+    },
     Constraints(Vec<String>),
 }
 
@@ -88,9 +91,7 @@ impl Space {
         let slots = self.fill(&vec![0.5; self.dimensions()]);
         for parameter in &self.parameters {
             let Some(when) = &parameter.when else { continue };
-            if let (Err(error), false) =
-                (when.holds(&self.lookup(&slots)), self.names_inactive(when, &slots))
-            {
+            if let (Err(error), false) = (when.holds(&self.lookup(&slots)), self.names_inactive(when, &slots)) {
                 return Err(blame(parameter, "when", &error.to_string()));
             }
         }
@@ -98,14 +99,10 @@ impl Space {
     }
 
     fn check_start(&self) -> Result<(), SpaceError> {
-        let free = |(parameter, place): (&Parameter, &Place)| {
-            parameter.start.is_empty() && !place.axes.is_empty()
-        };
+        let free = |(parameter, place): (&Parameter, &Place)| parameter.start.is_empty() && !place.axes.is_empty();
         let started = self.parameters.iter().find(|parameter| !parameter.start.is_empty());
         match (started, self.start()) {
-            (Some(parameter), Some(x))
-                if !self.allows(&x) && !self.parameters.iter().zip(&self.places).any(free) =>
-            {
+            (Some(parameter), Some(x)) if !self.allows(&x) && !self.parameters.iter().zip(&self.places).any(free) => {
                 Err(blame(parameter, "start", "the start breaks a constraint; move it inside"))
             }
             _ => Ok(()),
@@ -142,10 +139,7 @@ impl Space {
     }
 }
 
-fn needed_slots(
-    parameter: &Parameter,
-    slots: &HashMap<String, usize>,
-) -> Result<Vec<usize>, SpaceError> {
+fn needed_slots(parameter: &Parameter, slots: &HashMap<String, usize>) -> Result<Vec<usize>, SpaceError> {
     let mut needed = Vec::new();
     for (key, expr) in expressions(parameter) {
         for name in expr.names() {

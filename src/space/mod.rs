@@ -160,7 +160,13 @@ impl Space {
         let mut margins: Vec<f64> = (self.limits.iter())
             .map(|limit| match limit.expr.margin(&lookup) {
                 Ok(margin) if margin.is_finite() => margin,
-                _ => if self.obeys(limit, &slots) { -1.0 } else { 1.0 },
+                _ => {
+                    if self.obeys(limit, &slots) {
+                        -1.0
+                    } else {
+                        1.0
+                    }
+                }
             })
             .collect();
         for (parameter, place) in self.parameters.iter().zip(&self.places) {
@@ -277,24 +283,16 @@ impl Space {
     }
 
     fn holds(&self, slots: &Slots) -> bool {
-        let fits = |(parameter, place): (&Parameter, &Place)| {
-            match (&parameter.kind, &slots[place.slot]) {
-                (Kind::Formula(formula), None) => {
-                    !self.exists(parameter, slots) || self.names_inactive(formula, slots)
-                }
-                (Kind::Formula(_), _) => true,
-                (_, None) => place.solution.is_none(),
-                (Kind::Simplex { total, .. }, _) => {
-                    place.shares(slots).is_some_and(|s| parameter::is_mixture(&s, *total))
-                }
-                (kind, Some(value)) => {
-                    kind.contains(value)
-                        && place.solution.as_ref().is_none_or(|s| s.agrees(value, slots))
-                }
+        let fits = |(parameter, place): (&Parameter, &Place)| match (&parameter.kind, &slots[place.slot]) {
+            (Kind::Formula(formula), None) => !self.exists(parameter, slots) || self.names_inactive(formula, slots),
+            (Kind::Formula(_), _) => true,
+            (_, None) => place.solution.is_none(),
+            (Kind::Simplex { total, .. }, _) => place.shares(slots).is_some_and(|s| parameter::is_mixture(&s, *total)),
+            (kind, Some(value)) => {
+                kind.contains(value) && place.solution.as_ref().is_none_or(|s| s.agrees(value, slots))
             }
         };
-        self.limits.iter().all(|limit| self.obeys(limit, slots))
-            && self.parameters.iter().zip(&self.places).all(fits)
+        self.limits.iter().all(|limit| self.obeys(limit, slots)) && self.parameters.iter().zip(&self.places).all(fits)
     }
 }
 

@@ -195,12 +195,8 @@ impl Kind {
     pub fn value_at(&self, position: f64) -> Option<Value> {
         let level = self.ladder().map_or(0, |ladder| ladder.level(position));
         Some(match *self {
-            Kind::Real { min, max, log, step: None } => {
-                Value::Real(Scale { low: min, high: max, log }.value(position))
-            }
-            Kind::Real { min, max, step: Some(step), .. } => {
-                Value::Real(as_written(min, step, level).clamp(min, max))
-            }
+            Kind::Real { min, max, log, step: None } => Value::Real(Scale { low: min, high: max, log }.value(position)),
+            Kind::Real { min, max, step: Some(step), .. } => Value::Real(as_written(min, step, level).clamp(min, max)),
             Kind::Integer { min, step, .. } => Value::Int(min + step * level as i64),
             Kind::Choice { ref choices, .. } => choices[level as usize].clone(),
             Kind::Bool => Value::Bool(level == 1),

@@ -10,8 +10,7 @@ fn integer(name: &str, min: i64, max: i64, log: bool) -> Parameter {
 }
 
 fn space(parameters: Vec<Parameter>, known: &[&str]) -> Result<Space, SpaceError> {
-    let constraint =
-        |text: &&str| Constraint { name: text.to_string(), expr: Expr::parse(text).unwrap() };
+    let constraint = |text: &&str| Constraint { name: text.to_string(), expr: Expr::parse(text).unwrap() };
     Space::new(parameters, known.iter().map(constraint).collect())
 }
 
@@ -54,9 +53,7 @@ fn decoding_then_encoding_returns_the_point() {
 #[test]
 fn every_level_is_listed_once() {
     let step = Parameter::new("x", Kind::Real { min: 0.0, max: 0.7, log: false, step: Some(0.1) });
-    for (parameter, expected) in
-        [(step, "0 0.1 0.2 0.3 0.4 0.5 0.6 0.7"), (integer("x", 3, 7, true), "3 4 5 6 7")]
-    {
+    for (parameter, expected) in [(step, "0 0.1 0.2 0.3 0.4 0.5 0.6 0.7"), (integer("x", 3, 7, true), "3 4 5 6 7")] {
         let space = space(vec![parameter], &[]).unwrap();
         let number = |x: Vec<f64>| space.decode(&x)["x"].as_f64().unwrap().to_string();
         assert_eq!(space.listing().unwrap().map(number).collect::<Vec<_>>().join(" "), expected);

@@ -70,8 +70,7 @@ impl Searcher {
                 let values = values.or_else(|| made_now().map(|s: &Suggestion| &s.parameters))?;
                 self.problem.space.complete(values).ok()
             });
-            let parameters =
-                stored.unwrap_or_else(|| self.problem.space.decode_as_written(&proposal.x));
+            let parameters = stored.unwrap_or_else(|| self.problem.space.decode_as_written(&proposal.x));
             let id = self.data.trials as u64 + 1;
             let trial = Trial::new(id, State::Queued, parameters, proposal.source);
             self.data.add(&self.problem, &trial);
