@@ -1,3 +1,11 @@
 //! Numerical building blocks that know nothing of studies.
 
+mod backend;
+pub(crate) mod linalg;
+pub(crate) mod minimize;
+pub(crate) mod normal;
+pub(crate) mod order;
 pub(crate) mod random;
+#[cfg(test)]
+pub(crate) mod testing;
+pub(crate) mod vector;

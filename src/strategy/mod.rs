@@ -1,6 +1,7 @@
 //! Trials in, next point out. Nothing here reads a file or a clock: a suggestion is a function of
 //! the seed, the trials and the memory that is stored with them.
 
+mod build;
 mod data;
 mod random;
 mod recommend;
@@ -10,6 +11,7 @@ mod settings;
 use crate::math::random::Stream;
 use crate::space::Space;
 use crate::trial::Goal;
+use build::build;
 use data::Data;
 pub(crate) use recommend::{Prediction, Recommendation};
 pub(crate) use searcher::{Next, Searcher, Suggestion};
@@ -108,13 +110,4 @@ trait Strategy: Send {
     fn memory(&self) -> serde_json::Value {
         serde_json::Value::Null
     }
-}
-
-/// The strategy that the settings name. `memory` is null, or what the same strategy last gave;
-/// as it comes from a file, it may be damaged.
-fn build(problem: &Problem, _memory: &serde_json::Value) -> Result<Box<dyn Strategy>, Refusal> {
-    Ok(match problem.settings.name {
-        Name::Random | Name::Auto | Name::Bo => Box::new(random::Random),
-        _ => return Err(Refusal::new("strategy.name", "this strategy is not built yet")),
-    })
 }

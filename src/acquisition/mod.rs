@@ -1,0 +1,80 @@
+//! Criteria that say how much a point is worth trying, and the search for their maximum.
+//! Losses are minimized, and every criterion is maximized.
+
+pub(crate) mod envelope;
+pub(crate) mod improvement;
+pub(crate) mod probability;
+pub(crate) mod search;
+
+use ndarray::ArrayView2;
+
+use crate::math::vector::add_scaled;
+use crate::model::{Belief, Surrogate};
+
+pub(crate) trait Criterion {
+    fn values(&self, points: ArrayView2<f64>) -> Vec<f64>;
+
+    /// The value at one point. Its gradient is *added* to `gradient`.
+    fn sloped(&self, x: &[f64], gradient: &mut [f64]) -> f64;
+}
+
+/// A formula's value at a belief, with its derivatives by the belief's two parts.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Rated {
+    pub value: f64,
+    pub by_mean: f64,
+    pub by_sd: f64,
+}
+
+/// A criterion that needs no more than one model's belief at the point.
+pub(crate) struct Pointwise<'a, F> {
+    pub model: &'a dyn Surrogate,
+    pub formula: F,
+}
+
+impl<F: Fn(Belief) -> Rated> Criterion for Pointwise<'_, F> {
+    fn values(&self, points: ArrayView2<f64>) -> Vec<f64> {
+        self.model.predict(points).into_iter().map(|belief| (self.formula)(belief).value).collect()
+    }
+
+    fn sloped(&self, x: &[f64], gradient: &mut [f64]) -> f64 {
+        let sloped = self.model.predict_sloped(x);
+        let rated = (self.formula)(sloped.belief);
+        add_scaled(gradient, rated.by_mean, &sloped.mean_gradient);
+        add_scaled(gradient, rated.by_sd, &sloped.sd_gradient);
+        rated.value
+    }
+}
+
+/// A sum of criteria, which for logarithms is a product.
+#[derive(Default)]
+pub(crate) struct Sum<'a>(pub Vec<Box<dyn Criterion + 'a>>);
+
+impl<'a> Sum<'a> {
+    pub fn add(&mut self, term: impl Criterion + 'a) {
+        self.0.push(Box::new(term));
+    }
+}
+
+impl Criterion for Sum<'_> {
+    fn values(&self, points: ArrayView2<f64>) -> Vec<f64> {
+        let mut totals = vec![0.0; points.nrows()];
+        self.0.iter().for_each(|term| add_scaled(&mut totals, 1.0, &term.values(points)));
+        totals
+    }
+
+    fn sloped(&self, x: &[f64], gradient: &mut [f64]) -> f64 {
+        self.0.iter().map(|term| term.sloped(x, gradient)).sum()
+    }
+}
+
+/// Holds a criterion's two methods to each other and to central differences.
+#[cfg(test)]
+#[track_caller]
+pub(crate) fn assert_consistent(criterion: &dyn Criterion, x: &[f64]) {
+    use crate::math::testing::{assert_close, assert_gradient};
+    let value = |x: &[f64]| criterion.values(crate::model::single(x))[0];
+    let mut gradient = vec![0.0; x.len()];
+    assert_close(criterion.sloped(x, &mut gradient), value(x), 1e-8);
+    assert_gradient(&gradient, x, value);
+}

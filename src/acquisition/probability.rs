@@ -1,0 +1,40 @@
+//! Log probabilities that are added to a criterion: that a constraint holds, that a trial succeeds.
+
+use super::{Criterion, Pointwise, Rated};
+use crate::math::normal;
+use crate::model::{Belief, Surrogate};
+
+/// ln P(f ≤ limit).
+pub(crate) fn log_probability_below(model: &dyn Surrogate, limit: f64) -> impl Criterion + '_ {
+    let formula = move |Belief { mean, sd }| {
+        let z = (limit - mean) / sd;
+        let (value, slope) = normal::log_cdf(z);
+        Rated { value, by_mean: -slope / sd, by_sd: -slope * z / sd }
+    };
+    Pointwise { model, formula }
+}
+
+/// `weight` × ln P(success), from a probit classifier's latent process.
+pub(crate) fn log_success(latent: &dyn Surrogate, weight: f64) -> impl Criterion + '_ {
+    let formula = move |Belief { mean, sd }| {
+        let width = sd.hypot(1.0);
+        let (value, slope) = normal::log_cdf(mean / width);
+        let by_mean = weight * slope / width;
+        Rated { value: weight * value, by_mean, by_sd: -by_mean * mean * sd / (width * width) }
+    };
+    Pointwise { model: latent, formula }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::acquisition::assert_consistent;
+    use crate::model::gp::tests::example;
+
+    #[test]
+    fn gradients_match_central_differences() {
+        let gp = example(8, 2, 1e-6);
+        assert_consistent(&log_probability_below(&gp, 0.0), &[0.3, 0.6]);
+        assert_consistent(&log_success(&gp, 5.0), &[0.3, 0.6]);
+    }
+}

@@ -1,0 +1,201 @@
+//! The prior correlation between points: a kernel on scaled distances, plus a quadratic trend.
+
+use ndarray::{Array2, ArrayView2, Axis};
+
+use super::kernel::{self, Kernel};
+use crate::math::linalg::{entries_mut, rows, rows_mut};
+use crate::math::vector::{add_scaled, dot, vectorized};
+
+#[derive(Clone, Debug)]
+pub(crate) struct Covariance {
+    pub kernel: Kernel,
+    pub lengths: Vec<f64>,
+    /// Along these axes two points are 1 / ℓ apart if they differ at all.
+    pub unordered: Vec<bool>,
+    /// The weight q of the trend q (1 + u·u′)², which needs all axes ordered.
+    pub quadratic: f64,
+}
+
+/// Points as u = x / ℓ, one *column* each, so that loops over points are contiguous.
+#[derive(Clone, Debug)]
+pub(crate) struct Scaled(pub Array2<f64>);
+
+impl Scaled {
+    pub fn count(&self) -> usize {
+        self.0.ncols()
+    }
+
+    pub fn point(&self, index: usize) -> Vec<f64> {
+        self.0.column(index).to_vec()
+    }
+
+    pub fn joined(&self, more: &Scaled) -> Scaled {
+        let both = ndarray::concatenate![Axis(1), self.0, more.0];
+        Scaled(both.as_standard_layout().into_owned())
+    }
+}
+
+vectorized! {
+    /// Adds to `out` the squared distances from `u` to the first `out.len()` points.
+    fn add_distances(covariance: &Covariance, u: &[f64], points: &Scaled, out: &mut [f64]) {
+        for (axis, row) in rows(&points.0).enumerate() {
+            let own = u[axis];
+            if covariance.unordered[axis] {
+                let apart = covariance.lengths[axis].powi(-2);
+                for (sum, other) in out.iter_mut().zip(row) {
+                    *sum += if own == *other { 0.0 } else { apart };
+                }
+            } else {
+                for (sum, other) in out.iter_mut().zip(row) {
+                    *sum += (own - other) * (own - other);
+                }
+            }
+        }
+    }
+}
+
+/// Past this many axes, distances for a block come from one matrix product. That loses digits
+/// between near points, which the nugget of so wide a model covers.
+const WIDE: usize = 48;
+
+impl Covariance {
+    /// All axes ordered, and no trend.
+    pub fn new(kernel: Kernel, lengths: Vec<f64>) -> Self {
+        Self { kernel, unordered: vec![false; lengths.len()], lengths, quadratic: 0.0 }
+    }
+
+    pub fn scale(&self, points: ArrayView2<f64>) -> Scaled {
+        let mut scaled = Array2::zeros((points.ncols(), points.nrows()));
+        for ((row, column), length) in rows_mut(&mut scaled).zip(points.columns()).zip(&self.lengths) {
+            let inverse = length.recip();
+            row.iter_mut().zip(column).for_each(|(u, x)| *u = x * inverse);
+        }
+        Scaled(scaled)
+    }
+
+    pub fn scale_one(&self, x: &[f64]) -> Vec<f64> {
+        x.iter().zip(&self.lengths).map(|(x, length)| x * length.recip()).collect()
+    }
+
+    /// The squared scaled distances from one scaled point to many.
+    pub fn distances_from(&self, u: &[f64], points: &Scaled) -> Vec<f64> {
+        let mut distances = vec![0.0; points.count()];
+        add_distances(self, u, points, &mut distances);
+        distances
+    }
+
+    pub(super) fn distances(&self, a: &Scaled, b: &Scaled) -> Array2<f64> {
+        if self.lengths.len() > WIDE && !self.unordered.contains(&true) {
+            return distances_by_product(a, b);
+        }
+        let mut distances = Array2::zeros((a.count(), b.count()));
+        let mut u = vec![0.0; self.lengths.len()];
+        for (row, point) in rows_mut(&mut distances).zip(a.0.columns()) {
+            u.iter_mut().zip(point).for_each(|(u, entry)| *u = *entry);
+            add_distances(self, &u, b, row);
+        }
+        distances
+    }
+
+    /// 1 + u·u′ for every pair.
+    pub(super) fn trend_base(a: &Scaled, b: &Scaled) -> Array2<f64> {
+        let mut base = Array2::ones((a.count(), b.count()));
+        ndarray::linalg::general_mat_mul(1.0, &a.0.t(), &b.0, 1.0, &mut base);
+        base
+    }
+
+    fn add_trend(&self, a: &Scaled, b: &Scaled, matrix: &mut Array2<f64>) {
+        if self.quadratic > 0.0 {
+            matrix.zip_mut_with(&Self::trend_base(a, b), |entry, base| *entry += self.quadratic * base * base);
+        }
+    }
+
+    /// A row for each point of `a` and a column for each of `b`.
+    pub fn matrix(&self, a: &Scaled, b: &Scaled) -> Array2<f64> {
+        let mut matrix = self.distances(a, b);
+        kernel::apply(self.kernel, entries_mut(&mut matrix));
+        self.add_trend(a, b, &mut matrix);
+        matrix
+    }
+
+    /// The matrix of some points with themselves, and the kernel's slopes dk/ds.
+    pub(super) fn matrix_sloped(&self, points: &Scaled) -> (Array2<f64>, Array2<f64>) {
+        let mut matrix = self.distances(points, points);
+        let mut slopes = Array2::zeros(matrix.raw_dim());
+        kernel::apply_sloped(self.kernel, entries_mut(&mut matrix), entries_mut(&mut slopes));
+        self.add_trend(points, points, &mut matrix);
+        (matrix, slopes)
+    }
+
+    /// Each point's correlation with itself.
+    pub fn diagonal(&self, points: &Scaled) -> Vec<f64> {
+        if self.quadratic == 0.0 {
+            return vec![1.0; points.count()];
+        }
+        points.0.columns().into_iter().map(|u| 1.0 + self.quadratic * (1.0 + u.dot(&u)).powi(2)).collect()
+    }
+
+    /// The correlations of one point with many, ready to be differentiated by that point.
+    pub fn column<'a>(&'a self, x: &[f64], points: &'a Scaled) -> Column<'a> {
+        let u = self.scale_one(x);
+        let mut values = self.distances_from(&u, points);
+        let mut slopes = vec![0.0; values.len()];
+        kernel::apply_sloped(self.kernel, &mut values, &mut slopes);
+        let mut base = Vec::new();
+        if self.quadratic > 0.0 {
+            base.resize(values.len(), 1.0);
+            rows(&points.0).zip(&u).for_each(|(row, u)| add_scaled(&mut base, *u, row));
+            values.iter_mut().zip(&base).for_each(|(value, base)| *value += self.quadratic * base * base);
+        }
+        Column { covariance: self, points, u, values, slopes, base }
+    }
+}
+
+pub(super) fn distances_by_product(a: &Scaled, b: &Scaled) -> Array2<f64> {
+    let centre = b.0.mean_axis(Axis(1)).unwrap_or_else(|| ndarray::Array1::zeros(b.0.nrows())).insert_axis(Axis(1));
+    let (a, b) = (&a.0 - &centre, &b.0 - &centre);
+    let norms = |points: &Array2<f64>| {
+        let mut norms = vec![0.0; points.ncols()];
+        rows(points).for_each(|row| norms.iter_mut().zip(row).for_each(|(norm, u)| *norm += u * u));
+        norms
+    };
+    let (a_norms, b_norms) = (norms(&a), norms(&b));
+    let mut distances = crate::math::linalg::product(a.t(), b.view());
+    for (row, own) in rows_mut(&mut distances).zip(a_norms) {
+        row.iter_mut().zip(&b_norms).for_each(|(entry, other)| *entry = (own + other - 2.0 * *entry).max(0.0));
+    }
+    distances
+}
+
+pub(crate) struct Column<'a> {
+    covariance: &'a Covariance,
+    points: &'a Scaled,
+    u: Vec<f64>,
+    pub values: Vec<f64>,
+    slopes: Vec<f64>,
+    /// 1 + u·uᵢ, where there is a trend.
+    base: Vec<f64>,
+}
+
+impl Column<'_> {
+    /// The gradient of Σ weightsᵢ k(x, xᵢ) by x.
+    pub fn gradient(&self, weights: &[f64]) -> Vec<f64> {
+        let times = |factors: &[f64]| factors.iter().zip(weights).map(|(a, b)| a * b).collect::<Vec<f64>>();
+        let (pulls, trend) = (times(&self.slopes), times(&self.base));
+        let total: f64 = pulls.iter().sum();
+        let Covariance { lengths, unordered, quadratic, .. } = self.covariance;
+        let along = |(axis, row): (usize, &[f64])| {
+            let slope = self.u[axis] * total - dot(&pulls, row) + quadratic * dot(&trend, row);
+            if unordered[axis] { 0.0 } else { 2.0 * slope / lengths[axis] }
+        };
+        rows(&self.points.0).enumerate().map(along).collect()
+    }
+
+    /// k(x, x) and its gradient.
+    pub fn own(&self) -> (f64, Vec<f64>) {
+        let Covariance { lengths, quadratic, .. } = self.covariance;
+        let base = 1.0 + dot(&self.u, &self.u);
+        let gradient = self.u.iter().zip(lengths).map(|(u, length)| 4.0 * quadratic * base * u / length);
+        (1.0 + quadratic * base * base, gradient.collect())
+    }
+}

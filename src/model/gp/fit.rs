@@ -1,0 +1,93 @@
+//! The length scales and the nugget: their priors, and their fit.
+
+use serde::{Deserialize, Serialize};
+
+use super::covariance::Covariance;
+use super::kernel::Kernel;
+use super::likelihood::solve_sloped;
+use super::sample::Sample;
+use crate::math::minimize::{Effort, minimize};
+
+/// Distances in the cube grow as √d, so the lengths' prior does too (Hvarfner, Hellsten and Nardi, 2024).
+const TYPICAL_LENGTH: f64 = 0.205;
+const LOG_LENGTH_VARIANCE: f64 = 3.0;
+pub(crate) const LOG_LENGTH_BOUNDS: (f64, f64) = (-6.0, 7.0);
+/// Most programs have no noise, but the prior is wide enough to find any.
+const LOG_NUGGET_MEAN: f64 = -12.0;
+const LOG_NUGGET_VARIANCE: f64 = 100.0;
+pub(crate) const LOG_NUGGET_BOUNDS: (f64, f64) = (-20.0, 1.0);
+/// The nugget moves over many more e-folds than a length, so the solver sees it in these units.
+const NUGGET_UNIT: f64 = 3.0;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Hyper {
+    pub kernel: Kernel,
+    pub log_lengths: Vec<f64>,
+    /// The noise variance as a share of the signal's.
+    pub log_nugget: f64,
+}
+
+fn typical_log_length(dimensions: usize) -> f64 {
+    (TYPICAL_LENGTH * (dimensions as f64).sqrt()).ln()
+}
+
+impl Hyper {
+    /// The prior's lengths, and a nugget large enough for a fit to find noise from.
+    pub fn initial(kernel: Kernel, dimensions: usize) -> Self {
+        Self { kernel, log_lengths: vec![typical_log_length(dimensions); dimensions], log_nugget: -4.0 }
+    }
+
+    /// Whether values read from a file can be used for this many axes.
+    pub fn suits(&self, dimensions: usize) -> bool {
+        let within = |value: &f64, (low, high): (f64, f64)| (low - 1e-9..=high + 1e-9).contains(value);
+        self.log_lengths.len() == dimensions
+            && self.log_lengths.iter().all(|length| within(length, LOG_LENGTH_BOUNDS))
+            && within(&self.log_nugget, LOG_NUGGET_BOUNDS)
+    }
+
+    pub fn covariance(&self, unordered: &[bool]) -> Covariance {
+        let lengths = self.log_lengths.iter().map(|length| length.exp()).collect();
+        Covariance { unordered: unordered.to_vec(), ..Covariance::new(self.kernel, lengths) }
+    }
+
+    /// The negative log prior, up to a constant, and its gradient: by the log lengths, then the log nugget.
+    pub fn prior_cost(&self) -> (f64, Vec<f64>) {
+        let centre = typical_log_length(self.log_lengths.len());
+        let lengths = self.log_lengths.iter().map(|length| (length - centre, LOG_LENGTH_VARIANCE));
+        let terms = lengths.chain([(self.log_nugget - LOG_NUGGET_MEAN, LOG_NUGGET_VARIANCE)]);
+        let cost = terms.clone().map(|(offset, variance)| 0.5 * offset * offset / variance).sum();
+        (cost, terms.map(|(offset, variance)| offset / variance).collect())
+    }
+
+    /// The negative log likelihood plus `prior` times the prior's cost, and its gradient.
+    pub fn cost(&self, sample: &Sample, unordered: &[bool], prior: f64) -> Option<(f64, Vec<f64>)> {
+        let covariance = self.covariance(unordered);
+        let points = covariance.scale(sample.points.view());
+        let (solved, slopes) = solve_sloped(sample, &covariance, &points, self.log_nugget.exp())?;
+        let (prior_cost, prior_slopes) = self.prior_cost();
+        let slopes = slopes.log_lengths.into_iter().chain([slopes.log_nugget]);
+        let gradient = slopes.zip(prior_slopes).map(|(own, other)| own + prior * other).collect();
+        Some((solved.cost + prior * prior_cost, gradient))
+    }
+
+    /// Descends `cost` from here, and gives the cost reached. A `prior` of 0 gives maximum likelihood.
+    pub fn fitted(&self, sample: &Sample, unordered: &[bool], prior: f64, evaluations: usize) -> Option<(Self, f64)> {
+        let size = self.log_lengths.len();
+        let unpack = |x: &[f64]| Self {
+            kernel: self.kernel,
+            log_lengths: x[..size].to_vec(),
+            log_nugget: x[size] * NUGGET_UNIT,
+        };
+        let start: Vec<f64> = self.log_lengths.iter().copied().chain([self.log_nugget / NUGGET_UNIT]).collect();
+        let mut bounds = vec![LOG_LENGTH_BOUNDS; size];
+        bounds.push((LOG_NUGGET_BOUNDS.0 / NUGGET_UNIT, LOG_NUGGET_BOUNDS.1 / NUGGET_UNIT));
+        // A hundredth of a nat is far below what the data can tell apart.
+        let found = minimize(&start, &bounds, 0.5, Effort { evaluations, gain: 0.01 }, |x, gradient| {
+            let Some((cost, slopes)) = unpack(x).cost(sample, unordered, prior) else { return f64::NAN };
+            gradient.copy_from_slice(&slopes);
+            gradient[size] *= NUGGET_UNIT;
+            cost
+        });
+        found.value.is_finite().then(|| (unpack(&found.x), found.value))
+    }
+}

@@ -1,0 +1,191 @@
+//! Gaussian process regression (Rasmussen and Williams, 2006).
+//!
+//! | symbol | name here | shape |
+//! |---|---|---|
+//! | u = x / ℓ | `Scaled` | axes × points |
+//! | D | the map from the process at the points to the observations; the identity without derivatives | observations × points |
+//! | K = L Lᵀ | the observations' correlations, with the nugget g on the diagonal | observations² |
+//! | m, σ² | `mean`, `signal`: the covariance is σ² times the correlation | |
+//! | Dᵀ K⁻¹ (y − m) | `weights` | points |
+//! | L⁻¹ D | `whitener` | observations × points |
+//!
+//! At x, with k its correlations with the points, the posterior has the mean m + k·weights and the
+//! variance σ² (k(x, x) − |whitener k|²). All values are warped.
+
+mod covariance;
+mod derivatives;
+pub(crate) mod fit;
+mod kernel;
+pub(crate) mod likelihood;
+mod sample;
+#[cfg(test)]
+pub(crate) mod tests;
+
+use ndarray::{Array2, ArrayView2, Axis, s};
+
+use super::warp::Warp;
+use super::{Belief, SlopedBelief, Surrogate};
+use crate::math::linalg::{product, rows, stack};
+use crate::math::vector::{add_scaled, dot};
+pub(crate) use covariance::{Covariance, Scaled};
+pub(crate) use derivatives::Expansion;
+pub(crate) use fit::Hyper;
+pub(crate) use kernel::Kernel;
+pub(crate) use sample::{Sample, Slope};
+
+/// Rounding leaves a variance this uncertain, as a share of the signal's.
+const LEAST_VARIANCE: f64 = 1e-16;
+/// Points are predicted this many at a time, which keeps their correlations in the cache.
+const BLOCK: usize = 128;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Gp {
+    pub covariance: Covariance,
+    pub points: Scaled,
+    pub whitener: Array2<f64>,
+    pub weights: Vec<f64>,
+    pub mean: f64,
+    pub signal: f64,
+    pub nugget: f64,
+    pub warp: Warp,
+}
+
+impl Gp {
+    /// Where the matrix cannot be factored, tries again with ten times the nugget.
+    pub fn new(sample: &Sample, covariance: Covariance, nugget: f64) -> Option<Self> {
+        let points = covariance.scale(sample.points.view());
+        let mut nuggets = (0..12).map(|tries| nugget * 10f64.powi(tries));
+        let (nugget, solved) =
+            nuggets.find_map(|nugget| Some((nugget, likelihood::solve(sample, &covariance, &points, nugget)?)))?;
+        let weights = sample.spread(stack([&solved.alpha], solved.alpha.len())).into_iter().collect();
+        let whitener = sample.spread(solved.factor.whitener());
+        let (mean, signal, warp) = (solved.mean, solved.signal, sample.targets[solved.target].warp);
+        Some(Self { covariance, points, whitener, weights, mean, signal, nugget, warp })
+    }
+
+    pub fn with_hyper(sample: &Sample, hyper: &Hyper, unordered: &[bool]) -> Option<Self> {
+        Self::new(sample, hyper.covariance(unordered), hyper.log_nugget.exp())
+    }
+
+    /// The variance of the noise on a warped value.
+    pub fn noise(&self) -> f64 {
+        self.signal * self.nugget
+    }
+
+    pub fn belief(&self, x: &[f64]) -> Belief {
+        let column = self.covariance.column(x, &self.points);
+        let whitened = self.whiten_one(&column.values);
+        self.believe(dot(&column.values, &self.weights), column.own().0 - dot(&whitened, &whitened))
+    }
+
+    /// The posterior means alone, which cost far less than the variances.
+    pub fn means(&self, points: ArrayView2<f64>) -> Vec<f64> {
+        let mut means = Vec::with_capacity(points.nrows());
+        for block in points.axis_chunks_iter(Axis(0), BLOCK) {
+            let cross = self.covariance.matrix(&self.covariance.scale(block), &self.points);
+            means.extend(rows(&cross).map(|row| self.mean + dot(row, &self.weights)));
+        }
+        means
+    }
+
+    /// The posterior mean and its gradient.
+    pub fn mean_sloped(&self, x: &[f64]) -> (f64, Vec<f64>) {
+        let column = self.covariance.column(x, &self.points);
+        (self.mean + dot(&column.values, &self.weights), column.gradient(&self.weights))
+    }
+
+    /// `whitener k` as a row for each point: its product with another's is what the data explain
+    /// of their correlation.
+    pub fn whiten(&self, points: &Scaled) -> Array2<f64> {
+        product(self.covariance.matrix(points, &self.points).view(), self.whitener.t())
+    }
+
+    pub fn whiten_one(&self, correlations: &[f64]) -> Vec<f64> {
+        self.whitener_rows().map(|row| dot(row, correlations)).collect()
+    }
+
+    /// `whitenerᵀ v`: the weights on the points that give `v · whitener k`.
+    pub fn unwhiten(&self, whitened: &[f64]) -> Vec<f64> {
+        let mut weights = vec![0.0; self.points.count()];
+        self.whitener_rows().zip(whitened).for_each(|(row, part)| add_scaled(&mut weights, *part, row));
+        weights
+    }
+
+    /// The whitener's rows, less the zeros above its diagonal.
+    fn whitener_rows(&self) -> impl Iterator<Item = &[f64]> {
+        let beyond = self.whitener.ncols() - self.whitener.nrows();
+        rows(&self.whitener).enumerate().map(move |(index, row)| &row[..=index + beyond])
+    }
+
+    /// The joint posterior of the noise-free values: their means and their covariance.
+    pub fn joint(&self, points: ArrayView2<f64>) -> (Vec<f64>, Array2<f64>) {
+        let scaled = self.covariance.scale(points);
+        let whitened = self.whiten(&scaled);
+        let mut covariance = self.covariance.matrix(&scaled, &scaled);
+        ndarray::linalg::general_mat_mul(-self.signal, &whitened, &whitened.t(), self.signal, &mut covariance);
+        (self.means(points), covariance)
+    }
+
+    /// Adds one observation by extending the factor, in O(n²). Without a value the mean stays as it
+    /// is, and only the variance falls. `nugget` is the observation's own.
+    pub fn observe(&mut self, x: &[f64], value: Option<f64>, nugget: f64) {
+        let column = self.covariance.column(x, &self.points);
+        let whitened = self.whiten_one(&column.values);
+        let own = column.own().0;
+        // The floor keeps a repeated point from amplifying rounding errors.
+        let pivot = ((own - dot(&whitened, &whitened)).max(0.0) + nugget.max(1e-13 * own)).sqrt();
+        let surprise = value.map_or(0.0, |value| value - self.mean - dot(&column.values, &self.weights));
+        let row: Vec<f64> =
+            self.unwhiten(&whitened).iter().map(|weight| -weight / pivot).chain([pivot.recip()]).collect();
+
+        let (height, width) = self.whitener.dim();
+        let mut whitener = Array2::zeros((height + 1, width + 1));
+        whitener.slice_mut(s![..height, ..width]).assign(&self.whitener);
+        whitener.row_mut(height).assign(&ndarray::aview1(&row));
+        self.whitener = whitener;
+        self.weights.push(0.0);
+        add_scaled(&mut self.weights, surprise / pivot, &row);
+        self.points = self.points.joined(&self.covariance.scale(super::single(x)));
+    }
+
+    /// For each observed value, what the others predict of it, noise included. The model must be as
+    /// `new` made it, from a sample whose warped values these are.
+    pub fn leave_one_out(&self, warped: &[f64]) -> Vec<Belief> {
+        let held_out = |(index, value): (usize, &f64)| {
+            let precision = self.whitener.column(index).dot(&self.whitener.column(index));
+            Belief { mean: value - self.weights[index] / precision, sd: (self.signal / precision).sqrt() }
+        };
+        warped.iter().enumerate().map(held_out).collect()
+    }
+
+    fn believe(&self, offset: f64, share: f64) -> Belief {
+        Belief { mean: self.mean + offset, sd: (self.signal * share.max(LEAST_VARIANCE)).sqrt() }
+    }
+}
+
+impl Surrogate for Gp {
+    fn predict(&self, points: ArrayView2<f64>) -> Vec<Belief> {
+        let mut beliefs = Vec::with_capacity(points.nrows());
+        for block in points.axis_chunks_iter(Axis(0), BLOCK) {
+            let scaled = self.covariance.scale(block);
+            let cross = self.covariance.matrix(&scaled, &self.points);
+            let whitened = product(cross.view(), self.whitener.t());
+            for ((cross, whitened), own) in rows(&cross).zip(rows(&whitened)).zip(self.covariance.diagonal(&scaled)) {
+                beliefs.push(self.believe(dot(cross, &self.weights), own - dot(whitened, whitened)));
+            }
+        }
+        beliefs
+    }
+
+    fn predict_sloped(&self, x: &[f64]) -> SlopedBelief {
+        let column = self.covariance.column(x, &self.points);
+        let whitened = self.whiten_one(&column.values);
+        let (own, mut sd_gradient) = column.own();
+        let share = own - dot(&whitened, &whitened);
+        let belief = self.believe(dot(&column.values, &self.weights), share);
+        add_scaled(&mut sd_gradient, -2.0, &column.gradient(&self.unwhiten(&whitened)));
+        let factor = if share > LEAST_VARIANCE { 0.5 * self.signal / belief.sd } else { 0.0 };
+        sd_gradient.iter_mut().for_each(|slope| *slope *= factor);
+        SlopedBelief { belief, mean_gradient: column.gradient(&self.weights), sd_gradient }
+    }
+}
