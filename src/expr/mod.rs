@@ -86,6 +86,11 @@ impl Expr {
         &self.names
     }
 
+    /// The whole text, if it may be one name with signs in it.
+    pub fn whole_name(&self) -> Option<&str> {
+        self.may_be_name.then_some(&self.text)
+    }
+
     /// Whether `name` has a value even where the lookup gives none.
     pub fn is_builtin(name: &str) -> bool {
         builtin(name).is_some()
@@ -156,7 +161,7 @@ impl Expr {
     }
 
     fn as_name(&self, lookup: Lookup) -> Option<Value> {
-        self.may_be_name.then(|| lookup(&self.text)).flatten()
+        lookup(self.whole_name()?)
     }
 
     /// Where neither `val` nor `loss` exists, it is `val/loss` that the user misses.

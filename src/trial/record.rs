@@ -62,6 +62,17 @@ pub struct Trial {
     pub(crate) started: Option<String>,
     #[serde(default)]
     pub(crate) suggest_seconds: f64,
+    /// How long the program ran, by bopt's clock, whatever `seconds` it printed.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) run_seconds: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) worker: Option<usize>,
+    /// It failed only for want of an output, so an edited goal may yet make it a result.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) unscored: bool,
+    /// The step and the objective's value at each rung of pruning that it reached.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) progress: Vec<(f64, f64)>,
 }
 
 impl Trial {
@@ -76,6 +87,10 @@ impl Trial {
             imported: false,
             started: None,
             suggest_seconds: 0.0,
+            run_seconds: None,
+            worker: None,
+            unscored: false,
+            progress: Vec::new(),
         }
     }
 }

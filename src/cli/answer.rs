@@ -1,0 +1,145 @@
+//! The recommended trial or the front, for a person or as JSON.
+
+use std::process::ExitCode;
+
+use serde_json::{Value as Json, json};
+
+use super::FAILED;
+use super::output::{error_line, print, print_json, say, table};
+use crate::report::words::{no_answer, value_text};
+use crate::strategy::{Prediction, Recommendation};
+use crate::study::Study;
+use crate::text::{count, rounded, shortened};
+use crate::trial::Trial;
+
+/// "loss = 0.27", for each objective.
+pub(super) fn objective_values(study: &Study, trial: &Trial) -> String {
+    let named = study.config.goal.objectives.iter().zip(study.values(trial).unwrap_or_default());
+    let named =
+        named.map(|(objective, value)| format!("{} = {}", shortened(objective.expr.text(), 40), rounded(value, 6)));
+    named.collect::<Vec<_>>().join(", ")
+}
+
+pub(super) fn prediction_json(prediction: &Prediction) -> Json {
+    json!({"mean": prediction.mean, "sd": prediction.sd, "low": prediction.low, "high": prediction.high})
+}
+
+pub(super) fn prediction_text(prediction: &Prediction) -> String {
+    // Enough digits to tell the ends apart, however large their common offset.
+    let digits = (3.0 + (prediction.mean.abs() / (prediction.high - prediction.low)).log10()).clamp(3.0, 10.0);
+    let [mean, low, high] =
+        [prediction.mean, prediction.low, prediction.high].map(|x| rounded(x, (digits as usize).max(3)));
+    format!("{mean} (95% interval {low} to {high})")
+}
+
+fn trial_json(study: &Study, index: usize) -> Json {
+    let trial = &study.trials()[index];
+    let values = study.values(trial).unwrap_or_default();
+    let mut object =
+        json!({"id": trial.id, "parameters": trial.parameters, "outputs": trial.outputs, "value": values.first()});
+    if values.len() > 1 {
+        object["values"] = values.into();
+    }
+    object
+}
+
+/// Null if there is no trial to recommend.
+pub(super) fn json(study: &Study, recommendation: &Recommendation) -> Json {
+    let Some(mut object) = recommendation.best.map(|best| trial_json(study, best)) else { return Json::Null };
+    if let Some(predicted) = &recommendation.predicted {
+        object["predicted"] = prediction_json(predicted);
+    }
+    if let Some(luckiest) = recommendation.luckiest {
+        object["luckiest"] = trial_json(study, luckiest);
+    }
+    if study.config.goal.objectives.len() > 1 {
+        object["front"] = recommendation.front.iter().map(|&index| trial_json(study, index)).collect();
+    }
+    if recommendation.below_target {
+        object["below_target"] = true.into();
+    }
+    object
+}
+
+pub(super) fn text(study: &Study, recommendation: &Recommendation) -> Option<String> {
+    let best = &study.trials()[recommendation.best?];
+    let values = objective_values(study, best);
+    let mut lines = Vec::new();
+    if study.config.goal.objectives.len() > 1 {
+        lines.push(format!(
+            "Pareto front, {}:\n{}\n",
+            count(recommendation.front.len(), "trial"),
+            front(study, &recommendation.front)
+        ));
+    }
+    lines.push(match &recommendation.predicted {
+        Some(predicted) => {
+            format!("Recommended: trial {}, expected {}; it measured {values}", best.id, prediction_text(predicted))
+        }
+        None if lines.is_empty() => format!("Best: trial {}, {values}", best.id),
+        None => format!("A balanced choice: trial {}, {values}", best.id),
+    });
+    lines.push(parameters(best));
+    let goal = &study.config.goal;
+    let used = goal
+        .objectives
+        .iter()
+        .map(|objective| &objective.expr)
+        .chain(goal.constraints.iter().map(|constraint| &constraint.expr));
+    let used: Vec<&String> = used
+        .flat_map(|expr| expr.names())
+        .filter(|name| goal.objectives.iter().all(|o| o.expr.text() != *name))
+        .collect();
+    let outputs = best.outputs.iter().filter(|(name, _)| used.contains(name));
+    let outputs: Vec<_> = outputs.map(|(name, value)| format!("{name} = {}", rounded(*value, 6))).collect();
+    lines.extend((!outputs.is_empty()).then(|| format!("It gave {}", outputs.join(", "))));
+    if let Some(luckiest) = recommendation.luckiest.map(|index| &study.trials()[index]) {
+        let values = objective_values(study, luckiest);
+        lines.push(format!(
+            "Luckiest: trial {}, {values}, which is partly noise\n{}",
+            luckiest.id,
+            parameters(luckiest)
+        ));
+    }
+    if recommendation.below_target {
+        lines.push(
+            "No trial has run at the target fidelity yet, so this is a cheaper one's result; `bopt resume` goes on."
+                .into(),
+        );
+    }
+    Some(lines.join("\n"))
+}
+
+pub(super) fn parameters(trial: &Trial) -> String {
+    table(&trial.parameters.iter().map(|(name, value)| vec![name.clone(), value.to_string()]).collect::<Vec<_>>())
+}
+
+fn front(study: &Study, members: &[usize]) -> String {
+    let names: Vec<&String> =
+        study.config.space.parameters().iter().flat_map(|parameter| parameter.passed_names()).collect();
+    let objectives =
+        study.config.goal.objectives.iter().map(|objective| shortened(objective.expr.text(), 24).into_owned());
+    let mut rows =
+        vec![["trial".into()].into_iter().chain(objectives).chain(names.iter().map(|&name| name.clone())).collect()];
+    for trial in members.iter().map(|&index| &study.trials()[index]) {
+        let values = study.values(trial).unwrap_or_default().into_iter().map(|value| rounded(value, 5));
+        let parameters =
+            names.iter().map(|&name| trial.parameters.get(name).map_or("-".into(), |value| value_text(value, 4)));
+        rows.push([trial.id.to_string()].into_iter().chain(values).chain(parameters).collect());
+    }
+    table(&rows)
+}
+
+/// Prints the answer, or says why there is none.
+pub(super) fn show(study: &Study, recommendation: &Recommendation, as_json: bool) -> std::io::Result<ExitCode> {
+    match text(study, recommendation) {
+        Some(_) if as_json => print_json(&json(study, recommendation))?,
+        Some(text) => print(&text)?,
+        None => {
+            error_line(&no_answer(study, recommendation.nearest));
+            recommendation.nearest.into_iter().for_each(|index| say(&parameters(&study.trials()[index])));
+            return Ok(ExitCode::from(FAILED));
+        }
+    }
+    Ok(ExitCode::SUCCESS)
+}

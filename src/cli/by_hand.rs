@@ -1,0 +1,128 @@
+//! `bopt ask` and `bopt tell`.
+
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use anyhow::{Result, bail};
+use serde_json::json;
+
+use super::answer::objective_values;
+use super::output::{note, print_json, say};
+use super::{show_notes, wrong_call};
+use crate::config::Config;
+use crate::history::Hold;
+use crate::study::{Study, folder_of, is_config};
+use crate::text::count;
+
+/// Choose points for experiments that you run yourself
+#[derive(clap::Args)]
+#[command(after_help = "\
+Each point is stored as pending, and printed as a line of JSON.
+
+Examples:
+  bopt ask config.toml
+  bopt ask config.toml -n 4")]
+pub(super) struct AskArgs {
+    /// The study's folder, config or history.json; a config starts the study if need be
+    study: PathBuf,
+    /// How many points
+    #[arg(short, default_value_t = 1, value_parser = clap::value_parser!(u16).range(1..=10_000))]
+    n: u16,
+    /// The output is JSON with or without this
+    #[arg(long)]
+    json: bool,
+}
+
+/// Store the result of a trial that `ask` gave out
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  bopt tell config.toml 3 -0.27
+  bopt tell config.toml 4 yield=81.5 purity=0.97
+  bopt tell config.toml 5 --failed")]
+pub(super) struct TellArgs {
+    /// The study's folder, config or history.json
+    study: PathBuf,
+    /// The trial's id
+    id: u64,
+    /// The objective's value, or outputs by name
+    #[arg(value_name = "VALUE|NAME=VALUE", allow_hyphen_values = true, required_unless_present = "failed")]
+    results: Vec<String>,
+    /// The trial gave no result
+    #[arg(long)]
+    failed: bool,
+    /// Print the stored trial as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+/// A config starts the study or brings its edits; a folder goes on as it is stored.
+pub(super) fn open_for_writing(study: &Path) -> Result<Study> {
+    let mut study = match is_config(study) {
+        true => Study::adopt(Config::load(study)?, &folder_of(study), Hold::Brief)?,
+        false => Study::reopen(&folder_of(study), &[], Hold::Brief)?,
+    };
+    show_notes(&mut study);
+    Ok(study)
+}
+
+pub(super) fn ask(args: AskArgs) -> Result<ExitCode> {
+    let mut study = open_for_writing(&args.study)?;
+    let trials = study.ask_many(args.n.into())?;
+    study.checkpoint()?;
+    drop(study);
+    let why = "the space is used up, or the search first needs the results of the pending trials";
+    match trials.len() {
+        0 => bail!("there is no point to give: {why}"),
+        given if given < args.n.into() => note(&format!("only {}: {why}", count(given, "point"))),
+        _ => {}
+    }
+    trials.iter().try_for_each(|trial| print_json(&json!({"id": trial.id, "parameters": trial.parameters})))?;
+    Ok(ExitCode::SUCCESS)
+}
+
+pub(super) fn tell(mut args: TellArgs) -> Result<ExitCode> {
+    // So that -1e-3 needs no escaping, all that follows the first result arrives as one, flags too.
+    for (name, flag) in [("--json", &mut args.json), ("--failed", &mut args.failed)] {
+        *flag |= args.results.extract_if(.., |word| word == name).count() > 0;
+    }
+    if args.failed && !args.results.is_empty() {
+        return Err(wrong_call("give a result or --failed, not both"));
+    }
+    let mut study = Study::reopen(&folder_of(&args.study), &[], Hold::Brief)?;
+    if args.failed {
+        study.tell_failed(args.id, "reported as failed")?;
+    } else {
+        let outputs = outputs(&study, &args.results)?;
+        study.tell(args.id, outputs)?;
+    }
+    study.checkpoint()?;
+    let trial = &study.trials()[args.id as usize - 1];
+    match &trial.reason {
+        _ if args.json => print_json(&json!(trial))?,
+        Some(reason) => say(&format!("Trial {} is stored as failed: {reason}", trial.id)),
+        None => say(&format!("Trial {} is stored: {}", trial.id, objective_values(&study, trial))),
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
+fn outputs(study: &Study, words: &[String]) -> Result<Vec<(String, f64)>> {
+    // A bare number is the one output that the objective uses.
+    let bare = match &study.config.goal.objectives[..] {
+        [only] if only.expr.names().iter().all(|name| !study.config.space.has_name(name)) => match only.expr.names() {
+            [name] => name,
+            _ => "value",
+        },
+        _ => "value",
+    };
+    let mut outputs: Vec<(String, f64)> = Vec::new();
+    for word in words {
+        let (name, text) = word.rsplit_once('=').unwrap_or((bare, word));
+        let not_a_number = |_| wrong_call(format!("`{text}` is not a number; write it as in 0.5 or -1.2e-3"));
+        if outputs.iter().any(|(given, _)| given == name) {
+            return Err(wrong_call(format!("`{name}` is given twice; name each output once, as NAME=VALUE")));
+        }
+        outputs.push((name.into(), text.trim().replace('−', "-").parse().map_err(not_a_number)?));
+    }
+    Ok(outputs)
+}

@@ -1,0 +1,119 @@
+//! `bopt check`.
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use anyhow::{Context, Result};
+use serde_json::json;
+
+use super::FAILED;
+use super::answer::objective_values;
+use super::output::{error_line, note, print, print_json, say, table};
+use crate::config::Config;
+use crate::runner::{Program, Runner, last_lines};
+use crate::study::{Launch, Study, missing_output_hint, try_once};
+use crate::text::{count, nearest, shell_words};
+use crate::trial::State;
+
+/// Validate a config, and try its command once; stores nothing
+#[derive(clap::Args)]
+#[command(after_help = "\
+With a command, here or in the config, one trial runs on this machine. You see the exact call,
+each output, and the line that it came from.
+
+Examples:
+  bopt check config.toml
+  bopt check config.toml -- ./my_sim")]
+pub(super) struct Args {
+    /// The TOML file that describes the study
+    config: PathBuf,
+    /// Only validate, even if the config has a command
+    #[arg(long, conflicts_with = "command")]
+    no_run: bool,
+    /// Print the result as JSON
+    #[arg(long)]
+    json: bool,
+    /// The program and its arguments
+    #[arg(last = true)]
+    command: Vec<String>,
+}
+
+pub(super) fn run(args: Args) -> Result<ExitCode> {
+    let mut study = Study::new(Config::load(&args.config)?)?;
+    let launch = Launch { command: args.command, local: true, ..Launch::default() };
+    // A program meant for a cluster is not run on its login node unless it is given here.
+    let is_for_cluster = launch.command.is_empty() && study.config.json.get("slurm").is_some();
+    let program = launch.program(&study.config, !args.no_run && !is_for_cluster)?;
+    let dimensions = study.config.space.dimensions();
+    warn_of_slips(&program);
+    if !args.json {
+        print(&format!("{} is valid: {} to search.", args.config.display(), count(dimensions, "dimension")))?;
+    }
+    let trial = if program.argv.is_empty() || args.no_run || is_for_cluster { None } else { study.ask()? };
+    let Some(mut trial) = trial else {
+        args.json.then(|| print_json(&json!({"valid": true, "dimensions": dimensions}))).transpose()?;
+        return Ok(ExitCode::SUCCESS);
+    };
+
+    let scratch = tempfile::tempdir().context("cannot make a temporary folder")?;
+    let mut runner = Runner::new(program);
+    runner.catch_signals()?;
+    let (job, report, signal) = try_once(&mut runner, &study.config, &mut trial, scratch.path(), study.document.seed)?;
+    let call = job.call(runner.program());
+    let line_of = |name: &String| report.collected.found.get(name).map(|found| found.line.clone());
+    if args.json {
+        let lines: serde_json::Map<_, _> =
+            trial.outputs.keys().map(|name| (name.clone(), line_of(name).into())).collect();
+        print_json(&json!({
+            "valid": true, "dimensions": dimensions, "command": call.argv, "workdir": call.workdir.to_string_lossy(),
+            "state": trial.state, "reason": trial.reason, "parameters": trial.parameters, "outputs": trial.outputs,
+            "lines": lines, "value": study.values(&trial).map(|values| values[0]),
+        }))?;
+    } else {
+        let mut rows = vec![
+            vec!["command".into(), shell_words(&call.argv)],
+            vec!["in".into(), call.workdir.display().to_string()],
+        ];
+        rows.extend(
+            call.env
+                .iter()
+                .filter_map(|(name, value)| Some(vec!["with".into(), format!("{name}={}", value.as_ref()?)])),
+        );
+        let carrier = if call.stdin.is_some() { "stdin" } else { "parameters" };
+        rows.push(vec![carrier.into(), json!(trial.parameters).to_string()]);
+        let source = |name| line_of(name).map_or("measured by bopt".into(), |line| format!("from: {line}"));
+        let outputs: Vec<_> = trial
+            .outputs
+            .iter()
+            .map(|(name, value)| vec![name.clone(), json!(value).to_string(), source(name)])
+            .collect();
+        print(&format!("\nOne trial:\n{}\n\nOutputs:\n{}\n", table(&rows), table(&outputs)))?;
+        if let Some(score) = study.score(&trial) {
+            print(&format!(
+                "Result: {}{}",
+                objective_values(&study, &trial),
+                if score.feasible { "" } else { " (breaks a constraint)" }
+            ))?;
+        }
+    }
+    if trial.state == State::Done {
+        return Ok(ExitCode::SUCCESS);
+    }
+    error_line(&format!("the trial failed: {}", trial.reason.as_deref().unwrap_or_default()));
+    for stream in ["stdout", "stderr"] {
+        last_lines(&job.folder.join(stream), 10).iter().for_each(|line| say(&format!("  {stream} | {line}")));
+    }
+    missing_output_hint(&trial, &study.config.goal).iter().for_each(|hint| note(hint));
+    Ok(ExitCode::from(signal.map_or(FAILED, |signal| 128 + signal as u8)))
+}
+
+/// Braces around an unknown name stay as they are, which hides a slip of the pen.
+pub(super) fn warn_of_slips(program: &Program) {
+    let used: std::collections::BTreeSet<&str> = program.placeholders().collect();
+    let unused = program.parameters.keys().map(String::as_str).filter(|name| !used.contains(name));
+    for name in used.iter().filter(|name| !program.parameters.contains_key(**name) && !name.contains(' ')).take(100) {
+        if let Some(meant) = nearest(name, unused.clone()) {
+            note(&format!("{{{name}}} is not a parameter, so it stays as it is; did you mean {{{meant}}}?"));
+        }
+    }
+}

@@ -1,0 +1,95 @@
+//! The command line: arguments, all printing, and the exit status.
+
+mod answer;
+mod best;
+mod by_hand;
+mod check;
+mod init;
+mod output;
+mod progress;
+mod run;
+mod status;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use crate::config::ConfigError;
+use crate::study::Error;
+use output::{error_line, note};
+
+/// There is no usable result, or something failed while running.
+const FAILED: u8 = 1;
+/// The call, the config or an input file is wrong.
+const WRONG_CALL: u8 = 2;
+
+/// Finds the best settings for a program that is expensive to run.
+///
+/// Describe the parameters in a TOML file. bopt runs your program with one set of values after another,
+/// reads the number that it prints, and chooses each next set by Bayesian optimization.
+#[derive(Parser)]
+#[command(
+    name = "bopt",
+    version,
+    max_term_width = 100,
+    after_help = "\
+Examples:
+  bopt init && bopt run bopt.toml        Try it on a built-in example
+  bopt run config.toml -- ./my_sim       Tune ./my_sim --name=value ...
+  bopt best config.toml                  Show what was found
+
+STUDY is a study's folder, its config, or its history.json.
+Exit status: 0 done; 1 no usable result, or a failure while running; 2 a wrong call,
+config or input file; 128 + N stopped by signal N."
+)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Run(run::RunArgs),
+    Resume(run::ResumeArgs),
+    Init(init::Args),
+    Check(check::Args),
+    Status(status::Args),
+    Best(best::BestArgs),
+    Predict(best::PredictArgs),
+    Ask(by_hand::AskArgs),
+    Tell(by_hand::TellArgs),
+}
+
+/// Runs the `bopt` command with this process's arguments.
+pub fn main() -> ExitCode {
+    let result = match Cli::parse().command {
+        Command::Run(args) => run::run(args),
+        Command::Resume(args) => run::resume(args),
+        Command::Init(args) => init::run(args),
+        Command::Check(args) => check::run(args),
+        Command::Status(args) => status::run(args),
+        Command::Best(args) => best::best(args),
+        Command::Predict(args) => best::predict(args),
+        Command::Ask(args) => by_hand::ask(args),
+        Command::Tell(args) => by_hand::tell(args),
+    };
+    result.unwrap_or_else(|error| {
+        // Whoever closed the pipe, such as `head`, has all that they wanted.
+        if error.downcast_ref::<std::io::Error>().is_some_and(|error| error.kind() == std::io::ErrorKind::BrokenPipe) {
+            return ExitCode::SUCCESS;
+        }
+        error_line(&format!("{error:#}"));
+        let is_wrong =
+            error.is::<ConfigError>() || matches!(error.downcast_ref(), Some(Error::Config(_) | Error::Input(_)));
+        ExitCode::from(if is_wrong { WRONG_CALL } else { FAILED })
+    })
+}
+
+/// An error that ends with exit status 2.
+fn wrong_call(message: impl Into<String>) -> anyhow::Error {
+    Error::Input(message.into()).into()
+}
+
+fn show_notes(study: &mut crate::Study) {
+    study.notes.drain(..).for_each(|text| note(&text));
+}

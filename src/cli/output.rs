@@ -1,0 +1,60 @@
+//! Results go to stdout and messages to stderr. Neither panics when its reader has gone.
+
+use std::io::{self, Write};
+
+use console::style;
+
+use crate::text::printable;
+
+/// Users' text may be anywhere in a message, so all of it is made safe for the terminal.
+fn safe(text: &str) -> String {
+    text.split('\n').map(printable).collect::<Vec<_>>().join("\n")
+}
+
+/// Prints text for a person to stdout.
+pub(super) fn print(text: &str) -> io::Result<()> {
+    print_exact(&safe(text))
+}
+
+/// Prints text for a program to stdout.
+pub(super) fn print_exact(text: &str) -> io::Result<()> {
+    io::stdout().write_all(format!("{text}\n").as_bytes())
+}
+
+pub(super) fn print_json(value: &serde_json::Value) -> io::Result<()> {
+    print_exact(&value.to_string())
+}
+
+pub(super) fn say(text: &str) {
+    to_stderr(&safe(text));
+}
+
+pub(super) fn note(text: &str) {
+    to_stderr(&format!("{} {}", style("note:").for_stderr().yellow().bold(), safe(text)));
+}
+
+pub(super) fn error_line(text: &str) {
+    to_stderr(&format!("{} {}", style("error:").for_stderr().red().bold(), safe(text)));
+}
+
+/// One write, so that a line is never shown in part. A closed terminal must not end a study.
+fn to_stderr(line: &str) {
+    let _ = io::stderr().write_all(format!("{line}\n").as_bytes());
+}
+
+/// Rows of cells in columns, each line indented.
+pub(super) fn table(rows: &[Vec<String>]) -> String {
+    let columns = rows.iter().map(Vec::len).max().unwrap_or(0);
+    let width = |cell: &String| console::measure_text_width(&printable(cell));
+    let widths: Vec<usize> = (0..columns)
+        .map(|column| rows.iter().filter_map(|row| row.get(column)).map(width).max().unwrap_or(0))
+        .collect();
+    let line = |row: &Vec<String>| {
+        let cells = row
+            .iter()
+            .zip(&widths)
+            .map(|(cell, room)| format!("  {}{}", printable(cell), " ".repeat(room - width(cell))));
+        cells.collect::<String>().trim_end().to_owned()
+    };
+    rows.iter().map(line).collect::<Vec<_>>().join("\n")
+}

@@ -1,0 +1,110 @@
+//! What a run shows: a live bar on a terminal, and a plain line for each trial in a pipe.
+
+use std::io::IsTerminal;
+use std::time::Duration;
+
+use indicatif::{ProgressBar, ProgressStyle};
+
+use super::answer::objective_values;
+use super::output::{note, say};
+use crate::report::words::value_text;
+use crate::study::{Study, Tally, Update};
+use crate::text::{duration, printable, shortened};
+use crate::trial::{State, Trial};
+
+const BAR_STEPS: u64 = 1000;
+/// On a terminal, later failures are only counted.
+const FAILURES_SHOWN: usize = 5;
+
+pub(super) struct Display {
+    quiet: bool,
+    bar: Option<ProgressBar>,
+    /// The share of the budget that was used, and the study's seconds, when this run began.
+    start: Option<(f64, f64)>,
+    failures: usize,
+}
+
+impl Display {
+    pub fn new(quiet: bool) -> Display {
+        let is_live = !quiet && std::io::stderr().is_terminal() && !ProgressBar::new(0).is_hidden();
+        let bar = is_live.then(|| {
+            let style = ProgressStyle::with_template("{spinner:.cyan} {bar:20.cyan/dim} {wide_msg}")
+                .map(|style| style.progress_chars("━╸─"));
+            let bar = ProgressBar::new(BAR_STEPS).with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
+            bar.enable_steady_tick(Duration::from_millis(120));
+            bar
+        });
+        Display { quiet, bar, start: None, failures: 0 }
+    }
+
+    pub fn show(&mut self, study: &Study, update: Update) {
+        match update {
+            Update::Notice(text) => self.above(|| note(&text)),
+            _ if self.quiet => {}
+            Update::Ended { trial, is_better } => {
+                self.failures += usize::from(trial.state == State::Failed);
+                if self.bar.is_none() || is_better || trial.state == State::Failed && self.failures <= FAILURES_SHOWN {
+                    self.above(|| say(&trial_line(study, trial, is_better)));
+                }
+            }
+            Update::Standing { tally, running, seconds } => self.stand(study, tally, running, seconds),
+        }
+    }
+
+    fn above(&self, print: impl FnOnce()) {
+        match &self.bar {
+            Some(bar) => bar.suspend(print),
+            None => print(),
+        }
+    }
+
+    fn stand(&mut self, study: &Study, tally: &Tally, running: usize, seconds: f64) {
+        let Some(bar) = &self.bar else { return };
+        let ended = tally.spent.saturating_sub(running);
+        let mut parts =
+            vec![study.config.stop.evaluations.map_or(format!("{ended} done"), |most| format!("{ended}/{most} done"))];
+        for (number, what) in [(running, "running"), (tally.failed, "failed"), (tally.pruned, "pruned")] {
+            parts.extend((number > 0).then(|| format!("{number} {what}")));
+        }
+        match (&study.config.goal.objectives[..], &tally.front[..]) {
+            (_, []) => {}
+            ([objective], [best]) => {
+                parts.push(format!("best {}", crate::text::rounded(objective.flip(best.loss()), 6)))
+            }
+            (_, front) => parts.push(format!("{} on the front", front.len())),
+        }
+        if let Some(share) = tally.share(&study.config.stop, seconds, running) {
+            let (first_share, first_seconds) = *self.start.get_or_insert((share, seconds));
+            let left = (seconds - first_seconds) * (1.0 - share) / (share - first_share);
+            parts.extend(left.is_finite().then(|| format!("{} left", duration(left.ceil()))));
+            bar.set_position((share * BAR_STEPS as f64) as u64);
+        }
+        bar.set_message(parts.join(" · "));
+    }
+}
+
+impl Drop for Display {
+    fn drop(&mut self) {
+        self.bar.iter().for_each(ProgressBar::finish_and_clear);
+    }
+}
+
+fn trial_line(study: &Study, trial: &Trial, is_better: bool) -> String {
+    let reason = trial.reason.as_deref().unwrap_or_default();
+    let result = match (trial.state, study.score(trial)) {
+        (State::Pruned, _) => format!("pruned: {reason}"),
+        (_, None) => format!("failed: {reason}"),
+        (_, Some(score)) => {
+            let mark = match (is_better, score.feasible) {
+                (true, _) if score.losses.len() > 1 => " (on the front)",
+                (true, _) => " (new best)",
+                (_, true) => "",
+                (_, false) => " (breaks a constraint)",
+            };
+            format!("{}{mark}", objective_values(study, trial))
+        }
+    };
+    let values: Vec<_> =
+        trial.parameters.iter().map(|(name, value)| format!("{name}={}", value_text(value, 4))).collect();
+    printable(&format!("trial {}: {result}  [{}]", trial.id, shortened(&values.join(" "), 200))).into_owned()
+}

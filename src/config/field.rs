@@ -1,0 +1,114 @@
+//! A place in a normalized config, which knows its path for the sake of error messages.
+
+use serde_json::Value as Json;
+
+use super::Fault;
+use super::shape::{self, below};
+use crate::expr::{Expr, Value};
+
+/// Ten thousand years, so that no sum of times overflows.
+const LONGEST: f64 = 3e11;
+
+/// Its shape is checked already, so each getter gives `None` only where the key is left out.
+#[derive(Clone)]
+pub(crate) struct Field<'a> {
+    json: &'a Json,
+    path: String,
+}
+
+impl<'a> Field<'a> {
+    pub fn root(json: &'a Json) -> Self {
+        Field { json, path: String::new() }
+    }
+
+    pub fn get(&self, key: &str) -> Field<'a> {
+        Field { json: &self.json[key], path: below(&self.path, key) }
+    }
+
+    pub fn is_given(&self) -> bool {
+        !self.json.is_null()
+    }
+
+    pub fn entries(&self) -> impl Iterator<Item = (&'a str, Field<'a>)> {
+        self.json.as_object().into_iter().flatten().map(|(name, _)| (name.as_str(), self.get(name)))
+    }
+
+    pub fn items(&self) -> impl Iterator<Item = Field<'a>> {
+        self.json.as_array().into_iter().flatten().map(|json| Field { json, path: self.path.clone() })
+    }
+
+    /// Also of a quoted number.
+    pub fn number(&self) -> Option<f64> {
+        shape::number(self.json)?.as_f64()
+    }
+
+    pub fn whole(&self) -> Option<u64> {
+        self.json.as_u64()
+    }
+
+    pub fn count(&self) -> Option<usize> {
+        self.whole().map(|n| n as usize)
+    }
+
+    pub fn boolean(&self) -> Option<bool> {
+        self.json.as_bool()
+    }
+
+    pub fn text(&self) -> Option<&'a str> {
+        self.json.as_str()
+    }
+
+    pub fn texts(&self) -> Vec<String> {
+        self.items().filter_map(|item| item.text().map(str::to_owned)).collect()
+    }
+
+    pub fn value(&self) -> Option<Value> {
+        serde_json::from_value(self.json.clone()).ok()
+    }
+
+    /// What the word here stands for.
+    pub fn word<T: Clone>(&self, named: &[(&str, T)]) -> Option<T> {
+        named.iter().find(|(word, _)| Some(*word) == self.text()).map(|(_, meaning)| meaning.clone())
+    }
+
+    pub fn positive(&self) -> Result<Option<f64>, Fault> {
+        match self.number() {
+            Some(..=0.0) => Err(self.fault("must be above 0")),
+            number => Ok(number),
+        }
+    }
+
+    /// `is_parameter` tells a name such as `max-iter` from a difference.
+    pub fn expression(&self, is_parameter: &dyn Fn(&str) -> bool) -> Result<Option<Expr>, Fault> {
+        let parse = |text: &str| {
+            if is_parameter(text.trim()) {
+                return Ok(Expr::name(text.trim()));
+            }
+            Expr::parse(text).map_err(|error| {
+                let column = text[..error.at].chars().count() + 1;
+                self.fault(&format!("is wrong at character {column}: {error}"))
+            })
+        };
+        self.text().map(parse).transpose()
+    }
+
+    /// In seconds.
+    pub fn duration(&self) -> Result<Option<f64>, Fault> {
+        let Some(text) = self.text() else { return Ok(None) };
+        let written = || {
+            let span: jiff::Span = text.trim().to_lowercase().parse().ok()?;
+            Some(span.to_duration(jiff::SpanRelativeTo::days_are_24_hours()).ok()?.as_secs_f64())
+        };
+        match self.number().or_else(written) {
+            Some(seconds) if seconds > 0.0 => Ok(Some(seconds.min(LONGEST))),
+            _ => {
+                Err(self.fault("must be a time above zero: a number of seconds, or text such as \"90s\" or \"1h 30m\""))
+            }
+        }
+    }
+
+    /// `complaint` continues a sentence that begins with the key.
+    pub fn fault(&self, complaint: &str) -> Fault {
+        Fault::new(&self.path, format!("`{}` {complaint}", self.path))
+    }
+}

@@ -1,0 +1,74 @@
+//! The `[objective]` and `[constraints]` tables.
+
+use super::Fault;
+use super::field::Field;
+use super::shape::{Key, Shape, key};
+use crate::expr::Expr;
+use crate::space::Constraint;
+use crate::trial::{Goal, Objective};
+
+const MAX_OBJECTIVES: usize = 8;
+
+pub(super) const KEYS: &[Key] = &[
+    key(
+        "minimize",
+        Shape::List(&Shape::Text, MAX_OBJECTIVES),
+        "An expression to make small, or a list of them. The default is \"value\".",
+    ),
+    key("maximize", Shape::List(&Shape::Text, MAX_OBJECTIVES), "An expression to make large, or a list of them."),
+    key("noisy", Shape::Boolean, "Whether the same parameters can give different results. Left out, the data decide."),
+    key("noise", Shape::Text, "The noise's known standard deviation: a number or an expression."),
+    key("gradient", Shape::Text, "The name of a JSON object of partial derivatives, by parameter."),
+    key("cost", Shape::Text, "An expression for what a trial costs. Cheap trials are then preferred."),
+];
+
+/// The goal, and apart from it the constraints that name parameters only.
+pub(super) fn read(root: &Field, is_parameter: &dyn Fn(&str) -> bool) -> Result<(Goal, Vec<Constraint>), Fault> {
+    let table = root.get("objective");
+    let mut goal = Goal {
+        objectives: objectives(&table, is_parameter)?,
+        noisy: table.get("noisy").boolean(),
+        noise: table.get("noise").expression(is_parameter)?,
+        gradient: table.get("gradient").text().map(str::to_owned),
+        cost: table.get("cost").expression(is_parameter)?,
+        ..Goal::default()
+    };
+    if goal.noisy == Some(false) && goal.noise.is_some() {
+        return Err(table.get("noise").fault("contradicts `noisy = false`; remove one"));
+    }
+    if table.get("noise").number().is_some_and(|sd| sd < 0.0) {
+        return Err(table.get("noise").fault("is a standard deviation, so it cannot be negative"));
+    }
+    let mut known = Vec::new();
+    for (name, field) in root.get("constraints").entries() {
+        let Some(expr) = field.expression(is_parameter)? else { continue };
+        if !expr.is_condition() && expr.whole_name().is_none() && expr.names() != [expr.text()] {
+            return Err(field.fault(&format!("must be a condition, such as \"{expr} <= 0\"")));
+        }
+        let names = expr.names();
+        let uses_parameters = names.is_empty() || names.iter().any(|name| is_parameter(name));
+        let is_known = uses_parameters && names.iter().all(|name| is_parameter(name) || Expr::is_builtin(name));
+        if is_known { &mut known } else { &mut goal.constraints }.push(Constraint { name: name.into(), expr });
+    }
+    Ok((goal, known))
+}
+
+fn objectives(table: &Field, is_parameter: &dyn Fn(&str) -> bool) -> Result<Vec<Objective>, Fault> {
+    let mut all = Vec::new();
+    for (key, field) in table.entries().filter(|(key, _)| matches!(*key, "minimize" | "maximize")) {
+        let before = all.len();
+        for item in field.items() {
+            all.extend(item.expression(is_parameter)?.map(|expr| Objective { expr, maximize: key == "maximize" }));
+        }
+        if all.len() == before || all.iter().any(|objective| objective.expr.names().is_empty()) {
+            return Err(field.fault(&format!("must name what to {key}, as in {key} = \"value\"")));
+        }
+    }
+    if all.len() > MAX_OBJECTIVES {
+        return Err(table.fault(&format!("has {} objectives, and the limit is {MAX_OBJECTIVES}", all.len())));
+    }
+    if all.is_empty() {
+        all.push(Objective { expr: Expr::name("value"), maximize: false });
+    }
+    Ok(all)
+}

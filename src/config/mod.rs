@@ -1,0 +1,227 @@
+//! The config: TOML as typed, then JSON in one plain form, then validated settings.
+
+mod command;
+pub(crate) mod field;
+mod goal;
+mod parameters;
+mod rules;
+pub(crate) mod shape;
+pub(crate) mod source;
+pub(crate) mod strategy;
+
+use std::collections::HashSet;
+use std::path::{Path, PathBuf};
+
+use serde_json::{Value as Json, json};
+
+use crate::runner::Program;
+use crate::space::{Culprit, Space};
+use crate::strategy::{Budget, Problem, Searcher, Settings};
+use crate::text::read_limited;
+use crate::trial::Goal;
+pub(crate) use command::{Schedule, Timeout};
+use field::Field;
+pub(crate) use rules::{Prune, PruneRule, Stop};
+use shape::{Key, Shape, key};
+use source::Source;
+
+const MAX_CONFIG_MB: u64 = 4;
+
+const TABLES: &[Key] = &[
+    key("parameters", Shape::Names(&Shape::ScalarOr(parameters::KEYS), parameters::MAX_PARAMETERS), "What may vary."),
+    key("objective", Shape::Table(goal::KEYS), "What to make small or large."),
+    key(
+        "outputs",
+        Shape::Names(&Shape::Table(command::OUTPUT_KEYS), 200),
+        "Results that the automatic reading does not find.",
+    ),
+    key("constraints", Shape::Names(&Shape::Text, 1000), "Conditions that the best trial must satisfy."),
+    key("command", Shape::Table(command::KEYS), "How the program is run."),
+    key("slurm", Shape::Table(command::SLURM_KEYS), "If present, each trial is a Slurm job."),
+    key("stop", Shape::Table(rules::STOP_KEYS), "When the study ends; any one rule is enough."),
+    key("prune", Shape::Table(rules::PRUNE_KEYS), "Ends hopeless trials from what they print while running."),
+    key("strategy", Shape::Table(strategy::KEYS), "How points are chosen."),
+];
+
+/// The table that has this key, to tell a user who wrote it under another.
+fn home_of(name: &str) -> Option<&'static str> {
+    let has = |table: &&Key| matches!(table.shape, Shape::Table(keys) if keys.iter().any(|key| key.name == name));
+    TABLES.iter().find(has).map(|table| table.name)
+}
+
+/// The JSON Schema of the config.
+pub(crate) fn schema() -> Json {
+    let mut schema = Shape::Table(TABLES).schema();
+    schema["$schema"] = "https://json-schema.org/draft/2020-12/schema".into();
+    schema["title"] = "bopt config".into();
+    schema["required"] = json!(["parameters"]);
+    schema
+}
+
+/// A mistake at a dotted key, not yet tied to a line.
+#[derive(Debug)]
+pub(crate) struct Fault {
+    key: String,
+    message: String,
+}
+
+impl Fault {
+    pub fn new(key: &str, message: String) -> Fault {
+        Fault { key: key.into(), message }
+    }
+}
+
+/// A mistake in a config, with its line, its cause and the remedy.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct ConfigError(String);
+
+/// A value that replaces the config's own at a dotted key.
+pub(crate) type Override = (String, Json);
+
+/// A validated description of a study.
+#[derive(Clone, Debug)]
+pub struct Config {
+    /// In plain form, as the history stores it.
+    pub(crate) json: Json,
+    /// Absolute; `None` where it was not read from a file.
+    pub(crate) path: Option<PathBuf>,
+    pub(crate) space: Space,
+    pub(crate) goal: Goal,
+    pub(crate) settings: Settings,
+    pub(crate) seed: Option<u64>,
+    pub(crate) stop: Stop,
+    pub(crate) prune: Option<Prune>,
+    pub(crate) schedule: Schedule,
+    outline: Program,
+    source: Source,
+    overridden: Vec<String>,
+}
+
+impl Config {
+    /// Reads a config from TOML text.
+    pub fn parse(text: &str) -> Result<Config, ConfigError> {
+        let source = Source { name: "config".into(), text: text.into() };
+        Config::build(&source.parse().map_err(ConfigError)?, source, &[])
+    }
+
+    /// Reads a config from a TOML file.
+    pub fn load(path: impl AsRef<Path>) -> Result<Config, ConfigError> {
+        Config::load_with(path.as_ref(), &[])
+    }
+
+    pub(crate) fn load_with(path: &Path, overrides: &[Override]) -> Result<Config, ConfigError> {
+        let name = path.display().to_string();
+        let read = read_limited(path, MAX_CONFIG_MB)
+            .map_err(|error| ConfigError(format!("cannot read the config {name}: {error}")))?;
+        let source = Source { name, text: read.text };
+        let json = source.parse().map_err(ConfigError)?;
+        if read.guessed && !json.to_string().is_ascii() {
+            return Err(ConfigError(format!(
+                "{} is not Unicode, so its letters beyond ASCII are in doubt; save it as UTF-8",
+                source.name
+            )));
+        }
+        let folder = std::path::absolute(path).ok().and_then(|path| path.parent()?.canonicalize().ok());
+        let path = folder.map(|folder| folder.join(path.file_name().unwrap_or_default()));
+        Ok(Config { path, ..Config::build(&json, source, overrides)? })
+    }
+
+    pub(crate) fn stored(json: &Json, overrides: &[Override]) -> Result<Config, ConfigError> {
+        Config::build(json, Source { name: "the stored config".into(), text: String::new() }, overrides)
+    }
+
+    fn build(typed: &Json, source: Source, overrides: &[Override]) -> Result<Config, ConfigError> {
+        let mut json = Shape::Table(TABLES).normalize(typed, "").map_err(|fault| explain(&source, &[], &fault))?;
+        let overridden: Vec<String> = overrides.iter().map(|(key, _)| key.clone()).collect();
+        overrides.iter().for_each(|(key, value)| set(&mut json, key, value));
+        let plain = Shape::Table(TABLES).normalize(&json, "");
+        let config = plain.and_then(Config::resolve).map_err(|fault| explain(&source, &overridden, &fault))?;
+        Ok(Config { source, overridden, ..config })
+    }
+
+    fn resolve(json: Json) -> Result<Config, Fault> {
+        let root = Field::root(&json);
+        let parameters = parameters::read(&root.get("parameters"))?;
+        let names: HashSet<String> =
+            parameters.iter().flat_map(|parameter| parameter.passed_names()).cloned().collect();
+        let (goal, known) = goal::read(&root, &|name| names.contains(name))?;
+        let space = Space::new(parameters, known).map_err(|error| {
+            let key = match error.culprit {
+                Culprit::Parameter { name, key } => format!("parameters.{name}.{key}"),
+                Culprit::Constraints(names) => format!("constraints.{}", names.first().map_or("", String::as_str)),
+            };
+            Fault::new(&key, error.message)
+        })?;
+        Ok(Config {
+            settings: strategy::read(&root.get("strategy"), &goal)?,
+            seed: root.get("strategy").get("seed").whole(),
+            stop: rules::stop(&root.get("stop"), &goal, space.dimensions())?,
+            prune: rules::prune(&root.get("prune"), &goal)?,
+            schedule: command::schedule(&root.get("command"))?,
+            outline: command::outline(&root)?,
+            path: None,
+            source: Source::default(),
+            overridden: Vec::new(),
+            space,
+            goal,
+            json,
+        })
+    }
+
+    /// The config's own command; empty if it has none.
+    pub(crate) fn argv(&self) -> &[String] {
+        &self.outline.argv
+    }
+
+    /// How to run `argv`, which makes sense in `home`. Templates and links are found from `folder`.
+    pub(crate) fn program(&self, argv: &[String], folder: &Path, home: &Path) -> Result<Program, ConfigError> {
+        command::program(self, argv, folder, home).map_err(|fault| explain(&self.source, &self.overridden, &fault))
+    }
+
+    pub(crate) fn problem(&self, seed: u64) -> Problem {
+        let Stop { evaluations, cost, seconds, regret, improvement, .. } = self.stop;
+        let budget = Budget { evaluations, cost, seconds, regret, improvement };
+        Problem { space: self.space.clone(), goal: self.goal.clone(), settings: self.settings.clone(), seed, budget }
+    }
+
+    /// Fails if the strategy cannot serve this config.
+    pub(crate) fn searcher(&self, seed: u64, memory: Option<&Json>) -> Result<Searcher, ConfigError> {
+        let refused = |key: &str, message| explain(&self.source, &self.overridden, &Fault::new(key, message));
+        Searcher::new(self.problem(seed), memory).map_err(|refusal| refused(&refusal.key, refusal.message))
+    }
+}
+
+fn explain(source: &Source, overridden: &[String], fault: &Fault) -> ConfigError {
+    let on_command_line =
+        overridden.iter().any(|key| source::beyond(&fault.key, key).or(source::beyond(key, &fault.key)).is_some());
+    let command_line = Source { name: "on the command line".into(), text: String::new() };
+    ConfigError(if on_command_line { &command_line } else { source }.explain(fault))
+}
+
+/// A user's name may hold dots, so the longest key that exists is followed.
+fn set(json: &mut Json, path: &str, value: &Json) {
+    if path.is_empty() {
+        return *json = value.clone();
+    }
+    if !json.is_object() {
+        *json = json!({});
+    }
+    let existing =
+        json.as_object().into_iter().flatten().filter_map(|(key, _)| Some((key.clone(), source::beyond(path, key)?)));
+    let (first, rest) = path.split_once('.').unwrap_or((path, ""));
+    let (key, rest) = existing.min_by_key(|(_, rest)| rest.len()).unwrap_or_else(|| {
+        let respelled = shape::canonical(first);
+        (if json.get(&respelled).is_some() { respelled } else { first.into() }, rest)
+    });
+    set(&mut json[key], rest, value);
+}
+
+/// `TABLE.KEY=VALUE`, where the value is TOML, or else plain text.
+pub(crate) fn parse_override(text: &str) -> Result<Override, String> {
+    let well_formed = |(key, _): &(&str, &str)| key.contains('.') && key.split('.').count() <= 16;
+    let (key, value) =
+        text.split_once('=').filter(well_formed).ok_or("write TABLE.KEY=VALUE, as in stop.target=0.01")?;
+    let parsed = Source { name: String::new(), text: format!("value = {value}") }.parse();
+    Ok((key.trim().into(), parsed.map_or(value.trim().into(), |mut table| table["value"].take())))
+}

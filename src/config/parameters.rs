@@ -1,0 +1,162 @@
+//! The `[parameters]` table.
+
+use super::Fault;
+use super::field::Field;
+use super::shape::{Key, Shape, key};
+use crate::expr::Value;
+use crate::space::{Kind, Parameter, Role};
+
+pub(super) const MAX_PARAMETERS: usize = 2000;
+const MAX_CHOICES: usize = 10_000;
+
+pub(super) const KEYS: &[Key] = &[
+    key(
+        "type",
+        Shape::Word(|| vec!["real", "float", "int", "integer", "bool", "boolean", "simplex"]),
+        "Left out, a range is real.",
+    ),
+    key("min", Shape::Number, "The lowest value."),
+    key("max", Shape::Number, "The highest value."),
+    key("log", Shape::Boolean, "Search on a logarithmic scale."),
+    key("step", Shape::Number, "Use only min, min + step, and so on."),
+    key("choices", Shape::List(&Shape::Scalar, MAX_CHOICES), "The values to choose from."),
+    key("ordered", Shape::Boolean, "Neighbouring choices are alike. The default for numbers."),
+    key("parts", Shape::List(&Shape::Text, 200), "The names of a simplex's shares."),
+    key("total", Shape::Number, "What a simplex's parts add up to; 1 by default."),
+    key("formula", Shape::Text, "An expression over other parameters: passed, not searched."),
+    key("when", Shape::Text, "A condition; where it is false, the parameter is not passed."),
+    key("start", Shape::List(&Shape::Scalar, 200), "The value to try first."),
+    key("likely", Shape::List(&Shape::Scalar, MAX_CHOICES), "Where you expect the best value: a belief, not a bound."),
+    key(
+        "role",
+        Shape::Word(|| vec!["fidelity", "precision", "environment"]),
+        "A part to play other than being optimized.",
+    ),
+    key("target", Shape::Scalar, "The fidelity at which results count; by default the highest."),
+    key("weights", Shape::List(&Shape::Number, MAX_CHOICES), "The weight of each value of an environment."),
+    key("flag", Shape::Text, "Replaces --name= before the value; with a trailing space they are two arguments."),
+];
+
+pub(super) fn read(table: &Field) -> Result<Vec<Parameter>, Fault> {
+    let parts: Vec<String> = table.entries().flat_map(|(_, field)| field.get("parts").texts()).collect();
+    if table.entries().count() + parts.len() > MAX_PARAMETERS {
+        return Err(table.fault(&format!("has more than the limit of {MAX_PARAMETERS} names, simplex parts included")));
+    }
+    let is_parameter = |name: &str| table.get(name).is_given() || parts.iter().any(|part| part == name);
+    let all: Vec<_> =
+        table.entries().map(|(name, field)| parameter(name, &field, &is_parameter)).collect::<Result<_, _>>()?;
+    if all.is_empty() {
+        return Err(table
+            .fault("is missing or empty; write [parameters], and below it a line such as x = { min = 0, max = 1 }"));
+    }
+    Ok(all)
+}
+
+fn parameter(name: &str, field: &Field, is_parameter: &dyn Fn(&str) -> bool) -> Result<Parameter, Fault> {
+    let mut parameter = Parameter::new(name, kind(field, is_parameter)?);
+    for name in parameter.passed_names() {
+        let awkward = |c: char| c.is_control() || c.is_whitespace() || "{}:!=`".contains(c);
+        if name.is_empty() || name.len() > 200 || name.contains(awkward) || name.starts_with("bopt.") {
+            let rule = "has 1 to 200 bytes, no space and none of {}:!=`, and does not start with `bopt.`";
+            return Err(field.fault(&format!("cannot use the name `{name}`: a name {rule}")));
+        }
+    }
+    let values = |key| field.get(key).items().filter_map(|item| fitted(&parameter.kind, &item)).collect();
+    (parameter.start, parameter.likely) = (values("start"), values("likely"));
+    parameter.when = field.get("when").expression(is_parameter)?;
+    parameter.flag = field.get("flag").text().map(str::to_owned);
+    parameter.role = role(field, &parameter.kind)?;
+    Ok(parameter)
+}
+
+fn kind(field: &Field, is_parameter: &dyn Fn(&str) -> bool) -> Result<Kind, Fault> {
+    if let Some(constant) = field.value() {
+        return Ok(Kind::Constant(constant));
+    }
+    let log = field.get("log").boolean().unwrap_or(false);
+    let bound = |key| {
+        Some(field.get(key))
+            .filter(Field::is_given)
+            .ok_or_else(|| field.fault("needs both `min` and `max`, or else `choices`"))
+    };
+    let (kind, noun, own): (_, _, &[&str]) =
+        match (field.get("type").text(), field.get("formula").expression(is_parameter)?) {
+            (_, Some(formula)) => (Kind::Formula(formula), "a formula", &["formula"]),
+            _ if field.get("choices").is_given() => (choice(field), "a choice", &["choices", "ordered"]),
+            (Some("bool" | "boolean"), _) => (Kind::Bool, "a boolean", &["type"]),
+            (Some("simplex"), _) => {
+                let (parts, total) = (field.get("parts").texts(), field.get("total").number().unwrap_or(1.0));
+                (Kind::Simplex { parts, total }, "a simplex", &["type", "parts", "total"])
+            }
+            (Some("int" | "integer"), _) => {
+                let step = if field.get("step").is_given() { integer(&field.get("step"))? } else { 1 };
+                let (min, max) = (integer(&bound("min")?)?, integer(&bound("max")?)?);
+                (Kind::Integer { min, max, log, step }, "an integer", &["type", "min", "max", "log", "step"])
+            }
+            _ => {
+                let [min, max] = [bound("min")?, bound("max")?].map(|bound| bound.number().unwrap_or_default());
+                (
+                    Kind::Real { min, max, log, step: field.get("step").number() },
+                    "a range",
+                    &["type", "min", "max", "log", "step"],
+                )
+            }
+        };
+    let common = ["when", "start", "likely", "role", "target", "weights", "flag"];
+    match field.entries().find(|(key, _)| !own.contains(key) && !common.contains(key)) {
+        Some((_, stray)) => Err(stray.fault(&format!("does not go with {noun}; remove it"))),
+        None => Ok(kind),
+    }
+}
+
+fn integer(field: &Field) -> Result<i64, Fault> {
+    match (field.value(), field.number()) {
+        (Some(Value::Int(n)), _) => Ok(n),
+        (_, Some(x)) if x.fract() == 0.0 => Ok(x as i64),
+        _ => Err(field.fault("must be a whole number; for a real parameter, remove `type`")),
+    }
+}
+
+fn choice(field: &Field) -> Kind {
+    let mut choices: Vec<Value> = field.get("choices").items().filter_map(|item| item.value()).collect();
+    let numeric = choices.iter().all(|choice| matches!(choice, Value::Int(_) | Value::Real(_)));
+    let declared = field.get("ordered").boolean();
+    // Numbers are neighbours by size, unless the order as written carries a meaning.
+    if numeric && declared.is_none() && !field.get("weights").is_given() {
+        choices.sort_by(|a, b| a.as_f64().partial_cmp(&b.as_f64()).unwrap_or(std::cmp::Ordering::Equal));
+    }
+    Kind::Choice { choices, ordered: declared.unwrap_or(numeric) }
+}
+
+/// A value as written, or the number that it quotes where only a number fits.
+fn fitted(kind: &Kind, field: &Field) -> Option<Value> {
+    let written = field.value()?;
+    match (&written, field.number()) {
+        (Value::Text(_), Some(number)) if !kind.contains(&written) => Some(Value::whole(number)),
+        _ => Some(written),
+    }
+}
+
+fn role(field: &Field, kind: &Kind) -> Result<Role, Fault> {
+    let name = field.get("role").text();
+    for (key, owner) in [("target", "fidelity"), ("weights", "environment")] {
+        if field.get(key).is_given() && name != Some(owner) {
+            return Err(field.get(key).fault(&format!("needs role = \"{owner}\"")));
+        }
+    }
+    Ok(match name {
+        Some("fidelity") => {
+            let highest =
+                || kind.value_at(1.0).filter(|_| !matches!(kind, Kind::Choice { ordered: false, .. } | Kind::Bool));
+            let target = fitted(kind, &field.get("target")).or_else(highest);
+            Role::Fidelity {
+                target: target.ok_or_else(|| field.fault("needs `target`: the value at which results count"))?,
+            }
+        }
+        Some("precision") => Role::Precision,
+        Some(_) => {
+            Role::Environment { weights: field.get("weights").items().filter_map(|weight| weight.number()).collect() }
+        }
+        None => Role::Searched,
+    })
+}

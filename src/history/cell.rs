@@ -1,0 +1,91 @@
+//! One value as a person or a spreadsheet writes it.
+
+use std::sync::LazyLock;
+
+use regex::Regex;
+
+use crate::expr::Value;
+use crate::space::Kind;
+use crate::text::{shortened, suggestion};
+
+/// The sign between a number's whole part and its fraction.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Decimal {
+    Point,
+    Comma,
+}
+
+/// The number that `text` is, which may be NaN or infinite. Thousands may be grouped by the other sign.
+pub(crate) fn number(text: &str, decimal: Decimal) -> Option<f64> {
+    static GROUPED: LazyLock<Regex> = LazyLock::new(|| {
+        Regex::new(r"^[-+]?[1-9][0-9]{0,2}([,' \u{a0}\u{202f}’][0-9]{3})+(\.[0-9]*)?$").expect("the pattern is valid")
+    });
+    let text = text.trim();
+    if let Some(x) = text.parse().ok().filter(|_| decimal == Decimal::Point) {
+        return Some(x);
+    }
+    let (text, scale) = text.strip_suffix('%').map_or((text, 1.0), |text| (text.trim_end(), 100.0));
+    let respell = |c: char| match (c, decimal) {
+        (',', Decimal::Comma) => '.',
+        ('.', Decimal::Comma) => ',',
+        ('−', _) => '-',
+        ('D' | 'd', _) => 'e',
+        _ => c,
+    };
+    let mut text: String = text.chars().map(respell).collect();
+    if GROUPED.is_match(&text) {
+        text.retain(|c| c.is_ascii_digit() || "+-.".contains(c));
+    }
+    text.parse::<f64>().ok().map(|x| x / scale)
+}
+
+pub(crate) fn boolean(text: &str) -> Option<bool> {
+    match text.trim().to_lowercase().as_str() {
+        "true" | "yes" | "on" | "1" | "1.0" => Some(true),
+        "false" | "no" | "off" | "0" | "0.0" => Some(false),
+        _ => None,
+    }
+}
+
+/// The value that `text` gives a parameter of this kind. A number may lie beyond its bounds.
+pub(crate) fn value(kind: &Kind, text: &str, decimal: Decimal) -> Result<Value, String> {
+    let shown = shortened(text, 60);
+    let finite = number(text, decimal).filter(|x| x.is_finite());
+    let real = || finite.ok_or_else(|| format!("`{shown}` is not a number"));
+    match kind {
+        Kind::Real { .. } | Kind::Simplex { .. } => real().map(Value::Real),
+        Kind::Integer { .. } => match Value::whole(real()?) {
+            Value::Real(_) => Err(format!("`{shown}` is not a whole number")),
+            whole => Ok(whole),
+        },
+        Kind::Bool => boolean(text).map(Value::Bool).ok_or_else(|| format!("`{shown}` is neither true nor false")),
+        Kind::Choice { choices, .. } => choice(choices, text, finite),
+        Kind::Constant(constant) => choice(std::slice::from_ref(constant), text, finite)
+            .or(Ok(finite.map_or(Value::Text(text.into()), Value::whole))),
+        Kind::Formula(_) => Ok(finite.map_or(Value::Text(text.into()), Value::whole)),
+    }
+}
+
+/// The very text first; then the one choice that it is a respelling of.
+fn choice(choices: &[Value], text: &str, number: Option<f64>) -> Result<Value, String> {
+    let is_exact =
+        |choice: &&Value| choice.as_str().map_or_else(|| choice.to_string() == text, |choice| choice == text);
+    if let Some(exact) = choices.iter().find(is_exact) {
+        return Ok(exact.clone());
+    }
+    let lowered = text.trim().to_lowercase();
+    let is_respelled = |choice: &&Value| match choice {
+        Value::Text(choice) => choice.trim().to_lowercase() == lowered,
+        Value::Bool(flag) => boolean(text) == Some(*flag),
+        _ => choice.as_f64() == number,
+    };
+    if let [only] = choices.iter().filter(is_respelled).collect::<Vec<_>>()[..] {
+        return Ok(only.clone());
+    }
+    let names: Vec<String> = choices.iter().map(Value::to_string).collect();
+    Err(format!(
+        "`{}` is not one of the choices; {}",
+        shortened(text, 60),
+        suggestion(text, names.iter().map(String::as_str))
+    ))
+}

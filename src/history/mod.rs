@@ -1,0 +1,119 @@
+//! The study's folder: a checkpoint, a journal of what came after it, and a lock.
+
+pub(crate) mod cell;
+mod disk;
+mod document;
+mod lock;
+#[cfg(test)]
+mod tests;
+
+use std::fs::{self, File};
+use std::io;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use document::JOURNAL;
+pub(crate) use document::{CHECKPOINT, Document, Entry, Origin};
+use lock::Lock;
+pub(crate) use lock::{Hold, is_running};
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum HistoryError {
+    #[error(
+        "another bopt is running the study {0}; wait for it or stop it (`status`, `best` and `report` work meanwhile)"
+    )]
+    Busy(PathBuf),
+    #[error("cannot lock {folder}: {source}; choose a folder that can be written and locked, with --dir")]
+    Lock { folder: PathBuf, source: io::Error },
+    #[error("cannot read {path}: {source}")]
+    Read { path: PathBuf, source: io::Error },
+    #[error("cannot write to {folder}: {source}; every result shown is stored, so mend that and use `bopt resume`")]
+    Write { folder: PathBuf, source: io::Error },
+    #[error("{path} is damaged: {cause}; it is left untouched, so mend it, or set it aside with `bopt run --fresh`")]
+    Damaged { path: PathBuf, cause: String },
+    #[error("{path} has format {format}, from a newer bopt; upgrade to open it")]
+    Newer { path: PathBuf, format: u64 },
+}
+
+/// The right to change a study's folder.
+pub(crate) struct Store {
+    folder: PathBuf,
+    /// `None` before the first checkpoint, and after a failed write that may have torn its last line.
+    journal: Option<File>,
+    next_checkpoint: Instant,
+    _lock: Lock,
+}
+
+impl Store {
+    /// Locks `folder`, making it if need be.
+    pub fn open(folder: &Path, hold: Hold) -> Result<Store, HistoryError> {
+        let made = fs::create_dir_all(folder).and_then(|()| folder.canonicalize());
+        let absolute = made.map_err(|source| HistoryError::Lock { folder: folder.into(), source })?;
+        // A new folder must outlast a power cut as its files do. Its parent may not be readable.
+        let _ = absolute.parent().map(disk::sync_folder);
+        Ok(Store { _lock: Lock::take(folder, hold)?, folder: absolute, journal: None, next_checkpoint: Instant::now() })
+    }
+
+    /// Absolute.
+    pub fn folder(&self) -> &Path {
+        &self.folder
+    }
+
+    /// Applies `entry` to the document once it is written and, if `durable`, synced.
+    pub fn record(&mut self, document: &mut Document, mut entry: Entry, durable: bool) -> Result<(), HistoryError> {
+        if self.journal.is_none() || Instant::now() > self.next_checkpoint {
+            self.checkpoint(document)?;
+        }
+        entry.entry = document.entries + 1;
+        let append = |journal: File| {
+            let mut line = serde_json::to_vec(&entry)?;
+            line.push(b'\n');
+            disk::append(&journal, &line, durable).map(|()| journal)
+        };
+        self.journal = self.journal.take().map(append).transpose().map_err(|source| self.failure(source))?;
+        document.record(entry);
+        Ok(())
+    }
+
+    /// Writes the whole document, and empties the journal.
+    pub fn checkpoint(&mut self, document: &mut Document) -> Result<(), HistoryError> {
+        let began = Instant::now();
+        self.journal = None;
+        let written = (document.text().map_err(io::Error::from))
+            .and_then(|text| disk::replace(&self.folder, CHECKPOINT, &text))
+            .and_then(|_| disk::replace(&self.folder, JOURNAL, b""));
+        self.journal = Some(written.map_err(|source| self.failure(source))?);
+        // However long the study grows, checkpoints take a hundredth of its time at most.
+        self.next_checkpoint = Instant::now() + (began.elapsed() * 100).max(Duration::from_secs(2));
+        Ok(())
+    }
+
+    pub fn failure(&self, source: io::Error) -> HistoryError {
+        HistoryError::Write { folder: self.folder.clone(), source }
+    }
+}
+
+impl Document {
+    /// Applies an entry that this process has made.
+    pub fn record(&mut self, mut entry: Entry) {
+        entry.entry = self.entries + 1;
+        let applied = self.apply(entry);
+        debug_assert_eq!(applied, Ok(()));
+    }
+}
+
+pub(crate) fn trial_folder(study: &Path, id: u64) -> PathBuf {
+    study.join(format!("trials/{id:04}"))
+}
+
+/// Renames a study's folder to the first free `NAME.1`, `NAME.2`, and returns that; `None` if it holds no study.
+pub(crate) fn set_aside(folder: &Path) -> Result<Option<PathBuf>, HistoryError> {
+    if ![CHECKPOINT, JOURNAL].iter().any(|name| folder.join(name).exists()) {
+        return Ok(None);
+    }
+    let store = Store::open(folder, Hold::Brief)?;
+    let numbered = (1..).map(|number| PathBuf::from(format!("{}.{number}", store.folder.display())));
+    let aside = numbered.into_iter().find(|path| !path.exists()).unwrap_or_default();
+    fs::rename(&store.folder, &aside).map_err(|source| store.failure(source))?;
+    Ok(Some(aside))
+}

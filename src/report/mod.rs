@@ -1,0 +1,3 @@
+//! What a study has found, in words and pictures.
+
+pub(crate) mod words;

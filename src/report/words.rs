@@ -1,0 +1,142 @@
+//! The sentences that the terminal and the HTML page share.
+
+use indexmap::IndexMap;
+
+use crate::expr::Value;
+use crate::study::Study;
+use crate::text::{count, duration, rounded};
+use crate::trial::{State, Trial};
+
+/// A parameter's value, with a real cut to so many digits.
+pub(crate) fn value_text(value: &Value, digits: usize) -> String {
+    match value {
+        Value::Real(x) => rounded(*x, digits),
+        other => other.to_string(),
+    }
+}
+
+pub(crate) fn state_name(state: State) -> String {
+    format!("{state:?}").to_lowercase()
+}
+
+/// How many trials are in each state that has any.
+pub(crate) fn states(trials: &[Trial]) -> IndexMap<String, usize> {
+    let all =
+        [State::Done, State::Failed, State::Pruned, State::Running, State::Pending, State::Queued, State::Interrupted];
+    let counted = all.map(|state| (state_name(state), trials.iter().filter(|trial| trial.state == state).count()));
+    counted.into_iter().filter(|(_, number)| *number > 0).collect()
+}
+
+/// "60 trials (57 done, 3 failed) in 2m 10s".
+pub(crate) fn totals(study: &Study) -> String {
+    let mut parts: Vec<_> = states(study.trials()).iter().map(|(state, number)| format!("{number} {state}")).collect();
+    let imported = study.trials().iter().filter(|trial| trial.imported).count();
+    parts.extend((imported > 0).then(|| format!("{imported} of them imported")));
+    let parts = if parts.is_empty() { String::new() } else { format!(" ({})", parts.join(", ")) };
+    let time =
+        if study.document.seconds > 0.0 { format!(" in {}", duration(study.document.seconds)) } else { String::new() };
+    format!("{}{parts}{time}", count(study.trials().len(), "trial"))
+}
+
+/// The ids of the failed trials by reason, the commonest first.
+pub(crate) fn failures(trials: &[Trial]) -> IndexMap<&str, Vec<u64>> {
+    let mut reasons: IndexMap<&str, Vec<u64>> = IndexMap::new();
+    for trial in trials.iter().filter(|trial| trial.state == State::Failed) {
+        let reason = trial.reason.as_deref().unwrap_or("no reason given");
+        // These go on with a time or a quoted line, which differs from trial to trial.
+        let kind = ["timeout", "is not a finite number"]
+            .iter()
+            .find_map(|kind| Some(&reason[..reason.find(kind)? + kind.len()]));
+        reasons.entry(kind.unwrap_or(reason)).or_default().push(trial.id);
+    }
+    reasons.sort_by(|_, a, _, b| b.len().cmp(&a.len()));
+    reasons
+}
+
+/// Why the study stopped, and the option of `resume` that would take it further, if any can.
+pub(crate) fn stop_reason(study: &Study) -> Option<(String, Option<String>)> {
+    let stop = &study.config.stop;
+    let number = |limit: Option<f64>| rounded(limit.unwrap_or_default(), 6);
+    let set = |key: &str, limit: Option<f64>, factor: f64| {
+        Some(format!("--set stop.{key}={}", number(limit.map(|limit| limit * factor))))
+    };
+    Some(match study.document.stopped.as_deref()? {
+        "evaluations" => {
+            let spent = study.trials().iter().filter(|trial| !trial.imported).count();
+            let budget = count(stop.evaluations.unwrap_or(spent), "evaluation");
+            (format!("the budget of {budget} is spent"), Some(format!("--evaluations {}", (2 * spent).max(10))))
+        }
+        "time" => {
+            let more = (2.0 * study.document.seconds).ceil();
+            (
+                format!("the time of {} is up", duration(stop.seconds.unwrap_or_default())),
+                Some(format!("--time {more}s")),
+            )
+        }
+        "cost" => (format!("the cost has reached {}", number(stop.cost)), set("cost", stop.cost, 2.0)),
+        "target" => {
+            (format!("the target of {} is reached", number(stop.target)), Some("--set stop.target=VALUE".into()))
+        }
+        "regret" => (
+            format!("the expected gap to the optimum is below {}", number(stop.regret)),
+            set("regret", stop.regret, 0.1),
+        ),
+        "improvement" => {
+            let reason = format!("no trial is expected to gain as much as {}", number(stop.improvement));
+            (reason, set("improvement", stop.improvement, 0.1))
+        }
+        "stagnation" => {
+            let limit = stop.stagnation.map(|limit| limit as f64);
+            (format!("{} trials in a row were no better", number(limit)), set("stagnation", limit, 2.0))
+        }
+        "failures" => ("too many trials failed in a row".into(), Some(String::new())),
+        "exhausted" => ("every point of the space has been tried".into(), None),
+        other => (other.into(), None),
+    })
+}
+
+/// Why there is no trial to recommend. `nearest` came closest to satisfying the constraints.
+pub(crate) fn no_answer(study: &Study, nearest: Option<usize>) -> String {
+    let Some((trial, score)) =
+        nearest.map(|index| &study.trials()[index]).and_then(|trial| Some((trial, study.score(trial)?)))
+    else {
+        let has_results = study.trials().iter().any(|trial| trial.state == State::Done);
+        return if has_results {
+            "no trial has a result that fits the present config"
+        } else {
+            "no trial has succeeded"
+        }
+        .into();
+    };
+    let margins = study.config.goal.margin_names().into_iter().zip(&score.margins).filter(|(_, margin)| **margin > 0.0);
+    let misses: Vec<_> = margins.map(|(name, margin)| format!("`{name}` by {}", rounded(*margin, 3))).collect();
+    format!("no trial satisfies the constraints; trial {} came nearest, and misses {}", trial.id, misses.join(" and "))
+}
+
+/// A warning if every result is the same, as when the program ignores its arguments.
+pub(crate) fn never_changed(study: &Study) -> Option<String> {
+    const FEWEST: usize = 5;
+    let mut results = study.trials().iter().filter_map(|trial| study.values(trial));
+    let first = results.next()?;
+    let others = results.try_fold(0, |others, values| (values == first).then_some(others + 1))?;
+    (others + 1 >= FEWEST).then(|| {
+        let remedy = "`bopt check` shows the call and the line that is read";
+        format!(
+            "the output never changed: all {} results are {}. Does the program use its parameters? {remedy}.",
+            others + 1,
+            rounded(first[0], 6)
+        )
+    })
+}
+
+/// Whether the study is running, has stopped, or was cut off.
+pub(crate) fn standing(study: &Study, is_running: bool) -> String {
+    let was_cut_off = study.trials().iter().any(|trial| matches!(trial.state, State::Running | State::Interrupted));
+    match (stop_reason(study), study.config.stop.evaluations) {
+        (_, Some(budget)) if is_running => format!("It is running, with a budget of {}.", count(budget, "evaluation")),
+        _ if is_running => "It is running.".into(),
+        (Some((reason, _)), _) => format!("Stopped: {reason}."),
+        _ if was_cut_off => "It was cut off; `bopt resume` goes on.".into(),
+        _ => "It is not running.".into(),
+    }
+}

@@ -1,0 +1,130 @@
+//! Gathers one trial's outputs from its two streams and its result files.
+
+use std::fs::File;
+use std::io::Read;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
+
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+
+use super::program::{Program, Source};
+use super::reading::{Findings, Reader};
+
+/// The names of the logs, in the order in which streams are numbered.
+pub(super) const STREAMS: [&str; 2] = ["stdout", "stderr"];
+
+/// Tells one version of a file from the next.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct Stamp {
+    inode: u64,
+    size: u64,
+    changed: (i64, i64),
+}
+
+impl Stamp {
+    fn of(file: &File) -> Option<Stamp> {
+        let data = file.metadata().ok().filter(|data| data.is_file())?;
+        Some(Stamp { inode: data.ino(), size: data.len(), changed: (data.ctime(), data.ctime_nsec()) })
+    }
+
+    /// The stamps of result files that exist before the program starts.
+    pub fn before(files: &[Option<PathBuf>]) -> Vec<Option<Stamp>> {
+        let stamps: Vec<_> = files.iter().map(|path| Stamp::of(&open(path.as_ref()?)?)).collect();
+        stamps.iter().flatten().for_each(Stamp::outwait);
+        stamps
+    }
+
+    /// File times tick coarsely, and a file rewritten within one tick would look untouched.
+    fn outwait(&self) {
+        let (seconds, nanoseconds) = self.changed;
+        let tick = Duration::from_millis(if nanoseconds == 0 { 2000 } else { 20 });
+        let changed = SystemTime::UNIX_EPOCH + Duration::new(seconds.max(0) as u64, nanoseconds as u32);
+        std::thread::sleep(tick.saturating_sub(changed.elapsed().unwrap_or_default()));
+    }
+}
+
+/// Opening a named pipe would wait for ever.
+fn open(path: &Path) -> Option<File> {
+    path.is_file().then(|| File::open(path).ok()).flatten()
+}
+
+pub(super) struct Collector {
+    program: Arc<Program>,
+    streams: [Reader; 2],
+    files: Vec<Option<PathBuf>>,
+    before: Vec<Option<Stamp>>,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Collected {
+    pub found: Findings,
+    /// For an output of `[outputs]` that was not found, why not.
+    pub absent: IndexMap<String, String>,
+}
+
+impl Collector {
+    pub fn new(program: Arc<Program>, files: Vec<Option<PathBuf>>, before: Vec<Option<Stamp>>) -> Collector {
+        let streams = [Source::Stdout, Source::Stderr].map(|source| Reader::new(program.wanted(&source)));
+        Collector { program, streams, files, before }
+    }
+
+    /// Reads on in a stream, and returns the steps of progress that this completes.
+    pub fn feed(&mut self, stream: usize, bytes: &[u8]) -> Vec<IndexMap<String, f64>> {
+        self.streams[stream].feed(bytes);
+        self.streams[stream].steps()
+    }
+
+    pub fn finish(self) -> Collected {
+        let Collector { program, streams, files, before } = self;
+        let [stdout, stderr] = streams.map(Reader::finish);
+        let mut collected = Collected { found: stdout, absent: IndexMap::new() };
+        collected.take(&program, &Source::Stderr, Ok(stderr));
+        for (index, (name, path)) in program.files().into_iter().zip(files).enumerate() {
+            let source = Source::File(name.to_owned());
+            let found = match path.as_deref().and_then(open) {
+                None => Err(format!("{name} was not written")),
+                Some(file) if before.get(index) == Some(&Stamp::of(&file)) => {
+                    Err(format!("{name} is left from before"))
+                }
+                Some(file) => {
+                    read(file, Reader::new(program.wanted(&source))).map_err(|error| format!("{name}: {error}"))
+                }
+            };
+            collected.take(&program, &source, found);
+        }
+        collected
+    }
+}
+
+impl Collected {
+    /// Takes from `source` the outputs whose rules name it.
+    fn take(&mut self, program: &Program, source: &Source, found: Result<Findings, String>) {
+        for rule in program.rules.iter().filter(|rule| rule.source == *source) {
+            let all = match &found {
+                Ok(all) => all,
+                Err(why) => {
+                    self.absent.insert(rule.name.clone(), why.clone());
+                    continue;
+                }
+            };
+            let bare = || all.get("value").filter(|_| rule.pattern.is_none());
+            if let Some(found) = all.get(&rule.name).or_else(bare) {
+                self.found.insert(rule.name.clone(), found.clone());
+            }
+        }
+    }
+}
+
+fn read(mut file: File, mut reader: Reader) -> std::io::Result<Findings> {
+    let mut buffer = vec![0; 1 << 16];
+    loop {
+        match file.read(&mut buffer)? {
+            0 => return Ok(reader.finish()),
+            length => reader.feed(&buffer[..length]),
+        }
+        reader.steps();
+    }
+}

@@ -1,0 +1,159 @@
+//! Runs one trial as a child process, on a thread of its own.
+
+mod groups;
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::os::fd::OwnedFd;
+use std::os::unix::process::ExitStatusExt;
+use std::process::{Child, Command, Stdio};
+use std::sync::Arc;
+use std::sync::mpsc::{Receiver, SyncSender};
+use std::time::Duration;
+
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::process::{Pid, Signal, WaitId, WaitIdOptions, kill_process_group, waitid};
+
+use super::call::{Call, Job};
+use super::collect::{Collector, STREAMS, Stamp};
+use super::log::Log;
+use super::{Ending, Event, GRACE, Program, Report, preflight};
+pub(super) use groups::Groups;
+
+/// How soon a timeout, an order, or an exit behind an open pipe is noticed.
+const TICK: Duration = Duration::from_millis(20);
+/// More than any pipe holds, so the last read ends even if a stray process keeps writing.
+const LAST_READS: usize = 64;
+
+pub(super) struct Process {
+    pub program: Arc<Program>,
+    pub groups: Arc<Groups>,
+    pub job: Job,
+    pub events: SyncSender<Event>,
+    /// Signals with which to end the trial.
+    pub orders: Receiver<Signal>,
+}
+
+impl Process {
+    pub fn run(&self) -> Report {
+        self.supervise().unwrap_or_else(|error| Report::bare(Ending::Trouble(error.to_string())))
+    }
+
+    fn supervise(&self) -> io::Result<Report> {
+        let call = self.job.call(&self.program);
+        let collector = Collector::new(self.program.clone(), call.files.clone(), Stamp::before(&call.files));
+        let logs = [Log::create(&self.job.folder.join(STREAMS[0]))?, Log::create(&self.job.folder.join(STREAMS[1]))?];
+        let mut command = self.command(&call)?;
+        let started = self.groups.clock();
+        let mut child = match self.groups.spawn(&mut command) {
+            Ok(child) => child,
+            Err(error) => {
+                let plain = || format!("cannot start `{}`: {error}", command.get_program().display());
+                return Ok(Report::bare(Ending::CannotStart(preflight::obstacle(&call).unwrap_or_else(plain))));
+            }
+        };
+        let pipes = [child.stdout.take().map(OwnedFd::from), child.stderr.take().map(OwnedFd::from)];
+        let mut streams =
+            Streams { pipes: pipes.map(|pipe| pipe.map(File::from)), logs, collector, buffer: vec![0; 1 << 16] };
+        let cut_short = self.watch(&child, started, &mut streams);
+        let seconds = (self.groups.clock() - started).as_secs_f64();
+        self.groups.finish(Pid::from_child(&child));
+        let status = child.wait()?;
+        for _ in 0..LAST_READS {
+            if !streams.read(Duration::ZERO, self) {
+                break;
+            }
+        }
+        let ending =
+            cut_short.or(status.signal().map(Ending::Signal)).unwrap_or(Ending::Exit(status.code().unwrap_or(1)));
+        // A program that fails while its log cannot be written has most likely met the same full disk.
+        if let Err(error) = streams.logs.into_iter().try_for_each(Log::close)
+            && ending != Ending::Exit(0)
+        {
+            return Err(error);
+        }
+        Ok(Report { ending, seconds: Some(seconds), collected: streams.collector.finish() })
+    }
+
+    fn command(&self, call: &Call) -> io::Result<Command> {
+        let mut command = Command::new(call.argv.first().map_or("", String::as_str));
+        command.args(call.argv.iter().skip(1)).current_dir(&call.workdir).env("PWD", &call.workdir);
+        for (name, value) in self.job.variables(&self.program, call) {
+            match value {
+                Some(value) => command.env(name, value),
+                None => command.env_remove(name),
+            };
+        }
+        let stdin = call.stdin.as_ref().map(File::open).transpose()?;
+        command.stdin(stdin.map_or(Stdio::null(), Stdio::from)).stdout(Stdio::piped()).stderr(Stdio::piped());
+        Ok(command)
+    }
+
+    /// Reads until the leader exits, and says why if bopt made it.
+    fn watch(&self, child: &Child, started: Duration, streams: &mut Streams) -> Option<Ending> {
+        let group = Pid::from_child(child);
+        let mut cut_short = None;
+        let mut kill_at = Duration::MAX;
+        // The pipes close a moment before the exit can be seen.
+        let mut nap = Duration::from_micros(20);
+        loop {
+            if streams.pipes.iter().any(Option::is_some) {
+                streams.read(TICK, self);
+            } else {
+                std::thread::sleep(nap);
+                nap = TICK.min(nap * 2);
+            }
+            let unreaped = WaitIdOptions::EXITED | WaitIdOptions::NOHANG | WaitIdOptions::NOWAIT;
+            if !matches!(waitid(WaitId::Pid(group), unreaped), Ok(None)) {
+                return cut_short;
+            }
+            let now = self.groups.clock();
+            let late =
+                cut_short.is_none() && self.job.timeout.is_some_and(|limit| (now - started).as_secs_f64() > limit);
+            if let Some(signal) = self.orders.try_recv().ok().or(late.then_some(Signal::TERM)) {
+                cut_short.get_or_insert(if late { Ending::Timeout } else { Ending::Stopped });
+                kill_at = kill_at.min(now + GRACE);
+                let _ = kill_process_group(group, signal);
+                // A program stopped for touching the terminal would never see the signal.
+                let _ = kill_process_group(group, Signal::CONT);
+            }
+            if now > kill_at {
+                let _ = kill_process_group(group, Signal::KILL);
+            }
+        }
+    }
+}
+
+struct Streams {
+    pipes: [Option<File>; 2],
+    logs: [Log; 2],
+    collector: Collector,
+    buffer: Vec<u8>,
+}
+
+impl Streams {
+    /// Reads once from each pipe that is ready within `patience`; false if none was.
+    fn read(&mut self, patience: Duration, process: &Process) -> bool {
+        let mut polled: Vec<_> = self.pipes.iter().flatten().map(|pipe| PollFd::new(pipe, PollFlags::IN)).collect();
+        let patience = Timespec { tv_sec: 0, tv_nsec: patience.subsec_nanos().into() };
+        if polled.is_empty() || poll(&mut polled, Some(&patience)) == Ok(0) {
+            return false;
+        }
+        let mut ready = polled.iter().map(|pipe| !pipe.revents().is_empty());
+        let ready = self.pipes.each_ref().map(|pipe| pipe.is_some() && ready.next() == Some(true));
+        for (stream, slot) in self.pipes.iter_mut().enumerate() {
+            match slot.as_mut().filter(|_| ready[stream]).map(|pipe| pipe.read(&mut self.buffer)) {
+                None => {}
+                Some(Err(error)) if error.kind() == io::ErrorKind::Interrupted => {}
+                Some(Ok(0) | Err(_)) => *slot = None,
+                Some(Ok(length)) => {
+                    self.logs[stream].write(&self.buffer[..length]);
+                    for outputs in self.collector.feed(stream, &self.buffer[..length]) {
+                        let _ = process.events.send(Event::Progress { id: process.job.id, outputs });
+                    }
+                }
+            }
+        }
+        true
+    }
+}

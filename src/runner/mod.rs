@@ -1,0 +1,176 @@
+//! Parameters in, outputs out: runs trials as local processes or as Slurm jobs.
+
+mod call;
+mod collect;
+mod local;
+mod log;
+pub(crate) mod placeholder;
+mod preflight;
+mod program;
+mod reading;
+mod signals;
+mod slurm;
+
+use std::collections::HashMap;
+use std::io;
+use std::sync::Arc;
+use std::sync::mpsc::{self, Receiver, Sender, SyncSender};
+use std::time::Duration;
+
+use indexmap::IndexMap;
+use rustix::process::Signal;
+
+pub(crate) use call::{Job, flag};
+pub(crate) use collect::Collected;
+pub(crate) use log::last_lines;
+pub(crate) use preflight::obstacle;
+pub(crate) use program::{Pass, Passing, Program, Rule, Source, Template};
+pub(crate) use reading::finite;
+
+/// How long a trial has to tidy up between TERM and KILL.
+const GRACE: Duration = Duration::from_secs(10);
+/// A program that reports progress faster than it is read waits, so memory stays bounded.
+const MAX_EVENTS: usize = 1024;
+
+pub(crate) enum Event {
+    Progress {
+        id: u64,
+        outputs: IndexMap<String, f64>,
+    },
+    Ended {
+        id: u64,
+        report: Report,
+    },
+    /// Something that the user should know, such as a controller that does not answer.
+    Notice(String),
+    Signal(i32),
+}
+
+#[derive(Debug)]
+pub(crate) struct Report {
+    pub ending: Ending,
+    /// Unknown where a job vanished.
+    pub seconds: Option<f64>,
+    pub collected: Collected,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Ending {
+    Exit(i32),
+    Signal(i32),
+    Timeout,
+    /// Ended by `Runner::stop`.
+    Stopped,
+    /// Ended by the cluster, for this reason.
+    Failed(String),
+    /// Lost through no fault of its own, and worth another attempt.
+    Lost(String),
+    /// The command is wrong, and no trial could run.
+    CannotStart(String),
+    /// bopt could not do its own part, such as writing the logs.
+    Trouble(String),
+}
+
+impl Report {
+    fn bare(ending: Ending) -> Report {
+        Report { ending, seconds: None, collected: Collected::default() }
+    }
+}
+
+/// Every trial that is started or adopted ends with exactly one `Event::Ended`.
+pub(crate) struct Runner {
+    program: Arc<Program>,
+    groups: Arc<local::Groups>,
+    sender: SyncSender<Event>,
+    events: Receiver<Event>,
+    local: HashMap<u64, Sender<Signal>>,
+    cluster: Option<Sender<slurm::Order>>,
+    signals: Option<signal_hook::iterator::Handle>,
+}
+
+impl Runner {
+    pub fn new(program: Program) -> Runner {
+        let (sender, events) = mpsc::sync_channel(MAX_EVENTS);
+        let groups = Arc::new(local::Groups::new());
+        Runner {
+            program: Arc::new(program),
+            groups,
+            sender,
+            events,
+            local: HashMap::new(),
+            cluster: None,
+            signals: None,
+        }
+    }
+
+    /// From now on INT, TERM and HUP arrive as events, and Ctrl-Z stops the trials too.
+    pub fn catch_signals(&mut self) -> io::Result<()> {
+        self.signals = Some(signals::listen(self.groups.clone(), self.sender.clone())?);
+        Ok(())
+    }
+
+    pub fn program(&self) -> &Program {
+        &self.program
+    }
+
+    /// Time since the runner was made, less the time spent stopped by Ctrl-Z.
+    pub fn clock(&self) -> Duration {
+        self.groups.clock()
+    }
+
+    /// Starts a job whose folder is prepared.
+    pub fn start(&mut self, job: Job) -> io::Result<()> {
+        if self.program.slurm.is_some() {
+            return self.order(slurm::Order::Submit(job));
+        }
+        let (id, (order, orders)) = (job.id, mpsc::channel());
+        let (program, groups, events) = (self.program.clone(), self.groups.clone(), self.sender.clone());
+        let process = local::Process { program, groups, job, events, orders };
+        std::thread::Builder::new()
+            .spawn(move || process.events.send(Event::Ended { id, report: process.run() }).is_ok())?;
+        self.local.insert(id, order);
+        Ok(())
+    }
+
+    /// Takes over the Slurm job that an earlier run left in this trial's folder; false if there is none.
+    pub fn adopt(&mut self, job: Job) -> io::Result<bool> {
+        let Some(ticket) = slurm::Ticket::read(&job.folder) else { return Ok(false) };
+        self.order(slurm::Order::Adopt(job, ticket)).map(|()| true)
+    }
+
+    /// Sends a trial `signal`, and KILL after the grace; or cancels its job.
+    pub fn stop(&mut self, id: u64, signal: i32) {
+        match (self.local.get(&id), &self.cluster) {
+            (Some(orders), _) => drop(orders.send(Signal::from_named_raw(signal).unwrap_or(Signal::TERM))),
+            (None, Some(orders)) => drop(orders.send(slurm::Order::Cancel(id))),
+            (None, None) => {}
+        }
+    }
+
+    pub fn is_local(&self, id: u64) -> bool {
+        self.local.contains_key(&id)
+    }
+
+    pub fn next(&mut self, patience: Duration) -> Option<Event> {
+        let event = self.events.recv_timeout(patience).ok()?;
+        if let Event::Ended { id, .. } = &event {
+            self.local.remove(id);
+        }
+        Some(event)
+    }
+
+    fn order(&mut self, order: slurm::Order) -> io::Result<()> {
+        let cluster = match &self.cluster {
+            Some(cluster) => cluster,
+            None => self.cluster.insert(slurm::watch(self.program.clone(), self.sender.clone())?),
+        };
+        cluster.send(order).map_err(|_| io::Error::other("the thread that watches Slurm has ended"))
+    }
+}
+
+impl Drop for Runner {
+    fn drop(&mut self) {
+        self.groups.signal(Signal::KILL);
+        self.signals.iter().for_each(signal_hook::iterator::Handle::close);
+    }
+}

@@ -1,0 +1,66 @@
+//! Says why a program cannot be started, before any budget is spent on it.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use rustix::fs::{Access, access};
+
+use super::call::Call;
+use crate::text::printable;
+
+/// The cause and the remedy, if the call is bound to fail.
+pub(crate) fn obstacle(call: &Call) -> Option<String> {
+    let Some(name) = call.argv.first() else { return Some("the command is empty".into()) };
+    if !call.workdir.is_dir() {
+        return Some(format!("its working folder {} is gone; use `bopt run` from the new one", call.workdir.display()));
+    }
+    let cause = match locate(name, call) {
+        Some(path) => fault(&path, call)?,
+        None if call.workdir.join(name).is_file() => format!("it is not on the PATH; write ./{name}"),
+        None if name.contains(' ') => "there is no such program; give each argument as a word of its own".into(),
+        None => "there is no such program on the PATH; install it, or give its path".into(),
+    };
+    Some(printable(&format!("cannot start `{name}`: {cause}")).into_owned())
+}
+
+fn locate(name: &str, call: &Call) -> Option<PathBuf> {
+    if name.contains('/') {
+        return Some(call.workdir.join(name.strip_prefix("./").unwrap_or(name)));
+    }
+    let own = call.env.iter().find(|(variable, _)| variable == "PATH").and_then(|(_, value)| value.clone());
+    let folders = own.map(Into::into).or_else(|| std::env::var_os("PATH")).unwrap_or("/usr/bin:/bin".into());
+    let found = std::env::split_paths(&folders).map(|folder| call.workdir.join(folder).join(name));
+    found.filter(|path| path.is_file()).min_by_key(|path| access(path, Access::EXEC_OK).is_err())
+}
+
+fn fault(path: &Path, call: &Call) -> Option<String> {
+    let shown = path.display();
+    if !path.is_file() {
+        return Some(if path.is_dir() { format!("{shown} is a folder") } else { format!("there is no file {shown}") });
+    }
+    if access(path, Access::EXEC_OK).is_err() {
+        return Some(format!("it is not executable; run `chmod +x {shown}`"));
+    }
+    let mut start = Vec::new();
+    File::open(path).ok()?.take(512).read_to_end(&mut start).ok()?;
+    let start = String::from_utf8_lossy(&start);
+    let first = start.split('\n').next()?;
+    if first.starts_with("\u{feff}#!") {
+        return Some("a byte-order mark hides its #! line; save it as UTF-8 without one".into());
+    }
+    let Some(line) = first.strip_prefix("#!") else {
+        let is_text = !start.contains('\0');
+        return is_text.then(|| "it has no first line such as #!/bin/sh; add one, or name its interpreter".into());
+    };
+    if line.ends_with('\r') {
+        return Some(format!("it has Windows line ends (CRLF); run `sed -i 's/\\r$//' {shown}`"));
+    }
+    let interpreter = match line.split_whitespace().collect::<Vec<_>>()[..] {
+        [env, name, ..] if env.ends_with("/env") && !name.starts_with('-') && !name.contains('=') => name,
+        [name, ..] => name,
+        [] => return None,
+    };
+    let found = locate(interpreter, call).is_some_and(|path| path.is_file());
+    (!found).then(|| format!("its #! line names `{interpreter}`, which is not installed"))
+}

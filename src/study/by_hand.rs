@@ -1,0 +1,108 @@
+//! Trials that bopt does not run itself: ask and tell, and a closure as the objective.
+
+use std::time::Instant;
+
+use super::{Error, Study, Tally, now};
+use crate::history::Entry;
+use crate::space::Parameters;
+use crate::strategy::Next;
+use crate::text::list;
+use crate::trial::{Outputs, State, Trial, Unscored};
+
+impl Study {
+    /// The next trial to run, or `None` if the search has none to give: the space is used up, or it
+    /// must first hear of the pending ones. The stop rules do not apply.
+    pub fn ask(&mut self) -> Result<Option<Trial>, Error> {
+        Ok(self.ask_many(1)?.pop())
+    }
+
+    /// Queued points are given out first.
+    pub(crate) fn ask_many(&mut self, count: usize) -> Result<Vec<Trial>, Error> {
+        let queued = self
+            .trials()
+            .iter()
+            .filter(|trial| trial.state == State::Queued && self.config.space.contains(&trial.parameters));
+        let mut given: Vec<Trial> =
+            queued.take(count).map(|trial| Trial { state: State::Pending, ..trial.clone() }).collect();
+        if !given.is_empty() {
+            self.record(Entry::new(given.clone(), None, None), true)?;
+        }
+        let first = self.trials().len();
+        if given.len() < count {
+            self.suggest(count - given.len(), State::Pending)?;
+        }
+        given.extend_from_slice(&self.trials()[first..]);
+        Ok(given)
+    }
+
+    /// Stores a pending trial's outputs. Where the objective is the default, the name is `"value"`.
+    /// A needed output that is NaN or infinite makes the trial a failure; one that is absent is an error.
+    pub fn tell<N: Into<String>>(&mut self, id: u64, outputs: impl IntoIterator<Item = (N, f64)>) -> Result<(), Error> {
+        let mut trial = self.open_trial(id)?;
+        let given: Outputs = outputs.into_iter().map(|(name, value)| (name.into(), value)).collect();
+        trial.outputs =
+            given.iter().filter(|(_, value)| value.is_finite()).map(|(name, value)| (name.clone(), *value)).collect();
+        trial.reason = match self.config.goal.score(&trial.parameters, &trial.outputs) {
+            Ok(_) => None,
+            Err(Unscored::Missing(name)) if given.contains_key(&name) => Some(format!("`{name}` is not finite")),
+            Err(Unscored::Missing(name)) => {
+                let given = list(given.keys().map(String::as_str));
+                return Err(Error::Input(format!(
+                    "trial {id} needs the output `{name}`, but got {given}; add {name}=VALUE"
+                )));
+            }
+            Err(why) => Some(why.to_string()),
+        };
+        trial.state = if trial.reason.is_some() { State::Failed } else { State::Done };
+        self.record(Entry::new(vec![trial], None, None), true)
+    }
+
+    /// Stores that a pending trial gave no result. The search learns to keep away from such points.
+    pub fn tell_failed(&mut self, id: u64, reason: &str) -> Result<(), Error> {
+        let trial = Trial { state: State::Failed, reason: Some(reason.into()), ..self.open_trial(id)? };
+        self.record(Entry::new(vec![trial], None, None), true)
+    }
+
+    fn open_trial(&self, id: u64) -> Result<Trial, Error> {
+        match self.trials().get((id as usize).wrapping_sub(1)) {
+            Some(trial) if !trial.state.is_settled() => Ok(trial.clone()),
+            Some(_) => Err(Error::Input(format!(
+                "trial {id} has its result already, which stays; add another with `bopt import`"
+            ))),
+            None => Err(Error::Input(format!("there is no trial {id}; `bopt status` lists the pending ones"))),
+        }
+    }
+
+    /// Calls `objective` until a stop rule is met, and returns the recommended trial. Its result is the
+    /// output `value`; NaN or infinity is a failure.
+    pub fn optimize(&mut self, mut objective: impl FnMut(&Parameters) -> f64) -> Result<Option<&Trial>, Error> {
+        let (began, earlier) = (Instant::now(), self.document.seconds);
+        let mut tally = Tally::of(self);
+        // Points that an earlier call chose and did not get to finish.
+        let mut queued: Vec<usize> =
+            (0..self.trials().len()).rev().filter(|&index| self.trials()[index].state == State::Queued).collect();
+        let stopped = loop {
+            self.document.seconds = earlier + began.elapsed().as_secs_f64();
+            if let Some(rule) = tally.stop_rule(self, self.document.seconds) {
+                break Some(rule);
+            }
+            let index = queued.pop().unwrap_or(self.trials().len());
+            if index == self.trials().len() {
+                match self.suggest(1, State::Queued)? {
+                    Next::Try(_) => {}
+                    Next::Wait => break None,
+                    Next::Stop(finish) => break Some(super::tally::key_of(finish)),
+                }
+            }
+            self.document.trials[index].started = Some(now());
+            let called = Instant::now();
+            let value = objective(&self.trials()[index].parameters);
+            self.tell(index as u64 + 1, [("value", value), ("seconds", called.elapsed().as_secs_f64())])?;
+            tally.spent += 1;
+            tally.add(self, &self.trials()[index]);
+        };
+        self.document.stopped = stopped.map(str::to_owned);
+        self.checkpoint()?;
+        Ok(self.best())
+    }
+}

@@ -1,0 +1,140 @@
+//! A study: a config, its trials, and the search that chooses the next one.
+
+mod by_hand;
+mod edits;
+mod open;
+mod places;
+mod prune;
+mod run;
+mod tally;
+mod verdict;
+
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+use crate::config::{Config, ConfigError};
+use crate::history::{Document, Entry, HistoryError, Store};
+use crate::strategy::{Next, Recommendation, Searcher};
+use crate::trial::{Score, State, Trial};
+pub(crate) use open::Launch;
+pub(crate) use places::{folder_of, is_config};
+pub(crate) use run::Update;
+pub(crate) use tally::Tally;
+pub(crate) use verdict::{missing_output_hint, try_once};
+
+/// Why a study could not do what was asked. Each message names the cause and the remedy.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The config is wrong.
+    #[error(transparent)]
+    Config(#[from] ConfigError),
+    /// The request, or a file that it names, is wrong. Nothing was changed.
+    #[error("{0}")]
+    Input(String),
+    /// Something failed on the way, such as a write. What was stored before is safe.
+    #[error("{0}")]
+    Failure(String),
+}
+
+impl From<HistoryError> for Error {
+    fn from(error: HistoryError) -> Error {
+        match error {
+            HistoryError::Write { .. } => Error::Failure(error.to_string()),
+            _ => Error::Input(error.to_string()),
+        }
+    }
+}
+
+/// A search in progress, in memory or in a folder.
+pub struct Study {
+    pub(crate) config: Config,
+    pub(crate) searcher: Searcher,
+    pub(crate) document: Document,
+    /// As the user named it; empty for a study in memory.
+    folder: PathBuf,
+    /// `None` for a study in memory, or one that is only read.
+    store: Option<Store>,
+    /// What opening the study found worth telling the user.
+    pub(crate) notes: Vec<String>,
+}
+
+impl Study {
+    /// A study that lives in memory alone.
+    pub fn new(config: Config) -> Result<Study, Error> {
+        let mut document = Document::new(config.seed.unwrap_or_else(open::draw_seed));
+        document.config = config.json.clone();
+        Study::assemble(config, document, PathBuf::new(), None)
+    }
+
+    fn assemble(config: Config, document: Document, folder: PathBuf, store: Option<Store>) -> Result<Study, Error> {
+        let searcher = config.searcher(document.seed, Some(&document.memory))?;
+        Ok(Study { config, searcher, document, folder, store, notes: Vec::new() })
+    }
+
+    /// All trials, in the order of their ids.
+    pub fn trials(&self) -> &[Trial] {
+        &self.document.trials
+    }
+
+    /// The recommended trial: the best that satisfies the constraints, by the model where results are noisy.
+    pub fn best(&mut self) -> Option<&Trial> {
+        let best = self.recommend().best?;
+        self.trials().get(best)
+    }
+
+    pub(crate) fn recommend(&mut self) -> Recommendation {
+        self.searcher.recommend(&self.document.trials)
+    }
+
+    pub(crate) fn folder(&self) -> &Path {
+        &self.folder
+    }
+
+    /// The result of a trial that is done, in today's terms.
+    pub(crate) fn score(&self, trial: &Trial) -> Option<Score> {
+        (trial.state == State::Done).then(|| self.config.goal.score(&trial.parameters, &trial.outputs).ok())?
+    }
+
+    /// Its objectives' values, with the user's signs.
+    pub(crate) fn values(&self, trial: &Trial) -> Option<Vec<f64>> {
+        let losses = self.score(trial)?.losses;
+        Some(self.config.goal.objectives.iter().zip(losses).map(|(objective, loss)| objective.flip(loss)).collect())
+    }
+
+    /// Stores a change. If it is `durable`, it survives a power cut and may be shown.
+    fn record(&mut self, entry: Entry, durable: bool) -> Result<(), Error> {
+        match &mut self.store {
+            Some(store) => store.record(&mut self.document, entry, durable)?,
+            None => self.document.record(entry),
+        }
+        Ok(())
+    }
+
+    /// Makes history.json complete.
+    pub(crate) fn checkpoint(&mut self) -> Result<(), Error> {
+        Ok(self.store.as_mut().map_or(Ok(()), |store| store.checkpoint(&mut self.document))?)
+    }
+
+    /// Adds up to `count` new trials in `state`, or says why the search has none.
+    fn suggest(&mut self, count: usize, state: State) -> Result<Next, Error> {
+        let began = Instant::now();
+        let next = self.searcher.suggest(&self.document.trials, count);
+        if let Next::Try(suggestions) = &next {
+            let memory = self.searcher.memory();
+            let suggest_seconds = (began.elapsed().as_secs_f64() / suggestions.len() as f64 * 1e6).round() / 1e6;
+            let trials = (self.trials().len() as u64 + 1..).zip(suggestions).map(|(id, suggestion)| Trial {
+                suggest_seconds,
+                ..Trial::new(id, state, suggestion.parameters.clone(), suggestion.source)
+            });
+            let memory = (memory != self.document.memory).then_some(memory);
+            // A queued point need not be synced: after a crash the same one is chosen again.
+            self.record(Entry::new(trials.collect(), memory, None), state != State::Queued)?;
+        }
+        Ok(next)
+    }
+}
+
+fn now() -> String {
+    format!("{:.3}", jiff::Timestamp::now())
+}

@@ -1,0 +1,164 @@
+//! The ways into a study's folder: to start or continue it, to resume it, or only to read it.
+
+use std::path::{Path, PathBuf};
+
+use super::{Error, Study, places, verdict};
+use crate::config::{Config, Override};
+use crate::history::{self, CHECKPOINT, Document, Hold, Origin, Store};
+use crate::runner::Program;
+use crate::text::{printable, shell_words};
+
+/// What `bopt run` is told besides the config.
+#[derive(Default)]
+pub(crate) struct Launch {
+    /// What followed `--`.
+    pub command: Vec<String>,
+    pub keep: bool,
+    pub fresh: bool,
+    pub local: bool,
+}
+
+/// Short enough to type again.
+pub(super) fn draw_seed() -> u64 {
+    rand::random_range(0..1_000_000_000)
+}
+
+impl Study {
+    /// The study in `folder` under this config, made if there is none. It stays locked until dropped.
+    pub fn open(config: Config, folder: impl AsRef<Path>) -> Result<Study, Error> {
+        let mut study = Study::adopt(config, folder.as_ref(), Hold::Brief)?;
+        study.checkpoint()?;
+        Ok(study)
+    }
+
+    /// Locks the folder and takes `config` for the study's own, in memory so far.
+    pub(crate) fn adopt(config: Config, folder: &Path, hold: Hold) -> Result<Study, Error> {
+        // A config that the strategy refuses should leave no folder behind.
+        config.searcher(0, None)?;
+        let store = Store::open(folder, hold)?;
+        let mut document = read(folder, store.folder())?.unwrap_or_else(|| Document::new(draw_seed()));
+        document.origin.study = store.folder().into();
+        document.origin.config = config.path.clone().or(document.origin.config);
+        Study::edited(config, document, folder, store)
+    }
+
+    fn edited(config: Config, mut document: Document, folder: &Path, store: Store) -> Result<Study, Error> {
+        document.seed = config.seed.unwrap_or(document.seed);
+        let old = std::mem::replace(&mut document.config, config.json.clone());
+        let mut study = Study::assemble(config, document, folder.into(), Some(store))?;
+        study.take_edits(&old);
+        Ok(study)
+    }
+
+    /// Locks the folder and goes on with its stored config.
+    pub(crate) fn reopen(folder: &Path, overrides: &[Override], hold: Hold) -> Result<Study, Error> {
+        if !folder.join(CHECKPOINT).exists() {
+            Document::read(folder)?.ok_or_else(|| no_study(folder))?;
+        }
+        let store = Store::open(folder, hold)?;
+        let document = read(folder, store.folder())?.ok_or_else(|| no_study(folder))?;
+        Study::edited(Config::stored(&document.config, overrides)?, document, folder, store)
+    }
+
+    /// The study as it stands, without a lock. Nothing done to it is stored.
+    pub(crate) fn view(folder: &Path) -> Result<Study, Error> {
+        let document = read(folder, &folder.canonicalize().unwrap_or_default())?.ok_or_else(|| no_study(folder))?;
+        Study::assemble(Config::stored(&document.config, &[])?, document, folder.into(), None)
+    }
+
+    /// Starts or continues the study of a config. A mistake is found before anything is changed.
+    pub(crate) fn launch(config: Config, folder: &Path, launch: &Launch) -> Result<(Study, Program), Error> {
+        let (command, started_in) = match (&launch.command[..], config.argv()) {
+            ([], []) => {
+                let stored = read(folder, &folder.canonicalize().unwrap_or_default())?;
+                stored.map(|document| (document.command, document.origin.started_in)).unwrap_or_default()
+            }
+            ([], argv) => (argv.to_vec(), None),
+            (command, _) => (command.to_vec(), Some(current_folder()?)),
+        };
+        let origin = Origin { study: folder.into(), config: config.path.clone(), started_in };
+        let program = runnable(&config, &command, &origin, launch.local)?;
+        config.searcher(0, None)?;
+        let aside = if launch.fresh { history::set_aside(folder)? } else { None };
+        let mut study = Study::adopt(config, folder, Hold::Run)?;
+        study.notes.extend(aside.map(|aside| format!("the old study is now {}", aside.display())));
+        study.take_command(command, launch.keep)?;
+        study.document.origin.started_in = origin.started_in;
+        Ok((study, program))
+    }
+
+    fn take_command(&mut self, command: Vec<String>, keep: bool) -> Result<(), Error> {
+        let old = std::mem::replace(&mut self.document.command, command);
+        let has_results = self.trials().iter().any(|trial| trial.state.is_settled() && !trial.imported);
+        if old.is_empty() || old == self.document.command || !has_results {
+            return Ok(());
+        }
+        let [old, new] = [&old, &self.document.command].map(|command| printable(&shell_words(command)).into_owned());
+        if !keep {
+            return Err(Error::Input(format!(
+                "the command has changed, so its results may differ from the stored ones\n  was: {old}\n  now: {new}\n\
+                 Add --keep to go on with the stored trials, or --fresh to set them aside and start again."
+            )));
+        }
+        self.notes.push(format!("changed the command: {old} → {new}"));
+        Ok(())
+    }
+
+    /// The stored command, ready to run.
+    pub(crate) fn program(&self, local: bool) -> Result<Program, Error> {
+        runnable(&self.config, &self.document.command, &self.document.origin, local)
+    }
+
+    /// The stored command, whether or not it could run here.
+    pub(crate) fn described_program(&self) -> Result<Program, Error> {
+        described(&self.config, &self.document.command, &self.document.origin)
+    }
+}
+
+impl Launch {
+    /// The program for a trial outside any study. If it `must_run` and has a command, it can be started.
+    pub fn program(&self, config: &Config, must_run: bool) -> Result<Program, Error> {
+        let started_in = (!self.command.is_empty()).then(current_folder).transpose()?;
+        let command = if self.command.is_empty() { config.argv() } else { &self.command };
+        let origin = Origin { study: current_folder()?, config: config.path.clone(), started_in };
+        if command.is_empty() || !must_run {
+            described(config, command, &origin)
+        } else {
+            runnable(config, command, &origin, self.local)
+        }
+    }
+}
+
+fn described(config: &Config, command: &[String], origin: &Origin) -> Result<Program, Error> {
+    let folder = origin.config.as_ref().unwrap_or(&origin.study).parent().unwrap_or(Path::new("/"));
+    Ok(config.program(command, folder, origin.started_in.as_deref().unwrap_or(folder))?)
+}
+
+fn runnable(config: &Config, command: &[String], origin: &Origin, local: bool) -> Result<Program, Error> {
+    if command.is_empty() {
+        let remedy = "give one, as in `bopt run config.toml -- ./my_sim`, or set `argv` under [command]";
+        return Err(Error::Input(format!("there is no command to run; {remedy}")));
+    }
+    let mut program = described(config, command, origin)?;
+    program.slurm.take_if(|_| local);
+    verdict::preflight(config, &program)?;
+    Ok(program)
+}
+
+/// The stored study, with its paths brought up to date.
+fn read(folder: &Path, absolute: &Path) -> Result<Option<Document>, Error> {
+    let mut document = Document::read(folder)?;
+    if let Some(document) = document.as_mut().filter(|document| document.origin.study != absolute) {
+        (document.origin, document.command) = places::follow_move(&document.origin, &document.command, absolute);
+    }
+    Ok(document)
+}
+
+fn current_folder() -> Result<PathBuf, Error> {
+    std::env::current_dir().map_err(|error| Error::Input(format!("cannot use the current folder: {error}")))
+}
+
+fn no_study(folder: &Path) -> Error {
+    let remedy = "start one with `bopt run CONFIG -- COMMAND`, or name the folder that was given to --dir";
+    Error::Input(format!("there is no study at {}; {remedy}", folder.display()))
+}

@@ -1,0 +1,91 @@
+//! What becomes of a trial that reports progress or ends: pruned, retried, interrupted or settled.
+
+use std::time::{Duration, Instant};
+
+use super::{Active, Run, Update};
+use crate::history::Entry;
+use crate::runner::{Ending, Report};
+use crate::study::{Error, verdict};
+use crate::trial::{Outputs, State, Trial};
+
+/// `EX_TEMPFAIL` of sysexits.h: the program asks to be tried again.
+const TRY_AGAIN: i32 = 75;
+/// The wait before a retry doubles from a second, up to this power of two.
+const LONGEST_WAIT: usize = 6;
+
+impl Run<'_> {
+    pub(super) fn progressed(&mut self, id: u64, outputs: Outputs) {
+        let (Some(pruner), Some(Active { trial, .. })) = (&mut self.pruner, self.active.get_mut(&id)) else { return };
+        if trial.state == State::Running
+            && let Some(reason) = pruner.judge(trial, &outputs)
+        {
+            (trial.state, trial.reason, trial.outputs) = (State::Pruned, Some(reason), outputs);
+            self.runner.stop(id, libc::SIGTERM);
+        }
+    }
+
+    pub(super) fn ended(&mut self, id: u64, report: Report) -> Result<(), Error> {
+        let Some(mut active) = self.active.remove(&id) else { return Ok(()) };
+        let trial = &mut active.trial;
+        // Locally a verdict stands even if the program outran it, so that a study repeats exactly.
+        let job_finished = self.runner.program().slurm.is_some() && report.ending == Ending::Exit(0);
+        match &report.ending {
+            _ if trial.state == State::Pruned && !job_finished => verdict::add_seconds(trial, &report),
+            Ending::CannotStart(why) => {
+                return self.set_back(active.trial, State::Queued).and(Err(Error::Input(why.clone())));
+            }
+            Ending::Trouble(why) => return self.set_back(active.trial, State::Interrupted).and(Err(self.trouble(why))),
+            // A batch system signals all processes at once, so a trial may die before bopt can tell it to.
+            ending if *ending == Ending::Stopped || *ending != Ending::Exit(0) && self.outcome.signal.is_some() => {
+                return self.set_back(active.trial, State::Interrupted);
+            }
+            Ending::Exit(TRY_AGAIN) | Ending::Lost(_) if active.retries < self.study.config.schedule.retries => {
+                return self.retry(active, &report.ending);
+            }
+            _ => verdict::settle(trial, &report, &self.study.config.goal, active.timeout),
+        }
+        self.store_result(&active.trial)
+    }
+
+    /// The trial spends no budget, and will be run again.
+    fn set_back(&mut self, trial: Trial, state: State) -> Result<(), Error> {
+        self.tally.spent -= 1;
+        self.study.record(Entry::new(vec![Trial { state, progress: Vec::new(), ..trial }], None, None), false)
+    }
+
+    fn retry(&mut self, mut active: Active, ending: &Ending) -> Result<(), Error> {
+        self.set_back(active.trial.clone(), State::Interrupted)?;
+        if self.is_cut_short() {
+            return Ok(());
+        }
+        let wait = 1 << active.retries.min(LONGEST_WAIT);
+        let cause = if let Ending::Lost(why) = ending { why.clone() } else { format!("exit status {TRY_AGAIN}") };
+        self.tell(format!("trial {}: {cause}; trying again in {wait} s", active.trial.id));
+        active.retries += 1;
+        active.retry_at = Some(Instant::now() + Duration::from_secs(wait));
+        self.tally.spent += 1;
+        self.active.insert(active.trial.id, active);
+        Ok(())
+    }
+
+    fn store_result(&mut self, trial: &Trial) -> Result<(), Error> {
+        self.study.record(Entry::new(vec![trial.clone()], None, Some(self.seconds())), true)?;
+        let is_better = self.tally.add(self.study, trial);
+        self.timeouts.add(trial);
+        self.pruner.iter_mut().for_each(|pruner| pruner.ended(trial));
+        self.search_paused = None;
+        self.outcome.ended += 1;
+        (self.observe)(self.study, Update::Ended { trial, is_better });
+        if self.outcome.ended == 1 && self.tally.done == 0 {
+            verdict::missing_output_hint(trial, &self.study.config.goal).into_iter().for_each(|hint| self.tell(hint));
+        }
+        if let Some(step) = self.study.config.prune.as_ref().map(|prune| &prune.step)
+            && (self.tally.done, trial.state, trial.progress.len()) == (1, State::Done, 0)
+        {
+            self.tell(format!(
+                "nothing can be pruned: the program did not print `{step}` together with the objective as it ran"
+            ));
+        }
+        Ok(())
+    }
+}

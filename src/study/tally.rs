@@ -1,0 +1,110 @@
+//! Running totals over a study's trials, and the stop rules that read them.
+
+use super::Study;
+use crate::config::Stop;
+use crate::space::Role;
+use crate::strategy::Finish;
+use crate::trial::{Score, State, Trial};
+
+/// Without a `failures` rule, so many in a row end a study in which nothing has succeeded.
+const HOPELESS: usize = 10;
+
+/// Takes in each trial once, so a step costs the same however long the study is.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Tally {
+    /// Trials that count against `evaluations`: ended, running, or given out by `ask`.
+    pub spent: usize,
+    pub done: usize,
+    pub failed: usize,
+    pub pruned: usize,
+    pub cost: f64,
+    /// The feasible results that no other beats; with one objective, the best.
+    pub front: Vec<Score>,
+    pub failures_in_a_row: usize,
+    since_better: usize,
+}
+
+impl Tally {
+    pub fn of(study: &Study) -> Tally {
+        let mut tally = Tally::default();
+        for trial in study.trials() {
+            tally.spent += usize::from(!trial.imported && (trial.state.is_settled() || trial.state == State::Pending));
+            if trial.state.is_settled() {
+                tally.add(study, trial);
+            }
+        }
+        // Whoever continues a study that failures have stopped has presumably mended the program.
+        if tally.failures_in_a_row >= study.config.stop.failures.unwrap_or(HOPELESS) {
+            tally.failures_in_a_row = 0;
+        }
+        tally
+    }
+
+    /// Takes in an ended trial, and says whether it is better than those before.
+    pub fn add(&mut self, study: &Study, trial: &Trial) -> bool {
+        match trial.state {
+            State::Done => self.done += 1,
+            State::Pruned => self.pruned += 1,
+            _ => self.failed += 1,
+        }
+        let beaten = |score: &Score| self.front.iter().any(|old| old.dominates(score) || old.losses == score.losses);
+        let better = study.score(trial).filter(|score| score.feasible && !beaten(score) && study.counts_in_full(trial));
+        if !trial.imported {
+            self.cost += study.config.goal.cost(&trial.parameters, &trial.outputs).unwrap_or(0.0);
+            self.failures_in_a_row = if trial.state == State::Failed { self.failures_in_a_row + 1 } else { 0 };
+            self.since_better += 1;
+        }
+        let Some(better) = better else { return false };
+        self.front.retain(|old| !better.dominates(old));
+        self.front.push(better);
+        self.since_better = 0;
+        true
+    }
+
+    /// The key of the rule that ends the study after so many seconds in all, if one does.
+    pub fn stop_rule(&self, study: &Study, seconds: f64) -> Option<&'static str> {
+        let Stop { evaluations, cost, target, stagnation, failures, .. } = study.config.stop;
+        let failures = failures.or((self.done == 0).then_some(HOPELESS));
+        let reached =
+            |target| self.front.iter().any(|best| best.loss() <= study.config.goal.objectives[0].flip(target));
+        let rules = [
+            ("target", target.is_some_and(reached)),
+            ("failures", failures.is_some_and(|most| self.failures_in_a_row >= most)),
+            ("evaluations", evaluations.is_some_and(|most| self.spent >= most)),
+            ("time", study.config.stop.seconds.is_some_and(|most| seconds >= most)),
+            ("cost", cost.is_some_and(|most| self.cost >= most)),
+            ("stagnation", stagnation.is_some_and(|most| self.since_better >= most)),
+        ];
+        rules.into_iter().find(|(_, met)| *met).map(|(key, _)| key)
+    }
+
+    /// How much of the tightest budget is used, from 0 to 1; `None` if there is no budget.
+    pub fn share(&self, stop: &Stop, seconds: f64, running: usize) -> Option<f64> {
+        let ended = stop.evaluations.map(|most| self.spent.saturating_sub(running) as f64 / most.max(1) as f64);
+        let shares = [ended, stop.seconds.map(|most| seconds / most), stop.cost.map(|most| self.cost / most)];
+        shares.into_iter().flatten().reduce(f64::max).map(|share| share.min(1.0))
+    }
+}
+
+impl Study {
+    /// Whether a trial lies in today's space, at the target of every fidelity.
+    pub(crate) fn counts_in_full(&self, trial: &Trial) -> bool {
+        let space = &self.config.space;
+        space.contains(&trial.parameters)
+            && space.parameters().iter().all(|parameter| match &parameter.role {
+                Role::Fidelity { target } => {
+                    trial.parameters.get(&parameter.name).is_none_or(|value| value.same(target))
+                }
+                _ => true,
+            })
+    }
+}
+
+/// How `stopped` names a reason of the search's own.
+pub(super) fn key_of(finish: Finish) -> &'static str {
+    match finish {
+        Finish::Exhausted => "exhausted",
+        Finish::Regret => "regret",
+        Finish::Improvement => "improvement",
+    }
+}

@@ -1,0 +1,23 @@
+//! Text as people save it and as they should see it.
+
+mod decode;
+mod show;
+
+pub(crate) use decode::read_limited;
+pub(crate) use show::{count, duration, list, printable, rounded, shell_words, shortened};
+
+/// The candidate that `typed` is most likely a slip for, if any is close.
+pub(crate) fn nearest<'a>(typed: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let typed = shortened(typed, 100).to_lowercase();
+    let likeness = |candidate: &str| strsim::jaro_winkler(&typed, &shortened(candidate, 100).to_lowercase());
+    let scored = candidates.into_iter().map(|candidate| (likeness(candidate), candidate));
+    scored.filter(|(score, _)| *score > 0.8).max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, candidate)| candidate)
+}
+
+/// The end of a message about an unknown name: the nearest known one, or else all of them.
+pub(crate) fn suggestion<'a>(typed: &str, known: impl IntoIterator<Item = &'a str> + Clone) -> String {
+    match nearest(typed, known.clone()) {
+        Some(name) => format!("did you mean `{}`?", printable(name)),
+        None => format!("use one of {}", list(known)),
+    }
+}
