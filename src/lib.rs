@@ -35,6 +35,7 @@
 //! # Ok::<(), bopt::Error>(())
 //! ```
 
+mod acquisition;
 #[doc(hidden)]
 pub mod cli;
 mod config;
@@ -42,7 +43,6 @@ mod expr;
 mod history;
 mod math;
 mod model;
-mod acquisition;
 mod report;
 mod runner;
 mod space;

@@ -58,7 +58,8 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
     let scratch = tempfile::tempdir().context("cannot make a temporary folder")?;
     let mut runner = Runner::new(program);
     runner.catch_signals()?;
-    let (job, report, signal) = try_once(&mut runner, &study.config, &mut trial, scratch.path(), study.document.seed)?;
+    let (job, report, signal) =
+        try_once(&mut runner, &study.config, &mut trial, scratch.path(), study.document.seed, None)?;
     let call = job.call(runner.program());
     let line_of = |name: &String| report.collected.found.get(name).map(|found| found.line.clone());
     if args.json {

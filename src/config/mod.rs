@@ -131,7 +131,7 @@ impl Config {
         Config::build(json, Source { name: "the stored config".into(), text: String::new() }, overrides)
     }
 
-    fn build(typed: &Json, source: Source, overrides: &[Override]) -> Result<Config, ConfigError> {
+    pub(crate) fn build(typed: &Json, source: Source, overrides: &[Override]) -> Result<Config, ConfigError> {
         let mut json = Shape::Table(TABLES).normalize(typed, "").map_err(|fault| explain(&source, &[], &fault))?;
         let overridden: Vec<String> = overrides.iter().map(|(key, _)| key.clone()).collect();
         overrides.iter().for_each(|(key, value)| set(&mut json, key, value));

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use super::{Error, Study, Tally, now};
+use super::{Error, Study, Tally, key_of, now};
 use crate::history::Entry;
 use crate::space::Parameters;
 use crate::strategy::Next;
@@ -91,7 +91,7 @@ impl Study {
                 match self.suggest(1, State::Queued)? {
                     Next::Try(_) => {}
                     Next::Wait => break None,
-                    Next::Stop(finish) => break Some(super::tally::key_of(finish)),
+                    Next::Stop(finish) => break Some(key_of(finish)),
                 }
             }
             self.document.trials[index].started = Some(now());

@@ -18,8 +18,9 @@ use crate::strategy::{Next, Recommendation, Searcher};
 use crate::trial::{Score, State, Trial};
 pub(crate) use open::Launch;
 pub(crate) use places::{folder_of, is_config};
+pub(crate) use prune::Pruner;
 pub(crate) use run::Update;
-pub(crate) use tally::Tally;
+pub(crate) use tally::{Tally, key_of};
 pub(crate) use verdict::{missing_output_hint, try_once};
 
 /// Why a study could not do what was asked. Each message names the cause and the remedy.

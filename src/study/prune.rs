@@ -12,7 +12,7 @@ use crate::expr::Value;
 use crate::text::rounded;
 use crate::trial::{Objective, Outputs, State, Trial};
 
-pub(super) struct Pruner {
+pub(crate) struct Pruner {
     settings: Prune,
     objective: Objective,
     /// For each rung, the losses seen there, in order.
@@ -59,8 +59,16 @@ impl Pruner {
         Some((better, losses.len()))
     }
 
-    /// Takes in what a running trial has just printed, and gives the reason to end it if there is one.
-    pub fn judge(&mut self, trial: &mut Trial, outputs: &Outputs) -> Option<String> {
+    /// Takes in what a running trial has just printed. If the trial must now be ended, it is marked as pruned.
+    pub fn prunes(&mut self, trial: &mut Trial, outputs: &Outputs) -> bool {
+        let Some(reason) = (trial.state != State::Pruned).then(|| self.judge(trial, outputs)).flatten() else {
+            return false;
+        };
+        (trial.state, trial.reason, trial.outputs) = (State::Pruned, Some(reason), outputs.clone());
+        true
+    }
+
+    fn judge(&mut self, trial: &mut Trial, outputs: &Outputs) -> Option<String> {
         let step = *outputs.get(&self.settings.step)?;
         if self.rung(step) <= trial.progress.last().and_then(|&(step, _)| self.rung(step)) {
             return None;

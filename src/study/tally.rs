@@ -101,7 +101,7 @@ impl Study {
 }
 
 /// How `stopped` names a reason of the search's own.
-pub(super) fn key_of(finish: Finish) -> &'static str {
+pub(crate) fn key_of(finish: Finish) -> &'static str {
     match finish {
         Finish::Exhausted => "exhausted",
         Finish::Regret => "regret",

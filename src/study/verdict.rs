@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::time::Duration;
 
-use super::Error;
+use super::{Error, Pruner};
 use crate::config::{Config, Timeout};
 use crate::history::trial_folder;
 use crate::math::random::{Stream, digest};
@@ -99,7 +99,7 @@ pub(crate) fn missing_output_hint(trial: &Trial, goal: &Goal) -> Option<String> 
     Some(printable(&format!("the program printed {}, but not `{name}`; {remedy}", list(printed))).into_owned())
 }
 
-/// Runs one trial outside any study, in `folder`/trials, and settles it. The second part is the signal
+/// Runs one trial outside any study, in `folder`/trials, and settles it. The last part is the signal
 /// that cut it short, if one did.
 pub(crate) fn try_once(
     runner: &mut Runner,
@@ -107,6 +107,7 @@ pub(crate) fn try_once(
     trial: &mut Trial,
     folder: &Path,
     seed: u64,
+    mut pruner: Option<&mut Pruner>,
 ) -> Result<(Job, Report, Option<i32>), Error> {
     let timeout = match config.schedule.timeout {
         Some(Timeout::Seconds(seconds)) => Some(seconds),
@@ -121,8 +122,17 @@ pub(crate) fn try_once(
     loop {
         match runner.next(Duration::from_secs(60)) {
             Some(Event::Signal(signal)) => runner.stop(job.id, *caught.get_or_insert(signal)),
+            Some(Event::Progress { outputs, .. })
+                if pruner.as_mut().is_some_and(|pruner| pruner.prunes(trial, &outputs)) =>
+            {
+                runner.stop(job.id, libc::SIGTERM);
+            }
             Some(Event::Ended { report, .. }) => {
-                settle(trial, &report, &config.goal, timeout);
+                match trial.state {
+                    State::Pruned => add_seconds(trial, &report),
+                    _ => settle(trial, &report, &config.goal, timeout),
+                }
+                pruner.into_iter().for_each(|pruner| pruner.ended(trial));
                 return match report.ending {
                     Ending::CannotStart(why) => Err(Error::Input(why)),
                     Ending::Trouble(why) => Err(trouble(why)),

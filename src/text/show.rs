@@ -59,13 +59,14 @@ pub(crate) fn duration(seconds: f64) -> String {
 pub(crate) fn shell_words<S: AsRef<str>>(words: &[S]) -> String {
     let quoted = words.iter().enumerate().map(|(index, word)| {
         let word = word.as_ref();
-        // shlex quotes every `=`, which matters only in a first word that could be an assignment.
+        // An `=` is special only in a first word, which it could make an assignment.
         let equals_is_plain = index > 0 || word.starts_with('-');
         let plain = |c: char| c.is_ascii_alphanumeric() || "-_./:,+@".contains(c) || (c == '=' && equals_is_plain);
         if !word.is_empty() && word.chars().all(plain) {
-            return word.into();
+            word.into()
+        } else {
+            format!("'{}'", word.replace('\'', r"'\''"))
         }
-        shlex::Quoter::new().allow_nul(true).quote(word).unwrap_or_default()
     });
-    quoted.collect::<Vec<Cow<str>>>().join(" ")
+    quoted.collect::<Vec<String>>().join(" ")
 }

@@ -16,10 +16,7 @@ const LONGEST_WAIT: usize = 6;
 impl Run<'_> {
     pub(super) fn progressed(&mut self, id: u64, outputs: Outputs) {
         let (Some(pruner), Some(Active { trial, .. })) = (&mut self.pruner, self.active.get_mut(&id)) else { return };
-        if trial.state == State::Running
-            && let Some(reason) = pruner.judge(trial, &outputs)
-        {
-            (trial.state, trial.reason, trial.outputs) = (State::Pruned, Some(reason), outputs);
+        if pruner.prunes(trial, &outputs) {
             self.runner.stop(id, libc::SIGTERM);
         }
     }
