@@ -1,12 +1,13 @@
 //! Makes the strategy that the settings name.
 
-use super::{Name, Problem, Refusal, Strategy, random};
+use super::{Name, Problem, Refusal, Strategy, auto, random};
 
 /// `memory` is null, or what the same strategy last gave;
 /// as it comes from a file, it may be damaged.
-pub(super) fn build(problem: &Problem, _memory: &serde_json::Value) -> Result<Box<dyn Strategy>, Refusal> {
+pub(super) fn build(problem: &Problem, memory: &serde_json::Value) -> Result<Box<dyn Strategy>, Refusal> {
     Ok(match problem.settings.name {
-        Name::Random | Name::Auto | Name::Bo => Box::new(random::Random),
+        Name::Random => Box::new(random::Random),
+        name @ (Name::Auto | Name::Bo | Name::TrustRegion) => Box::new(auto::Auto::new(name, memory)),
         _ => return Err(Refusal::new("strategy.name", "this strategy is not built yet")),
     })
 }

@@ -1,6 +1,6 @@
 //! The trials as the search sees them: points of the unit cube with their outcomes.
 
-use std::collections::HashSet;
+use std::collections::HashMap;
 
 use super::Problem;
 use crate::math::random::digest;
@@ -40,6 +40,14 @@ impl Row {
         }
     }
 
+    /// Its score, or a pruned trial's when it was ended.
+    pub fn last_score(&self) -> Option<&Score> {
+        match &self.outcome {
+            Outcome::Pruned(score) => score.as_ref(),
+            _ => self.score(),
+        }
+    }
+
     pub fn is_open(&self) -> bool {
         matches!(self.outcome, Outcome::Open)
     }
@@ -60,9 +68,12 @@ pub(crate) struct Data {
     pub overhead: f64,
     /// The rows with a score.
     pub scored: usize,
+    /// The largest difference between two results of one point, once any point has two.
+    pub repeat_gap: Option<f64>,
     /// The trials that may still change, each with its row if it has one.
     open: Vec<(usize, Option<usize>)>,
-    seen: HashSet<u64>,
+    /// Every point tried, with its first losses once it has some.
+    seen: HashMap<u64, Vec<f64>>,
 }
 
 fn key(x: &[f64]) -> u64 {
@@ -90,7 +101,7 @@ impl Data {
     /// Takes in one more trial, as open.
     pub fn add(&mut self, problem: &Problem, trial: &Trial) {
         let row = problem.space.locate(&trial.parameters).map(|(x, inside)| {
-            self.seen.insert(key(&x));
+            self.seen.entry(key(&x)).or_default();
             let (source, outcome) = (trial.source.clone(), Outcome::Open);
             let trial = self.trials;
             self.rows.push(Row { trial, x, outcome, inside, source, cost: None, slopes: vec![] });
@@ -116,7 +127,16 @@ impl Data {
             // A result that lacks what an edited goal needs is no crash: it just says nothing.
             (_, score) => Outcome::Pruned(score.ok()),
         };
-        self.scored += usize::from(row.score().is_some());
+        if let Some(score) = row.score() {
+            self.scored += 1;
+            let first = self.seen.entry(key(&row.x)).or_default();
+            for (first, loss) in first.iter().zip(&score.losses) {
+                self.repeat_gap = Some((first - loss).abs().max(self.repeat_gap.unwrap_or(0.0)));
+            }
+            if first.is_empty() {
+                first.clone_from(&score.losses);
+            }
+        }
         if goal.gradient.is_some() {
             let slope = |(axis, &position): (usize, &f64)| {
                 let name = &space.owner(axis).name;
@@ -148,6 +168,6 @@ impl Data {
     /// Whether no trial, ended or not, has the values at this point.
     pub fn is_new(&self, space: &Space, x: &[f64]) -> bool {
         let stored = space.encode(&space.decode_as_written(x));
-        stored.is_some_and(|stored| !self.seen.contains(&key(&stored)))
+        stored.is_some_and(|stored| !self.seen.contains_key(&key(&stored)))
     }
 }

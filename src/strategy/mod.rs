@@ -1,14 +1,19 @@
 //! Trials in, next point out. Nothing here reads a file or a clock: a suggestion is a function of
 //! the seed, the trials and the memory that is stored with them.
 
+mod again;
+mod auto;
 mod build;
 mod data;
+mod design;
+mod models;
 mod random;
 mod recommend;
 mod searcher;
 mod settings;
 
 use crate::math::random::Stream;
+use crate::model::warp::Warp;
 use crate::space::Space;
 use crate::trial::Goal;
 use build::build;
@@ -74,6 +79,31 @@ impl Context<'_> {
     /// This step's random numbers for one purpose.
     fn stream(&self, purpose: &str) -> Stream {
         Stream::new(self.problem.seed, purpose, self.data.trials as u64)
+    }
+
+    /// Whether results are noisy: as declared, or else as repeated points have shown.
+    fn is_noisy(&self) -> bool {
+        // Threads that add in another order change the last digits, which is no noise to speak of.
+        const NEGLIGIBLE: f64 = 1e-4;
+        let goal = &self.problem.goal;
+        let shown = |gap: f64| {
+            let losses: Vec<f64> =
+                self.data.scores().filter(|(row, _)| row.source != "local").map(|(_, score)| score.loss()).collect();
+            gap * Warp::linear(&losses).slope(0.0) > NEGLIGIBLE
+        };
+        goal.is_declared_noisy() || (goal.noisy.is_none() && self.data.repeat_gap.is_some_and(shown))
+    }
+
+    /// The share of the budget that is spent, by the rule that is nearest to its end.
+    fn progress(&self) -> Option<f64> {
+        let (budget, data) = (&self.problem.budget, self.data);
+        let trials = budget.evaluations.map(|most| data.spent as f64 / most.max(1) as f64);
+        trials.into_iter().chain(budget.cost.map(|most| data.cost / most)).reduce(f64::max)
+    }
+
+    /// How many more trials the budget of evaluations allows, the next one included.
+    fn trials_left(&self) -> Option<usize> {
+        Some(self.problem.budget.evaluations?.saturating_sub(self.data.spent))
     }
 
     /// Whether a snapped point is allowed and has not been tried.

@@ -3,7 +3,7 @@
 
 use serde_json::{Value, json};
 
-use super::{Context, Data, Finish, Problem, Proposal, Refusal, Step, Strategy};
+use super::{Context, Data, Finish, Problem, Proposal, Refusal, Step, Strategy, again};
 use crate::math::random::digest;
 use crate::space::Parameters;
 use crate::trial::{State, Trial};
@@ -81,7 +81,7 @@ impl Searcher {
 
     fn step(&mut self, wanted: usize) -> Step {
         let context = Context { problem: &self.problem, data: &self.data, wanted };
-        if let Some(proposal) = repeat(&context) {
+        if let Some(proposal) = again::confirm(self).or_else(|| again::repeat(&context)) {
             return Step::Try(proposal);
         }
         let mut proposal = match self.strategy.propose(&context) {
@@ -104,15 +104,6 @@ impl Searcher {
             None => Step::Stop(Finish::Exhausted),
         }
     }
-}
-
-/// The last point again, until it has had its `repeats`.
-fn repeat(context: &Context) -> Option<Proposal> {
-    let repeats = context.problem.settings.repeats.filter(|&repeats| repeats > 1)?;
-    let rows = &context.data.rows;
-    let last = rows.last().filter(|row| row.inside && context.data.spent > 0)?;
-    let repeated = rows.iter().rev().take_while(|row| row.source == "repeat").count();
-    (repeated + 1 < repeats).then(|| Proposal { x: last.x.clone(), source: "repeat", again: true })
 }
 
 /// Any allowed point that has not been tried.

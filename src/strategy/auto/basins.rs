@@ -1,0 +1,175 @@
+//! Which basin the local model works on, when it gets a trial, and when it is done.
+
+use serde::{Deserialize, Serialize};
+
+use super::frame::Frame;
+use super::local::LocalModel;
+use super::step::{self, Verdict};
+use crate::math::linalg::stack;
+use crate::math::order::{greatest, least_by};
+use crate::math::vector::squared_distance;
+use crate::strategy::Context;
+use crate::strategy::data::Row;
+use crate::strategy::models::{Guards, Models};
+
+/// A better point this far away, in the frame's units, lies in another basin.
+const FAR: f64 = 3.0;
+/// Only the latest closed basins are remembered, which bounds the time and the memory.
+const MOST_CLOSED: usize = 60;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+struct Descent {
+    /// The row at the centre.
+    centre: usize,
+    /// The number of rows when the descent began.
+    began: usize,
+    frame: Frame,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(super) struct Basins {
+    descent: Option<Descent>,
+    /// The rows at the bottoms of the basins that are done with.
+    closed: Vec<usize>,
+    /// A descent ended without converging, as it would under noise.
+    pub stalled: bool,
+}
+
+/// Feasible rows by their loss, then the rest by their violation.
+fn is_better(row: &Row, other: &Row) -> bool {
+    match (row.score(), other.score()) {
+        (Some(a), Some(b)) if a.feasible == b.feasible => {
+            if a.feasible {
+                a.loss() < b.loss()
+            } else {
+                a.violation() < b.violation()
+            }
+        }
+        (a, _) => a.is_some_and(|score| score.feasible),
+    }
+}
+
+impl Basins {
+    pub fn any_closed(&self) -> bool {
+        !self.closed.is_empty()
+    }
+
+    /// The global model's rows that lie outside the closed basins, best first.
+    pub fn open_rows<'a>(&'a self, context: &'a Context, models: &'a Models) -> impl Iterator<Item = &'a Row> {
+        models
+            .selection
+            .good
+            .iter()
+            .copied()
+            .filter(|row| row.score().is_some() && !self.is_closed(context, models, row))
+    }
+
+    /// Whether the global model runs downhill all the way from a row to a closed basin's bottom.
+    fn is_closed(&self, context: &Context, models: &Models, row: &Row) -> bool {
+        const PROBES: usize = 6;
+        let gp = models.objective();
+        let place = gp.covariance.scale_one(&row.x);
+        let bottoms = self.closed.iter().filter_map(|&index| context.data.rows.get(index));
+        // Rounding may put a later trial a hair below a bottom.
+        let loss = |row: &Row| row.score().map_or(f64::NAN, |score| gp.warp.apply(score.loss()));
+        let lower = bottoms.filter(|bottom| !is_better(row, bottom) || (loss(bottom) - loss(row)).abs() < 1e-9);
+        let distance = |bottom: &&Row| squared_distance(&place, &gp.covariance.scale_one(&bottom.x));
+        let Some(bottom) = least_by(lower, distance) else { return false };
+        let axes = context.problem.space.axes();
+        if (0..axes.len()).any(|axis| !axes[axis].is_ordered() && row.x[axis] != bottom.x[axis]) {
+            return false;
+        }
+        let probe = |step: usize| -> Vec<f64> {
+            row.x.iter().zip(&bottom.x).map(|(from, to)| from + (to - from) * step as f64 / PROBES as f64).collect()
+        };
+        let means = gp.means(stack((0..PROBES).map(probe), row.x.len()).view());
+        greatest(means[1..].iter().copied()) <= means[0] + 1e-3
+    }
+
+    /// The local model's next point, if it is its turn or the caller insists, and it has one.
+    pub fn descend(&mut self, context: &Context, models: &Models, guards: &Guards, insist: bool) -> Option<Vec<f64>> {
+        let rows = &context.data.rows;
+        // A closed basin makes way for the next within the same step.
+        for _ in 0..2 {
+            let centre = self.centre(context, models)?;
+            let locals = || rows.iter().rev().filter(|row| row.source == "local");
+            let gained = locals().find(|row| !row.is_open()).is_some_and(|row| row.trial == rows[centre].trial);
+            let waited =
+                rows.iter().rev().filter(|row| row.source != "repeat").take(1).any(|row| row.source != "local");
+            if !(insist || gained || waited) {
+                return None;
+            }
+            let fresh = Frame::new(context, models, &rows[centre])?;
+            let near = |descent: &Descent| {
+                descent.frame.suits(&fresh)
+                    && rows
+                        .get(descent.centre)
+                        .is_some_and(|old| descent.frame.distance(&old.x, &rows[centre].x) <= FAR)
+            };
+            let mut descent =
+                self.descent.take().filter(near).unwrap_or(Descent { centre, began: rows.len(), frame: fresh });
+            descent.centre = centre;
+            let model = LocalModel::fit(context, &models.selection, &rows[centre], &mut descent.frame)?;
+
+            let misses = locals()
+                .take_while(|row| row.trial > rows[centre].trial.max(descent.began))
+                .filter(|row| !row.is_open());
+            let stalled = misses.count() > (2) * descent.frame.axes.len() + 8;
+            let behind = context.data.best().and_then(|(_, best)| Some(rows[centre].score()?.loss() - best.loss()));
+            match step::choose(context, &model, guards) {
+                Verdict::Try { x, gain }
+                    if !stalled
+                        && (gain >= 1e-3 * behind.unwrap_or(0.0) || context.data.pending().next().is_some()) =>
+                {
+                    self.descent = Some(descent);
+                    return Some(x);
+                }
+                // What is running may be all that there is to try.
+                _ if !stalled && context.data.pending().any(|row| row.source == "local") => {
+                    self.descent = Some(descent);
+                    return None;
+                }
+                _ => {
+                    self.stalled |= stalled
+                        && model.relief > 1e-6 * models.objective().warp.invert(1.0).abs().min(model.relief * 1e9);
+                    self.close(centre);
+                }
+            }
+        }
+        None
+    }
+
+    fn close(&mut self, centre: usize) {
+        if self.closed.len() >= MOST_CLOSED {
+            self.closed.remove(1);
+        }
+        self.closed.push(centre);
+        self.descent = None;
+    }
+
+    /// The index of the best row outside the closed basins.
+    fn centre(&mut self, context: &Context, models: &Models) -> Option<usize> {
+        let rows = &context.data.rows;
+        let index = |row: &Row| rows.partition_point(|other| other.trial < row.trial);
+        let usable = |row: &&Row| row.inside && row.score().is_some_and(|score| score.feasible);
+        // The global model thins out clusters, so a descent's own progress is looked up apart.
+        let own = self.descent.as_ref().and_then(|descent| {
+            let since = rows.iter().skip(descent.began).filter(|row| row.source == "local");
+            since.chain(rows.get(descent.centre)).filter(usable).reduce(|a, b| if is_better(b, a) { b } else { a })
+        });
+        let own = own.filter(|own| {
+            let merged = self.is_closed(context, models, own);
+            if merged {
+                self.close(index(own));
+            }
+            !merged
+        });
+        let found = self.open_rows(context, models).find(usable);
+        let best = match (own, found) {
+            (Some(own), Some(found)) if is_better(found, own) => found,
+            _ => own.or(found)?,
+        };
+        Some(index(best))
+    }
+}

@@ -1,0 +1,211 @@
+//! The local model's own coordinates, u = (x − centre) A, and how it learns them.
+
+use ndarray::{Array1, Array2};
+use serde::{Deserialize, Serialize};
+
+use crate::math::linalg::{eigen, product, stack};
+use crate::math::minimize::{Effort, minimize};
+use crate::math::order::{ascending, least_by};
+use crate::model::gp::likelihood::{solve, solve_sloped};
+use crate::model::gp::{Covariance, Expansion, Kernel, Sample, Scaled};
+use crate::strategy::Context;
+use crate::strategy::data::Row;
+use crate::strategy::models::Models;
+
+/// A full matrix for more axes than this takes too many trials to learn.
+const MOST_AXES: usize = 20;
+/// A ladder with this many levels is as good as continuous.
+const FINE_LADDER: u64 = 200;
+/// Fixed, as a fitted one would explain away the last digits.
+pub(super) const NUGGET: f64 = 1e-12;
+const LOG_QUADRATIC_BOUNDS: (f64, f64) = (-6.0, 10.0);
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Frame {
+    /// The axes of the cube that move.
+    pub axes: Vec<usize>,
+    /// A, row by row.
+    metric: Vec<f64>,
+    kernel: Kernel,
+    log_quadratic: f64,
+}
+
+impl Frame {
+    /// The frame of the global model's lengths, over the real axes that exist at the centre.
+    pub fn new(context: &Context, models: &Models, centre: &Row) -> Option<Self> {
+        let (space, lengths) = (&context.problem.space, &models.objective().covariance.lengths);
+        let active = space.active(&centre.x);
+        let fine = |axis: usize| {
+            space.axes()[axis].is_ordered() && space.axes()[axis].levels().is_none_or(|n| n >= FINE_LADDER)
+        };
+        let mut axes: Vec<usize> = ascending(lengths).into_iter().filter(|&axis| active[axis] && fine(axis)).collect();
+        if axes.len() > MOST_AXES {
+            // Only where few of many axes matter can the rest be left out.
+            let shortest = lengths[axes[0]];
+            axes.retain(|&axis| lengths[axis] < 15.0 * shortest);
+            (axes.len() <= MOST_AXES).then_some(())?;
+        }
+        axes.sort_unstable();
+        let metric = Array2::from_diag(&Array1::from_iter(axes.iter().map(|&axis| lengths[axis].recip().max(0.1))));
+        let metric = metric.into_iter().collect();
+        (!axes.is_empty()).then_some(Self { axes, metric, kernel: Kernel::Matern52, log_quadratic: 0.0 })
+    }
+
+    /// Whether this frame, read from a file, can stand in for that fresh one.
+    pub fn suits(&self, fresh: &Frame) -> bool {
+        self.axes == fresh.axes && self.metric.len() == fresh.metric.len()
+    }
+
+    pub fn matrix(&self) -> Array2<f64> {
+        stack(self.metric.chunks(self.axes.len()), self.axes.len())
+    }
+
+    pub fn coordinates(&self, centre: &[f64], x: &[f64]) -> Vec<f64> {
+        let mut u = vec![0.0; self.axes.len()];
+        for (&axis, row) in self.axes.iter().zip(self.metric.chunks(self.axes.len())) {
+            u.iter_mut().zip(row).for_each(|(u, entry)| *u += (x[axis] - centre[axis]) * entry);
+        }
+        u
+    }
+
+    pub fn distance(&self, centre: &[f64], x: &[f64]) -> f64 {
+        self.coordinates(centre, x).iter().map(|u| u * u).sum::<f64>().sqrt()
+    }
+
+    /// A⁻¹ = (Aᵀ A)⁻¹ Aᵀ, by which x − centre = u A⁻¹.
+    pub fn inverse(&self) -> Option<Array2<f64>> {
+        let matrix = self.matrix();
+        let (squares, vectors) = eigen(&matrix.t().dot(&matrix))?;
+        Some(product((&vectors / &squares).dot(&vectors.t()).view(), matrix.t()))
+    }
+
+    pub fn covariance(&self) -> Covariance {
+        Covariance { quadratic: self.log_quadratic.exp(), ..Covariance::new(self.kernel, vec![1.0; self.axes.len()]) }
+    }
+
+    /// Turns and stretches the frame a little, so that samples given in it become likelier:
+    /// A ← A (I + M + M²/2) for a symmetric M. Small steps add up, as in CMA-ES.
+    pub fn adapt(&mut self, samples: &[Sample]) -> Option<()> {
+        let size = self.axes.len();
+        let points = samples[0].points.t().as_standard_layout().into_owned();
+        let stretch = self.choose_kernel(samples, &points);
+        let points = points * stretch;
+
+        let spread = 0.3;
+        let entries = size * (size + 1) / 2;
+        let mut bounds = vec![(-0.9, 0.9); entries];
+        bounds.push((LOG_QUADRATIC_BOUNDS.0 / 4.0, LOG_QUADRATIC_BOUNDS.1 / 4.0));
+        let mut start = vec![0.0; entries];
+        start.push(self.log_quadratic / 4.0);
+        let effort = Effort { evaluations: 8, gain: 0.01 };
+        let found = minimize(&start, &bounds, 0.2, effort, |x, gradient| {
+            let covariance = Covariance { quadratic: (4.0 * x[entries]).exp(), ..self.covariance() };
+            let Some((cost, by_change, by_quadratic)) = change_cost(samples, &covariance, &points, &x[..entries])
+            else {
+                return f64::NAN;
+            };
+            gradient[entries] = 4.0 * by_quadratic;
+            let mut prior = 0.0;
+            for (entry, (i, j)) in Expansion::pairs(size).enumerate() {
+                let weight = if i == j { 1.0 } else { 2.0 } / (spread * spread);
+                gradient[entry] = by_change[entry] + weight * x[entry];
+                prior += 0.5 * weight * x[entry] * x[entry];
+            }
+            cost + prior
+        });
+        self.log_quadratic = 4.0 * found.x[entries];
+        let matrix = self.matrix().dot(&change(size, &found.x[..entries]).1) * stretch;
+
+        // Rotated onto its principal axes, no axis is longer than ten times the cube, and their
+        // ratio stays where the inverse is accurate.
+        let (squares, vectors) = eigen(&matrix.dot(&matrix.t()))?;
+        let floor = (squares[size - 1].sqrt() * 1e-7).max(0.1);
+        let matrix = &vectors * &squares.mapv(|square| square.max(0.0).sqrt().max(floor));
+        self.metric = matrix.iter().copied().collect();
+        Some(())
+    }
+
+    /// RBF converges fastest on a smooth function, and Matérn copes with kinks. Gives the factor by
+    /// which the frame stretches for the kernel chosen.
+    fn choose_kernel(&mut self, samples: &[Sample], points: &Array2<f64>) -> f64 {
+        let cost = |kernel: Kernel, stretch: f64| {
+            let (covariance, points) = (Covariance { kernel, ..self.covariance() }, Scaled(points * stretch));
+            samples
+                .iter()
+                .map(|sample| solve(sample, &covariance, &points, NUGGET).map_or(f64::INFINITY, |s| s.cost))
+                .sum::<f64>()
+        };
+        let (other, stretches) = match self.kernel {
+            Kernel::Rbf => (Kernel::Matern52, [1.0, 0.5, 0.2]),
+            _ => (Kernel::Rbf, [1.0, 2.0, 5.0]),
+        };
+        let rivals = stretches.map(|stretch| (cost(other, stretch) + 2.0, other, stretch));
+        let options = [(cost(self.kernel, 1.0), self.kernel, 1.0)].into_iter().chain(rivals);
+        let (_, kernel, stretch) = least_by(options, |option| option.0).unwrap_or((0.0, self.kernel, 1.0));
+        self.kernel = kernel;
+        stretch
+    }
+}
+
+/// M, and I + M + M²/2, from M's upper triangle.
+fn change(size: usize, triangle: &[f64]) -> (Array2<f64>, Array2<f64>) {
+    let m = Expansion::unpack(size, triangle.iter().copied());
+    let change = Array2::<f64>::eye(size) + &m + m.dot(&m) / 2.0;
+    (m, change)
+}
+
+/// The samples' cost after a change of frame, and its derivatives by M's triangle and by ln q.
+fn change_cost(
+    samples: &[Sample],
+    covariance: &Covariance,
+    points: &Array2<f64>,
+    triangle: &[f64],
+) -> Option<(f64, Vec<f64>, f64)> {
+    let size = points.nrows();
+    let (m, change) = change(size, triangle);
+    let moved = Scaled(product(change.view(), points.view()));
+    let (mut cost, mut by_change, mut by_quadratic) = (0.0, Array2::<f64>::zeros((size, size)), 0.0);
+    for sample in samples {
+        let own = Scaled(moved.0.slice(ndarray::s![.., ..sample.points.nrows()]).as_standard_layout().into_owned());
+        let (solved, sensitivity) = solve_sloped(sample, covariance, &own, NUGGET)?;
+        cost += solved.cost;
+        by_change += &sensitivity.points.dot(&points.slice(ndarray::s![.., ..own.count()]).t());
+        by_quadratic += sensitivity.log_quadratic;
+    }
+    let by_m = &by_change + (by_change.dot(&m) + m.dot(&by_change)) / 2.0;
+    let by_entry = |(i, j): (usize, usize)| if i == j { by_m[[i, i]] } else { by_m[[i, j]] + by_m[[j, i]] };
+    Some((cost, Expansion::pairs(size).map(by_entry).collect(), by_quadratic))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::math::random::Stream;
+    use crate::math::testing::assert_gradient;
+    use crate::model::warp::Warp;
+
+    fn valley() -> Sample {
+        let mut stream = Stream::new(1, "test", 0);
+        let points: Vec<Vec<f64>> = (0..15).map(|_| stream.normals(2)).collect();
+        let values: Vec<f64> = points.iter().map(|u| (2.0 * (u[0] + u[1])).sin() + 0.1 * (u[0] - u[1])).collect();
+        Sample::new(stack(points, 2), &values, &[Warp::IDENTITY])
+    }
+
+    #[test]
+    fn the_gradient_by_the_change_matches_central_differences() {
+        let samples = [valley()];
+        let points = samples[0].points.t().as_standard_layout().into_owned();
+        let covariance = Covariance { quadratic: 0.2, ..Covariance::new(Kernel::Matern52, vec![1.0; 2]) };
+        let cost = |triangle: &[f64]| change_cost(&samples, &covariance, &points, triangle).unwrap();
+        let at = [0.2, -0.1, 0.3];
+        assert_gradient(&cost(&at).1, &at, |triangle| cost(triangle).0);
+    }
+
+    #[test]
+    fn the_frame_turns_to_follow_a_valley() {
+        let mut frame =
+            Frame { axes: vec![0, 1], metric: vec![1.0, 0.0, 0.0, 1.0], kernel: Kernel::Matern52, log_quadratic: 0.0 };
+        frame.adapt(&[valley()]).unwrap();
+        assert!(frame.distance(&[0.0, 0.0], &[1.0, 1.0]) > 1.3 * frame.distance(&[0.0, 0.0], &[1.0, -1.0]));
+    }
+}

@@ -1,0 +1,121 @@
+//! Which trials the global models learn from. Their number is bounded, so a step's time is too.
+
+use crate::math::order::{ascending, greatest, median};
+use crate::math::random::digest;
+use crate::math::vector::squared_distance;
+use crate::strategy::Context;
+use crate::strategy::data::{Outcome, Row};
+
+/// Up to here an exact GP takes about a millisecond.
+const MOST_RESULTS: usize = 200;
+/// Noise averages out only over many results, and is worth a slower step.
+const MOST_NOISY_RESULTS: usize = 400;
+const MOST_FAILURES: usize = 60;
+
+pub(in crate::strategy) struct Selection<'a> {
+    /// Rows with a usable result: the feasible from the best down, then the rest from the nearest.
+    pub good: Vec<&'a Row>,
+    /// The latest rows that failed or returned a penalty.
+    pub failed: Vec<&'a Row>,
+    /// Losses from here up are penalties.
+    pub penalty: f64,
+    /// What a pruned trial is taken to have reached at best.
+    pruned_floor: f64,
+}
+
+impl<'a> Selection<'a> {
+    pub fn new(context: &Context<'a>, lengths: &[f64], noisy: bool) -> Self {
+        let rows = &context.data.rows;
+        let penalty = penalty_threshold(context);
+        let is_penalty = |row: &Row| row.score().is_some_and(|score| score.loss() >= penalty);
+        let failed = rows.iter().rev().filter(|row| matches!(row.outcome, Outcome::Failed) || is_penalty(row));
+        let failed = failed.take(MOST_FAILURES).collect();
+        let usable: Vec<&Row> = rows.iter().filter(|row| row.last_score().is_some() && !is_penalty(row)).collect();
+        let pruned = usable.iter().any(|row| row.score().is_none());
+        let finished = || median(usable.iter().filter_map(|row| Some(row.score()?.loss())));
+        let pruned_floor = pruned.then(finished).flatten().unwrap_or(f64::NEG_INFINITY);
+
+        let mut selection = Self { good: Vec::new(), failed, penalty, pruned_floor };
+        let order = selection.best_first(&usable);
+        let most = if noisy { MOST_NOISY_RESULTS } else { 200 };
+        let apart = if noisy { 0.0 } else { 0.01 };
+        let kept = thin(&usable, &order, lengths, apart, most);
+        selection.good = order.into_iter().filter(|&index| kept[index]).map(|index| usable[index]).collect();
+        selection
+    }
+
+    fn best_first(&self, rows: &[&Row]) -> Vec<usize> {
+        let violation = |index: usize| rows[index].last_score().filter(|score| !score.feasible).map(|s| s.violation());
+        let keys: Vec<f64> =
+            (0..rows.len()).map(|at| violation(at).unwrap_or_else(|| self.loss(rows[at], 0))).collect();
+        let (feasible, rest): (Vec<usize>, Vec<usize>) =
+            ascending(&keys).into_iter().partition(|&at| violation(at).is_none());
+        [feasible, rest].concat()
+    }
+
+    /// A pruned trial counts as where it had got to, and no better than a middling finished one.
+    fn loss(&self, row: &Row, objective: usize) -> f64 {
+        let loss = row.last_score().map_or(f64::NAN, |score| score.losses[objective]);
+        if row.score().is_none() && objective == 0 { loss.max(self.pruned_floor) } else { loss }
+    }
+
+    pub fn losses(&self, objective: usize) -> Vec<f64> {
+        self.good.iter().map(|row| self.loss(row, objective)).collect()
+    }
+
+    /// Whether a row ran to its end with a result that is no penalty.
+    pub fn succeeded(&self, row: &Row) -> bool {
+        row.score().is_some_and(|score| score.loss() < self.penalty)
+    }
+}
+
+/// Marks at most `most` rows that are `apart` from each other, in units of the lengths: the best,
+/// the latest, and a fixed sample of all. A cluster around a minimum would tell a global model
+/// nothing more, and would set its scales.
+fn thin(rows: &[&Row], best_first: &[usize], lengths: &[f64], apart: f64, most: usize) -> Vec<bool> {
+    let mut kept = vec![false; rows.len()];
+    let mut places: Vec<Vec<f64>> = Vec::new();
+    let mut fill = |order: &mut dyn Iterator<Item = usize>, up_to: usize| {
+        for index in order {
+            if places.len() >= up_to {
+                break;
+            }
+            if kept[index] {
+                continue;
+            }
+            // An axis that seems not to matter must keep the points that could show that it does.
+            let place: Vec<f64> = rows[index].x.iter().zip(lengths).map(|(x, length)| x / length.min(1.0)).collect();
+            if places.iter().all(|other| squared_distance(&place, other) >= apart * apart) {
+                kept[index] = true;
+                places.push(place);
+            }
+        }
+    };
+    if rows.len() <= most {
+        fill(&mut best_first.iter().copied(), most);
+        return kept;
+    }
+    fill(&mut best_first.iter().copied(), most * 2 / 5);
+    fill(&mut (0..rows.len()).rev().take(most / 2), most * 7 / 10);
+    let lots: Vec<f64> = rows.iter().map(|row| digest([row.trial as u64]) as f64).collect();
+    fill(&mut ascending(&lots).into_iter(), most);
+    kept
+}
+
+/// Programs often print a huge number for "no result". Such values stand far above a gap, or are
+/// all the same above a smaller one. Polishing makes gaps too, so its trials do not count.
+fn penalty_threshold(context: &Context) -> f64 {
+    let explored = context.data.scores().filter(|(row, _)| row.source != "local");
+    let mut losses: Vec<f64> = explored.map(|(_, score)| score.loss()).collect();
+    losses.sort_unstable_by(f64::total_cmp);
+    let (Some(&least), Some(&worst)) = (losses.first(), losses.last()) else { return f64::INFINITY };
+    let is_gap = |&above: &usize| {
+        let (below, next) = (losses[above - 1], losses[above]);
+        let (spread, gap) = (below - least, next - below);
+        let repeated = next == worst && above + 1 < losses.len();
+        let size = greatest([least.abs(), below.abs()]);
+        (above >= 3 && spread > 0.0 && gap > spread * if repeated { 20.0 } else { 1e6 })
+            || (size > 0.0 && gap > 1e15 * size)
+    };
+    (1..losses.len()).rev().find(is_gap).map_or(f64::INFINITY, |above| losses[above - 1] / 2.0 + losses[above] / 2.0)
+}
