@@ -63,12 +63,7 @@ pub(super) fn best(args: BestArgs) -> Result<ExitCode> {
         let passed = parameter.passed_names().iter().filter_map(|name| values.get_key_value(name));
         words.extend(passed.flat_map(|(name, value)| flag(name, parameter.flag.as_deref(), value)));
     }
-    let line = shell_words(&words);
-    if std::io::IsTerminal::is_terminal(&std::io::stdout()) {
-        print(&line)?
-    } else {
-        print_exact(&line)?
-    }
+    print_exact(&shell_words(&words))?;
     Ok(ExitCode::SUCCESS)
 }
 

@@ -9,6 +9,7 @@ mod output;
 mod progress;
 mod run;
 mod status;
+mod transfer;
 
 use std::process::ExitCode;
 
@@ -58,6 +59,8 @@ enum Command {
     Predict(best::PredictArgs),
     Ask(by_hand::AskArgs),
     Tell(by_hand::TellArgs),
+    Import(transfer::ImportArgs),
+    Export(transfer::ExportArgs),
 }
 
 /// Runs the `bopt` command with this process's arguments.
@@ -72,6 +75,8 @@ pub fn main() -> ExitCode {
         Command::Predict(args) => best::predict(args),
         Command::Ask(args) => by_hand::ask(args),
         Command::Tell(args) => by_hand::tell(args),
+        Command::Import(args) => transfer::import(args),
+        Command::Export(args) => transfer::export(args),
     };
     result.unwrap_or_else(|error| {
         // Whoever closed the pipe, such as `head`, has all that they wanted.

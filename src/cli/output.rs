@@ -1,6 +1,6 @@
 //! Results go to stdout and messages to stderr. Neither panics when its reader has gone.
 
-use std::io::{self, Write};
+use std::io::{self, IsTerminal, Write};
 
 use console::style;
 
@@ -13,16 +13,20 @@ fn safe(text: &str) -> String {
 
 /// Prints text for a person to stdout.
 pub(super) fn print(text: &str) -> io::Result<()> {
-    print_exact(&safe(text))
+    to_stdout(&safe(text))
 }
 
-/// Prints text for a program to stdout.
+/// Prints text for a program to stdout: byte for byte, unless that is a terminal after all.
 pub(super) fn print_exact(text: &str) -> io::Result<()> {
+    if io::stdout().is_terminal() { print(text) } else { to_stdout(text) }
+}
+
+fn to_stdout(text: &str) -> io::Result<()> {
     io::stdout().write_all(format!("{text}\n").as_bytes())
 }
 
 pub(super) fn print_json(value: &serde_json::Value) -> io::Result<()> {
-    print_exact(&value.to_string())
+    to_stdout(&value.to_string())
 }
 
 pub(super) fn say(text: &str) {

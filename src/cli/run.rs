@@ -144,7 +144,7 @@ fn drive(mut study: Study, program: Program, common: &Common) -> Result<ExitCode
     }
     let (reason, further) =
         words::stop_reason(&study).unwrap_or(("the search waits for `bopt tell` on the pending trials".into(), None));
-    if !common.quiet {
+    if !common.quiet || outcome.ended == 0 {
         say(&format!("\nStopped: {reason}. {}.\n", words::totals(&study)));
     }
     let status = answer::show(&study, &recommendation, common.json)?;
@@ -155,7 +155,7 @@ fn drive(mut study: Study, program: Program, common: &Common) -> Result<ExitCode
     if let Some(warning) = words::never_changed(&study) {
         note(&warning);
     }
-    if !common.quiet {
+    if !common.quiet || outcome.ended == 0 {
         let further = further
             .map_or(String::new(), |option| format!("\nTo go on:    {}", format!("{resume} {option}").trim_end()));
         say(&format!("\nTo see more: bopt report {name}{further}"));

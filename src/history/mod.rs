@@ -3,6 +3,8 @@
 pub(crate) mod cell;
 mod disk;
 mod document;
+pub(crate) mod export;
+pub(crate) mod import;
 mod lock;
 #[cfg(test)]
 mod tests;

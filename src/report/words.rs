@@ -15,15 +15,11 @@ pub(crate) fn value_text(value: &Value, digits: usize) -> String {
     }
 }
 
-pub(crate) fn state_name(state: State) -> String {
-    format!("{state:?}").to_lowercase()
-}
-
 /// How many trials are in each state that has any.
 pub(crate) fn states(trials: &[Trial]) -> IndexMap<String, usize> {
     let all =
         [State::Done, State::Failed, State::Pruned, State::Running, State::Pending, State::Queued, State::Interrupted];
-    let counted = all.map(|state| (state_name(state), trials.iter().filter(|trial| trial.state == state).count()));
+    let counted = all.map(|state| (state.to_string(), trials.iter().filter(|trial| trial.state == state).count()));
     counted.into_iter().filter(|(_, number)| *number > 0).collect()
 }
 

@@ -14,6 +14,8 @@ use super::local::Groups;
 /// Listens until the handle is closed.
 pub(super) fn listen(groups: Arc<Groups>, events: SyncSender<Event>) -> io::Result<Handle> {
     let mut signals = Signals::new([SIGINT, SIGTERM, SIGHUP, SIGTSTP].into_iter().filter(|&signal| !ignored(signal)))?;
+    // Caught, so that a limit on file size is a failed write and not a sudden death.
+    signal_hook::flag::register(libc::SIGXFSZ, Arc::default())?;
     let handle = signals.handle();
     std::thread::Builder::new().spawn(move || {
         let mut asked_before = false;

@@ -1,0 +1,22 @@
+# `make demo` and `make test` first install what is missing.
+
+.PHONY: demo test lint build-tools test-tools
+
+demo: build-tools
+	@.ci/install ngspice
+	cargo build --release --locked
+	target/release/bopt run configs/filter.toml --dir target/demo.bopt --fresh
+	target/release/bopt report target/demo.bopt -o target/demo.html
+
+test: test-tools
+	cargo test --locked
+
+lint: build-tools
+	cargo fmt --check
+	cargo clippy --locked --all-targets -- -D warnings
+
+build-tools:
+	@.ci/install build-essential pkg-config libopenblas-dev
+
+test-tools: build-tools
+	@.ci/install ngspice procps python3-sklearn chromium slurmctld slurmd slurm-client munge

@@ -1,0 +1,115 @@
+//! Makes one row into a trial.
+
+use super::columns::{Column, Names};
+use crate::expr::Value;
+use crate::history::cell::{self, Decimal};
+use crate::space::Parameters;
+use crate::text::shortened;
+use crate::trial::{Outputs, State, Trial, Unscored};
+
+/// How R, pandas and spreadsheets write a cell with nothing in it.
+const BLANKS: [&str; 7] = ["", "na", "n/a", "#n/a", "null", "none", "-"];
+
+fn is_blank(text: &str) -> bool {
+    BLANKS.contains(&text.trim().to_lowercase().as_str())
+}
+
+#[derive(Default)]
+pub(super) struct Row {
+    parameters: Parameters,
+    outputs: Outputs,
+    state: Option<State>,
+    reason: Option<String>,
+    /// A needed output that was given, but as NaN, infinity or a spreadsheet's error.
+    broken: Option<String>,
+    /// Why a parameter's cell has no meaning in this study.
+    foreign: Option<String>,
+}
+
+impl Row {
+    pub fn take(&mut self, names: &Names, column: &Column, text: &str, decimal: Decimal) -> Result<(), String> {
+        match column {
+            Column::Parameter(name) => match cell::value(names.kinds[name.as_str()], text, decimal) {
+                Ok(value) if !is_blank(text) || names.kinds[name.as_str()].contains(&value) => {
+                    drop(self.parameters.insert(name.clone(), value))
+                }
+                Err(why) if !is_blank(text) => {
+                    self.parameters.insert(name.clone(), Value::Text(text.into()));
+                    self.foreign = Some(format!("column `{name}`: {why}"));
+                }
+                _ => {}
+            },
+            _ if is_blank(text) => {}
+            Column::Needed(name) => match cell::number(text, decimal).or(cell::boolean(text).map(f64::from)) {
+                Some(x) if x.is_finite() => drop(self.outputs.insert(name.clone(), x)),
+                None if !text.trim().starts_with('#') && !text.trim().to_lowercase().starts_with("fail") => {
+                    let remedy = "write a number, `failed`, or nothing for a trial yet to run";
+                    return Err(format!("column `{name}`: `{}` is not a number; {remedy}", shortened(text, 60)));
+                }
+                _ => self.broken = Some(format!("`{name}` is not a finite number: {}", shortened(text.trim(), 60))),
+            },
+            Column::Extra(name) => {
+                self.outputs.extend(cell::number(text, decimal).filter(|x| x.is_finite()).map(|x| (name.clone(), x)))
+            }
+            Column::State => self.state = Some(state(text)?),
+            Column::Reason => self.reason = Some(text.into()),
+            Column::Ignored => {}
+        }
+        Ok(())
+    }
+
+    /// A row that gives its state is another study's record. It is kept even if it means nothing in this
+    /// one, and the error beside it says why. Any other row must fit.
+    pub fn trial(self, names: &Names) -> Result<(Trial, Option<String>), String> {
+        let complete = names
+            .space
+            .complete(&self.parameters)
+            .map_err(|name| format!("there is no value for `{name}`; add one, or give it a `start`"));
+        let mut misfit = self.foreign.or(complete.clone().err());
+        let mut trial = Trial::new(0, State::Done, complete.unwrap_or(self.parameters), "import");
+        let has_result = self.outputs.keys().any(|name| names.needed.contains(&name.as_str()));
+        let scored = names.goal.score(&trial.parameters, &self.outputs);
+        match (self.state, self.broken, scored) {
+            (Some(state @ (State::Failed | State::Pruned)), ..) => {
+                (trial.state, trial.reason) = (state, self.reason.or(Some(format!("imported as {state}"))));
+            }
+            (_, Some(why), _) => (trial.state, trial.reason) = (State::Failed, Some(why)),
+            (_, _, Ok(_)) if has_result || names.needed.is_empty() => {}
+            (None | Some(State::Queued), ..) if !has_result => trial.state = State::Queued,
+            (_, _, Err(Unscored::Missing(name))) => {
+                misfit = misfit.or(Some(format!("there is no value for `{name}`, which the goal needs")))
+            }
+            (_, _, Err(why)) => (trial.state, trial.reason) = (State::Failed, Some(why.to_string())),
+            (_, _, Ok(_)) => {}
+        }
+        if trial.state == State::Queued && !names.space.contains(&trial.parameters) {
+            misfit =
+                misfit.or(Some("it has no result, so it would be run, but its values are outside the space".into()));
+        } else if names.space.encode(&trial.parameters).is_none() {
+            misfit =
+                misfit.or(Some("its values have no place in the space; check constants, log scales and shares".into()));
+        }
+        if trial.state != State::Queued {
+            (trial.outputs, trial.imported) = (self.outputs, true);
+        }
+        match misfit {
+            Some(why) if self.state.is_none() => Err(why),
+            misfit => Ok((trial, misfit)),
+        }
+    }
+}
+
+fn state(text: &str) -> Result<State, String> {
+    Ok(match text.trim().to_lowercase().trim_start_matches("trialstate.") {
+        "done" | "complete" | "completed" | "ok" => State::Done,
+        "failed" | "fail" => State::Failed,
+        "pruned" => State::Pruned,
+        "queued" | "pending" | "running" | "interrupted" | "waiting" => State::Queued,
+        other => {
+            return Err(format!(
+                "`{}` is not a trial's state; use done, failed, pruned or queued, or rename the column",
+                shortened(other, 60)
+            ));
+        }
+    })
+}

@@ -1,0 +1,149 @@
+//! CSV and TSV as spreadsheets save them: any of four separators, a title above, either decimal sign.
+
+use csv::{ReaderBuilder, StringRecord};
+
+use super::Imported;
+use super::columns::{Column, MAX_COLUMNS, Names};
+use super::row::Row;
+use crate::history::cell::{self, Decimal};
+use crate::history::export::FORMULA_STARTS;
+use crate::space::Kind;
+use crate::text::list;
+
+const SEPARATORS: [u8; 4] = [b',', b';', b'\t', b'|'];
+/// The header is among so many first lines.
+const MAX_PREAMBLE: usize = 100;
+
+struct Table<'a> {
+    /// From the header on.
+    text: &'a str,
+    lines_before: usize,
+    separator: u8,
+}
+
+impl Table<'_> {
+    /// Each record that is not blank, with its line.
+    fn records(&self) -> impl Iterator<Item = (usize, StringRecord)> {
+        let reader = ReaderBuilder::new()
+            .delimiter(self.separator)
+            .has_headers(false)
+            .flexible(true)
+            .from_reader(self.text.as_bytes());
+        let filled = reader.into_records().flatten().filter(|record| record.iter().any(|cell| !cell.trim().is_empty()));
+        filled.map(|record| {
+            // The position is that of any empty lines before the record.
+            let (line, byte) = record.position().map_or((1, 0), |at| (at.line() as usize, at.byte() as usize));
+            (
+                self.lines_before + line + self.text.as_bytes()[byte..].iter().take_while(|&&b| b == b'\n').count(),
+                record,
+            )
+        })
+    }
+}
+
+pub(super) fn read(text: &str, names: &Names, decimal: Option<Decimal>, imported: &mut Imported) -> Result<(), String> {
+    let table = find_header(text, names)?;
+    let mut records = table.records();
+    let header = records.next().unwrap_or_default().1;
+    let columns = names.columns(&header.iter().map(unguarded).collect::<Vec<_>>())?;
+    let extras: Vec<&str> = columns
+        .iter()
+        .filter_map(|column| if let Column::Extra(name) = column { Some(name.as_str()) } else { None })
+        .collect();
+    let decimal = decimal.map_or_else(|| find_decimal(&table, &columns, names), Ok)?;
+    let mut has_other_numbers = false;
+    for (line, record) in records.filter(|(_, record)| *record != header) {
+        let at_line = |why: String| format!("line {line}: {why}");
+        let is_comment = record[0].starts_with("# ") && record.iter().skip(1).all(str::is_empty) && columns.len() > 1;
+        if is_comment {
+            continue;
+        } else if record.iter().skip(columns.len()).any(|cell| !cell.trim().is_empty()) {
+            return Err(at_line(format!(
+                "there are {} cells under {} headings; quote any cell that holds the separator",
+                record.len(),
+                columns.len()
+            )));
+        } else if record.iter().next_back().is_some_and(|cell| {
+            cell.contains('\n')
+                && text.ends_with(&cell[cell.rfind('"').map_or(0, |at| at + 1)..])
+                && !text.trim_end().ends_with('"')
+        }) {
+            return Err(at_line("a quote opens here and is never closed".into()));
+        }
+        let mut row = Row::default();
+        for (column, cell) in columns.iter().zip(&record) {
+            row.take(names, column, unguarded(cell), decimal).map_err(at_line)?;
+            has_other_numbers |= matches!(column, Column::Extra(_)) && cell::number(cell, decimal).is_some();
+        }
+        imported.add(row, names, at_line)?;
+    }
+    let has_results = columns.iter().any(|column| matches!(column, Column::Needed(_)));
+    match names.needed.first() {
+        Some(name) if !has_results && has_other_numbers => Err(format!(
+            "there is no column `{name}`, only {}; rename the one with the results, or add an empty one to queue the rows",
+            list(extras)
+        )),
+        _ => Ok(()),
+    }
+}
+
+/// Undoes the apostrophe with which `export` keeps text from being a formula.
+fn unguarded(cell: &str) -> &str {
+    let quoted = cell
+        .trim_start()
+        .strip_prefix('"')
+        .and_then(|rest| rest.trim_end().strip_suffix('"'))
+        .filter(|_| cell.starts_with(' '));
+    quoted.or(cell.strip_prefix('\'').filter(|rest| rest.starts_with(FORMULA_STARTS))).unwrap_or(cell)
+}
+
+/// The line and the separator that give the most of the study's names.
+fn find_header<'a>(text: &'a str, names: &Names) -> Result<Table<'a>, String> {
+    let mut best = (0, None);
+    let mut start = 0;
+    for (lines_before, line) in text.split_inclusive('\n').enumerate().take(MAX_PREAMBLE) {
+        for separator in SEPARATORS {
+            let cells = Table { text: line, lines_before, separator }.records().next().unwrap_or_default().1;
+            let known = cells.iter().take(MAX_COLUMNS).filter(|cell| names.known(unguarded(cell)).is_some()).count();
+            if known > best.0 {
+                best = (known, Some(Table { text: &text[start..], lines_before, separator }));
+            }
+        }
+        start += line.len();
+    }
+    let wanted = || list(names.kinds.keys().chain(&names.needed).copied().collect::<indexmap::IndexSet<_>>());
+    best.1.ok_or_else(|| {
+        format!(
+            "there is no header; the first row should name the columns, separated by commas, semicolons or tabs: {}",
+            wanted()
+        )
+    })
+}
+
+/// `1,5` can be read one way only, and so settles `1,500` elsewhere in the file.
+fn find_decimal(table: &Table, columns: &[Column], names: &Names) -> Result<Decimal, String> {
+    let is_numeric = |column: &Column| match column {
+        Column::Parameter(name) => {
+            !matches!(names.kinds[name.as_str()], Kind::Choice { choices, .. } if choices.iter().any(|choice| choice.as_str().is_some()))
+        }
+        other => matches!(other, Column::Needed(_)),
+    };
+    let numeric: Vec<bool> = columns.iter().map(is_numeric).collect();
+    let mut doubt = None;
+    for (line, record) in table.records().skip(1) {
+        for (text, _) in record.iter().zip(&numeric).filter(|(text, numeric)| **numeric && text.contains(['.', ','])) {
+            match [Decimal::Point, Decimal::Comma].map(|decimal| cell::number(text, decimal)) {
+                [Some(_), None] => return Ok(Decimal::Point),
+                [None, Some(_)] => return Ok(Decimal::Comma),
+                // Outside a file with semicolons, nobody writes a thousand as 1.000.
+                [Some(_), Some(_)] if text.contains(',') || table.separator == b';' => {
+                    drop(doubt.get_or_insert((line, text.to_owned())))
+                }
+                _ => {}
+            }
+        }
+    }
+    doubt.map_or(Ok(Decimal::Point), |(line, text)| {
+        Err(format!("line {line}: `{text}` may have a decimal sign or a thousands sign; say which with --decimal point or --decimal comma"))
+    })
+}
