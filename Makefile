@@ -10,6 +10,12 @@ demo: build-tools
 
 test: test-tools
 	cargo test --locked
+ifeq ($(shell id -u),0)
+	@.ci/install slurmctld slurmd slurm-client munge
+	cargo test --locked --test cli -- --ignored slurm::
+else
+	@echo "Skipped the tests on a real Slurm: starting one needs root."
+endif
 
 lint: build-tools
 	cargo fmt --check
@@ -19,4 +25,4 @@ build-tools:
 	@.ci/install build-essential pkg-config libopenblas-dev
 
 test-tools: build-tools
-	@.ci/install ngspice procps python3-sklearn chromium slurmctld slurmd slurm-client munge
+	@.ci/install ngspice procps python3-sklearn chromium

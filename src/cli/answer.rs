@@ -6,30 +6,14 @@ use serde_json::{Value as Json, json};
 
 use super::FAILED;
 use super::output::{error_line, print, print_json, say, table};
-use crate::report::words::{no_answer, value_text};
+use crate::report::words::{BELOW_TARGET, deciding_outputs, interval, no_answer, objective_values, value_text};
 use crate::strategy::{Prediction, Recommendation};
 use crate::study::Study;
 use crate::text::{count, rounded, shortened};
 use crate::trial::Trial;
 
-/// "loss = 0.27", for each objective.
-pub(super) fn objective_values(study: &Study, trial: &Trial) -> String {
-    let named = study.config.goal.objectives.iter().zip(study.values(trial).unwrap_or_default());
-    let named =
-        named.map(|(objective, value)| format!("{} = {}", shortened(objective.expr.text(), 40), rounded(value, 6)));
-    named.collect::<Vec<_>>().join(", ")
-}
-
 pub(super) fn prediction_json(prediction: &Prediction) -> Json {
     json!({"mean": prediction.mean, "sd": prediction.sd, "low": prediction.low, "high": prediction.high})
-}
-
-pub(super) fn prediction_text(prediction: &Prediction) -> String {
-    // Enough digits to tell the ends apart, however large their common offset.
-    let digits = (3.0 + (prediction.mean.abs() / (prediction.high - prediction.low)).log10()).clamp(3.0, 10.0);
-    let [mean, low, high] =
-        [prediction.mean, prediction.low, prediction.high].map(|x| rounded(x, (digits as usize).max(3)));
-    format!("{mean} (95% interval {low} to {high})")
 }
 
 fn trial_json(study: &Study, index: usize) -> Json {
@@ -74,25 +58,13 @@ pub(super) fn text(study: &Study, recommendation: &Recommendation) -> Option<Str
     }
     lines.push(match &recommendation.predicted {
         Some(predicted) => {
-            format!("Recommended: trial {}, expected {}; it measured {values}", best.id, prediction_text(predicted))
+            format!("Recommended: trial {}, expected {}; it measured {values}", best.id, interval(predicted))
         }
         None if lines.is_empty() => format!("Best: trial {}, {values}", best.id),
         None => format!("A balanced choice: trial {}, {values}", best.id),
     });
     lines.push(parameters(best));
-    let goal = &study.config.goal;
-    let used = goal
-        .objectives
-        .iter()
-        .map(|objective| &objective.expr)
-        .chain(goal.constraints.iter().map(|constraint| &constraint.expr));
-    let used: Vec<&String> = used
-        .flat_map(|expr| expr.names())
-        .filter(|name| goal.objectives.iter().all(|o| o.expr.text() != *name))
-        .collect();
-    let outputs = best.outputs.iter().filter(|(name, _)| used.contains(name));
-    let outputs: Vec<_> = outputs.map(|(name, value)| format!("{name} = {}", rounded(*value, 6))).collect();
-    lines.extend((!outputs.is_empty()).then(|| format!("It gave {}", outputs.join(", "))));
+    lines.extend(deciding_outputs(study, best).map(|outputs| format!("It gave {outputs}")));
     if let Some(luckiest) = recommendation.luckiest.map(|index| &study.trials()[index]) {
         let values = objective_values(study, luckiest);
         lines.push(format!(
@@ -101,12 +73,7 @@ pub(super) fn text(study: &Study, recommendation: &Recommendation) -> Option<Str
             parameters(luckiest)
         ));
     }
-    if recommendation.below_target {
-        lines.push(
-            "No trial has run at the target fidelity yet, so this is a cheaper one's result; `bopt resume` goes on."
-                .into(),
-        );
-    }
+    lines.extend(recommendation.below_target.then(|| BELOW_TARGET.into()));
     Some(lines.join("\n"))
 }
 

@@ -6,10 +6,11 @@ use std::process::ExitCode;
 use anyhow::{Context, Result};
 use serde_json::json;
 
-use super::answer::{self, prediction_json, prediction_text};
+use super::answer::{self, prediction_json};
 use super::output::{note, print, print_exact, print_json};
 use super::wrong_call;
 use crate::history::cell::{self, Decimal};
+use crate::report::words::interval;
 use crate::runner::flag;
 use crate::space::Role;
 use crate::study::{Study, folder_of};
@@ -117,7 +118,7 @@ pub(super) fn predict(args: PredictArgs) -> Result<ExitCode> {
         print_json(&object)?;
     } else {
         for (objective, prediction) in study.config.goal.objectives.iter().zip(&predictions) {
-            print(&format!("{} = {}", objective.expr, prediction_text(prediction)))?;
+            print(&format!("{} = {}", objective.expr, interval(prediction)))?;
         }
     }
     Ok(ExitCode::SUCCESS)

@@ -6,11 +6,11 @@ use std::process::ExitCode;
 use anyhow::{Result, bail};
 use serde_json::json;
 
-use super::answer::objective_values;
 use super::output::{note, print_json, say};
 use super::{show_notes, wrong_call};
 use crate::config::Config;
 use crate::history::Hold;
+use crate::report::words::objective_values;
 use crate::study::{Study, folder_of, is_config};
 use crate::text::count;
 

@@ -7,9 +7,9 @@ use anyhow::{Context, Result};
 use serde_json::json;
 
 use super::FAILED;
-use super::answer::objective_values;
 use super::output::{error_line, note, print, print_json, say, table};
 use crate::config::Config;
+use crate::report::words::objective_values;
 use crate::runner::{Program, Runner, last_lines};
 use crate::study::{Launch, Study, missing_output_hint, try_once};
 use crate::text::{count, nearest, shell_words};

@@ -5,8 +5,10 @@ mod best;
 mod by_hand;
 mod check;
 mod init;
+mod manual;
 mod output;
 mod progress;
+mod report;
 mod run;
 mod status;
 mod transfer;
@@ -61,6 +63,10 @@ enum Command {
     Tell(by_hand::TellArgs),
     Import(transfer::ImportArgs),
     Export(transfer::ExportArgs),
+    Report(report::Args),
+    Completions(manual::CompletionsArgs),
+    Man(manual::ManArgs),
+    Schema(manual::SchemaArgs),
 }
 
 /// Runs the `bopt` command with this process's arguments.
@@ -77,6 +83,10 @@ pub fn main() -> ExitCode {
         Command::Tell(args) => by_hand::tell(args),
         Command::Import(args) => transfer::import(args),
         Command::Export(args) => transfer::export(args),
+        Command::Report(args) => report::run(args),
+        Command::Completions(args) => manual::completions(args),
+        Command::Man(_) => manual::man(),
+        Command::Schema(_) => manual::schema(),
     };
     result.unwrap_or_else(|error| {
         // Whoever closed the pipe, such as `head`, has all that they wanted.

@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use super::answer::objective_values;
 use super::output::{note, say};
+use crate::report::words::objective_values;
 use crate::report::words::value_text;
 use crate::study::{Study, Tally, Update};
 use crate::text::{duration, printable, shortened};

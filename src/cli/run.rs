@@ -165,16 +165,10 @@ fn drive(mut study: Study, program: Program, common: &Common) -> Result<ExitCode
 
 fn introduce(study: &Study) {
     let (config, folder) = (&study.config, study.folder().display());
-    let goals = config
-        .goal
-        .objectives
-        .iter()
-        .map(|goal| format!("{} {}", if goal.maximize { "maximize" } else { "minimize" }, goal.expr));
-    let goal =
-        format!("{} over {}", goals.collect::<Vec<_>>().join(" and "), count(config.space.dimensions(), "dimension"));
+    let goal = words::goal(study);
     say(&match study.trials().len() {
-        0 => format!("New study {folder} (seed {}): {goal}.", study.document.seed),
-        trials => format!("Continuing {folder} after {}: {goal}.", count(trials, "trial")),
+        0 => format!("New study {folder} (seed {}). {goal}.", study.document.seed),
+        trials => format!("Continuing {folder} after {}. {goal}.", count(trials, "trial")),
     });
     if let Some(budget) = config.stop.evaluations.filter(|_| config.stop.is_default) {
         say(&format!(

@@ -9,8 +9,9 @@ use serde_json::json;
 use super::answer;
 use super::output::{print, print_json, table};
 use crate::history::is_running;
-use crate::report::words;
+use crate::report::{Findings, words};
 use crate::study::{Study, folder_of};
+use crate::text::rounded;
 use crate::trial::State;
 
 /// Show progress, the best so far, and failures; safe during a run
@@ -29,7 +30,8 @@ pub(super) struct Args {
 
 pub(super) fn run(args: Args) -> Result<ExitCode> {
     let mut study = Study::view(&folder_of(&args.study))?;
-    let recommendation = study.recommend();
+    let findings = Findings::of(&mut study);
+    let (study, recommendation) = (findings.study, &findings.recommendation);
     let running = is_running(study.folder());
     let failures = words::failures(study.trials());
     let pending: Vec<_> = study.trials().iter().filter(|trial| trial.state == State::Pending).collect();
@@ -43,16 +45,21 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
             "seconds": study.document.seconds,
             "failures": failures.iter().map(|(reason, ids)| (reason.to_string(), json!(ids.len()))).collect::<serde_json::Map<_, _>>(),
             "pending": pending.iter().map(|trial| json!({"id": trial.id, "parameters": trial.parameters})).collect::<Vec<_>>(),
-            "best": answer::json(&study, &recommendation),
+            "best": answer::json(study, recommendation),
+            "importances": findings.importances,
+            "verdict": findings.verdict(),
+            "advice": findings.advice(),
         }))?;
         return Ok(ExitCode::SUCCESS);
     }
     let mut parts =
-        vec![format!("{}: {}.\n{}", study.folder().display(), words::totals(&study), words::standing(&study, running))];
+        vec![format!("{}: {}.\n{}", study.folder().display(), words::totals(study), words::standing(study, running))];
     parts.push(
-        answer::text(&study, &recommendation)
-            .unwrap_or_else(|| format!("So far {}.", words::no_answer(&study, recommendation.nearest))),
+        answer::text(study, recommendation)
+            .unwrap_or_else(|| format!("So far {}.", words::no_answer(study, recommendation.nearest))),
     );
+    parts.extend(convergence(&findings.best_so_far()).filter(|_| study.config.goal.objectives.len() == 1));
+    parts.extend(importances(&findings));
     if !failures.is_empty() {
         let row = |(reason, ids): (&&str, &Vec<u64>)| {
             vec![format!("{} ×", ids.len()), reason.to_string(), format!("last in trial {}", ids[ids.len() - 1])]
@@ -64,6 +71,47 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
             pending.iter().map(|trial| vec![trial.id.to_string(), json!(trial.parameters).to_string()]).collect();
         parts.push(format!("Waiting for `bopt tell`:\n{}", table(&rows)));
     }
+    parts.push([vec![findings.verdict()], findings.advice()].concat().join("\n"));
     print(&parts.join("\n\n"))?;
     Ok(ExitCode::SUCCESS)
+}
+
+/// The best value so far against the trial's number, in block characters.
+fn convergence(best: &[Option<f64>]) -> Option<String> {
+    const COLUMNS: usize = 60;
+    const ROWS: usize = 5;
+    let (first, last) = (best.iter().find_map(|value| *value)?, (*best.last()?)?);
+    let (low, high) = (first.min(last), first.max(last));
+    if low == high {
+        return None;
+    }
+    let is_log = low > 0.0 && high > 100.0 * low;
+    let scaled = |value: f64| if is_log { value.ln() } else { value };
+    let columns = COLUMNS.min(2 * best.len());
+    let eighths = |column: usize| {
+        let value = best[column * (best.len() - 1) / (columns - 1)]?;
+        Some(
+            1 + ((scaled(value) - scaled(low)) / (scaled(high) - scaled(low)) * (8 * ROWS - 1) as f64).round() as usize,
+        )
+    };
+    let row = |row: usize| {
+        let block = |column| " ▁▂▃▄▅▆▇█".chars().nth(eighths(column).unwrap_or(0).saturating_sub(8 * row).min(8));
+        let label = [(0, low), (ROWS - 1, high)].iter().find(|(at, _)| *at == row).map(|(_, value)| rounded(*value, 4));
+        vec![label.unwrap_or_default(), (0..columns).filter_map(block).collect()]
+    };
+    let scale = if is_log { ", on a log scale" } else { "" };
+    Some(format!(
+        "Best so far, trials 1 to {}{scale}:\n{}",
+        best.len(),
+        table(&(0..ROWS).rev().map(row).collect::<Vec<_>>())
+    ))
+}
+
+fn importances(findings: &Findings) -> Option<String> {
+    let rows = findings.importances.iter().take(10).map(|importance| {
+        let bar = "■".repeat((30.0 * importance.total).round() as usize);
+        vec![importance.name.clone(), format!("{:3.0}%", 100.0 * importance.total), bar]
+    });
+    let doubt = if findings.is_model_trusted() { "" } else { " (a guess: the model fits poorly so far)" };
+    (findings.importances.len() > 1).then(|| format!("Importance{doubt}:\n{}", table(&rows.collect::<Vec<_>>())))
 }

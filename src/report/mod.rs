@@ -1,3 +1,63 @@
 //! What a study has found, in words and pictures.
 
+mod advice;
+mod importance;
+mod page;
+mod slices;
 pub(crate) mod words;
+
+use crate::strategy::{Recommendation, Surface};
+use crate::study::Study;
+use importance::Importance;
+
+/// A study with all that its model says of it.
+pub(crate) struct Findings<'a> {
+    pub study: &'a Study,
+    pub recommendation: Recommendation,
+    /// The most important first; none until the model can be trusted a little.
+    pub importances: Vec<Importance>,
+    surface: Option<Surface>,
+    /// The trials with a result, by index: the feasible from the best down, then the rest.
+    ranking: Vec<usize>,
+}
+
+impl<'a> Findings<'a> {
+    pub fn of(study: &'a mut Study) -> Findings<'a> {
+        let recommendation = study.recommend();
+        let surface = study.searcher.surface(&study.document.trials).filter(|surface| surface.held_out.len() >= 5);
+        let scores = study.trials().iter().enumerate().filter_map(|(index, trial)| Some((index, study.score(trial)?)));
+        let mut scores: Vec<_> = scores.map(|(index, score)| (index, !score.feasible, score.loss())).collect();
+        scores.sort_by(|a, b| a.1.cmp(&b.1).then(a.2.total_cmp(&b.2)));
+        let ranking = scores.into_iter().map(|(index, ..)| index).collect();
+        let mut findings = Findings { study, recommendation, importances: Vec::new(), surface, ranking };
+        let space = &findings.study.config.space;
+        let base = findings.centre().and_then(|index| space.encode(&findings.study.trials()[index].parameters));
+        if let (Some(surface), Some(base)) = (&findings.surface, base) {
+            findings.importances = importance::estimate(space, &base, |points| surface.values(points));
+        }
+        findings
+    }
+
+    /// The trial around which the model is shown.
+    fn centre(&self) -> Option<usize> {
+        self.recommendation.best.or(self.recommendation.nearest)
+    }
+
+    /// Whether the model predicts held-out results well enough for its importances to be more than a guess.
+    pub fn is_model_trusted(&self) -> bool {
+        self.surface.as_ref().is_some_and(|surface| surface.skill > advice::TRUSTED)
+    }
+
+    /// After each trial, the best feasible value of the first objective so far.
+    pub fn best_so_far(&self) -> Vec<Option<f64>> {
+        let objective = &self.study.config.goal.objectives[0];
+        let mut best: Option<f64> = None;
+        let step = |trial| {
+            let better =
+                self.study.score(trial).filter(|score| score.feasible && best.is_none_or(|best| score.loss() < best));
+            best = better.filter(|_| self.study.counts_in_full(trial)).map(|score| score.loss()).or(best);
+            best.map(|loss| objective.flip(loss))
+        };
+        self.study.trials().iter().map(step).collect()
+    }
+}

@@ -2,10 +2,14 @@
 
 use indexmap::IndexMap;
 
-use crate::expr::Value;
+use crate::expr::{Expr, Value};
+use crate::strategy::Prediction;
 use crate::study::Study;
-use crate::text::{count, duration, rounded};
+use crate::text::{count, duration, rounded, shortened};
 use crate::trial::{State, Trial};
+
+pub(crate) const BELOW_TARGET: &str =
+    "No trial has run at the target fidelity yet, so this is a cheaper one's result; `bopt resume` goes on.";
 
 /// A parameter's value, with a real cut to so many digits.
 pub(crate) fn value_text(value: &Value, digits: usize) -> String {
@@ -135,4 +139,40 @@ pub(crate) fn standing(study: &Study, is_running: bool) -> String {
         _ if was_cut_off => "It was cut off; `bopt resume` goes on.".into(),
         _ => "It is not running.".into(),
     }
+}
+
+/// "loss = 0.27", for each objective.
+pub(crate) fn objective_values(study: &Study, trial: &Trial) -> String {
+    let named = study.config.goal.objectives.iter().zip(study.values(trial).unwrap_or_default());
+    let named =
+        named.map(|(objective, value)| format!("{} = {}", shortened(objective.expr.text(), 40), rounded(value, 6)));
+    named.collect::<Vec<_>>().join(", ")
+}
+
+pub(crate) fn interval(prediction: &Prediction) -> String {
+    // Enough digits to tell the ends apart, however large their common offset.
+    let digits = (3.0 + (prediction.mean.abs() / (prediction.high - prediction.low)).log10()).clamp(3.0, 10.0);
+    let [mean, low, high] =
+        [prediction.mean, prediction.low, prediction.high].map(|x| rounded(x, (digits as usize).max(3)));
+    format!("{mean} (95% interval {low} to {high})")
+}
+
+/// A trial's outputs that the objectives are made of, or that the constraints test.
+pub(crate) fn deciding_outputs(study: &Study, trial: &Trial) -> Option<String> {
+    let goal = &study.config.goal;
+    let objectives = goal.objectives.iter().map(|objective| &objective.expr);
+    let used =
+        objectives.clone().chain(goal.constraints.iter().map(|constraint| &constraint.expr)).flat_map(Expr::names);
+    let used: Vec<_> = used.filter(|name| objectives.clone().all(|objective| objective.text() != *name)).collect();
+    let outputs = trial.outputs.iter().filter(|(name, _)| used.contains(name));
+    let outputs: Vec<_> = outputs.map(|(name, value)| format!("{name} = {}", rounded(*value, 6))).collect();
+    (!outputs.is_empty()).then(|| outputs.join(", "))
+}
+
+/// "Minimize loss over 3 dimensions".
+pub(crate) fn goal(study: &Study) -> String {
+    let verb = |maximize| if maximize { "aximize" } else { "inimize" };
+    let goals: Vec<_> =
+        study.config.goal.objectives.iter().map(|goal| format!("{} {}", verb(goal.maximize), goal.expr)).collect();
+    format!("M{} over {}", goals.join(" and m"), count(study.config.space.dimensions(), "dimension"))
 }

@@ -1,6 +1,5 @@
 //! The exact call of one trial, and the folder that it finds.
 
-use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
@@ -9,6 +8,7 @@ use indexmap::IndexMap;
 use super::placeholder::{self, Meaning};
 use super::program::{Pass, Program};
 use crate::expr::Value;
+use crate::text::shell_words;
 
 /// Linux refuses to start a program with a larger variable.
 const MAX_VARIABLE: usize = 128 * 1024 - 100;
@@ -110,7 +110,7 @@ impl Job {
             ("BOPT_WORKER".to_owned(), Some(self.worker.to_string())),
             ("BOPT_PARAMETERS".to_owned(), Some(self.parameters_json()).filter(|json| json.len() < MAX_VARIABLE)),
         ];
-        let mut own = HashMap::new();
+        let mut own = IndexMap::new();
         for name in program.parameters.keys() {
             let upper = name.to_ascii_uppercase().replace(|c: char| !c.is_ascii_alphanumeric(), "_");
             let value = self.parameters.get(name).map(Value::to_string);
@@ -119,6 +119,17 @@ impl Job {
         variables.extend(own);
         variables.extend(call.env.iter().cloned());
         variables
+    }
+
+    /// The call as one line for a shell, with the config's variables, or `in_full` with bopt's own too.
+    pub fn shell_line(&self, program: &Program, in_full: bool) -> String {
+        let call = self.call(program);
+        let quoted = |path: &Path| shell_words(&[path.to_string_lossy()]);
+        let variables = if in_full { self.variables(program, &call) } else { call.env.clone() };
+        let assignment = |(name, value): (String, Option<String>)| Some(format!("{name}={} ", shell_words(&[value?])));
+        let variables: String = variables.into_iter().filter_map(assignment).collect();
+        let stdin = call.stdin.as_deref().map_or(String::new(), |file| format!(" < {}", quoted(file)));
+        format!("cd {} && {variables}{}{stdin}", quoted(&call.workdir), shell_words(&call.argv))
     }
 
     /// Makes the trial's folder anew: nothing of an earlier attempt may pass for this one's result.

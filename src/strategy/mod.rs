@@ -11,6 +11,7 @@ mod random;
 mod recommend;
 mod searcher;
 mod settings;
+mod surface;
 
 use crate::math::random::Stream;
 use crate::model::warp::Warp;
@@ -21,6 +22,7 @@ use data::Data;
 pub(crate) use recommend::{Prediction, Recommendation};
 pub(crate) use searcher::{Next, Searcher, Suggestion};
 pub(crate) use settings::{Name, Settings};
+pub(crate) use surface::Surface;
 
 /// All that the search knows before any trial.
 #[derive(Clone, Debug)]

@@ -42,7 +42,7 @@ pub(crate) struct Recommendation {
 }
 
 impl Prediction {
-    fn new(belief: Belief, warp: &Warp, objective: &Objective) -> Self {
+    pub(super) fn new(belief: Belief, warp: &Warp, objective: &Objective) -> Self {
         const NODES: usize = 200;
         let at = |z: f64| objective.flip(warp.invert(belief.mean + belief.sd * z));
         // Equally likely points, as a warped belief is no longer normal.

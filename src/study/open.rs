@@ -5,8 +5,9 @@ use std::path::{Path, PathBuf};
 use super::{Error, Study, places, verdict};
 use crate::config::{Config, Override};
 use crate::history::{self, CHECKPOINT, Document, Hold, Origin, Store};
-use crate::runner::Program;
+use crate::runner::{Pass, Program};
 use crate::text::{printable, shell_words};
+use crate::trial::Trial;
 
 /// What `bopt run` is told besides the config.
 #[derive(Default)]
@@ -109,9 +110,13 @@ impl Study {
         runnable(&self.config, &self.document.command, &self.document.origin, local)
     }
 
-    /// The stored command, whether or not it could run here.
-    pub(crate) fn described_program(&self) -> Result<Program, Error> {
-        described(&self.config, &self.document.command, &self.document.origin)
+    /// Shell lines that run a trial again: the plain call, and one with every variable that it had.
+    pub(crate) fn repeat_commands(&self, trial: &Trial) -> Option<[String; 2]> {
+        let Document { command, origin, seed, .. } = &self.document;
+        let program = described(&self.config, command, origin).ok().filter(|_| !command.is_empty())?;
+        let job = verdict::job(trial, &origin.study, *seed, None);
+        let needs_folder = program.in_trial_folder || program.pass == Pass::Stdin;
+        (!needs_folder || job.folder.exists()).then(|| [false, true].map(|in_full| job.shell_line(&program, in_full)))
     }
 }
 

@@ -81,10 +81,17 @@ pub(crate) fn missing_output_hint(trial: &Trial, goal: &Goal) -> Option<String> 
     if !trial.unscored || trial.reason != Some(Unscored::Missing(name.clone()).to_string()) {
         return None;
     }
-    let printed: Vec<&str> = trial.outputs.keys().map(String::as_str).filter(|name| *name != "seconds").collect();
+    let printed: Vec<&str> = trial
+        .outputs
+        .keys()
+        .map(String::as_str)
+        .filter(|name| *name != "seconds" && !trial.parameters.contains_key(*name))
+        .collect();
     let pattern =
         format!("to find it in other text, write under [outputs]:  {name} = {{ pattern = 'Result is (\\S+)' }}");
-    let Some(likely) = nearest(&name, printed.iter().copied()).or(printed.last().copied()) else {
+    let usual =
+        printed.iter().rfind(|name| ["loss", "err", "score", "acc", "obj"].iter().any(|word| name.contains(word)));
+    let Some(likely) = nearest(&name, printed.iter().copied()).or(usual.or(printed.last()).copied()) else {
         return Some(format!(
             "the program printed no number that bopt reads; print a number on a line of its own, or `{name}: 1.5`; {pattern}"
         ));

@@ -9,7 +9,12 @@ pub(crate) use show::{count, duration, list, printable, rounded, shell_words, sh
 /// The candidate that `typed` is most likely a slip for, if any is close.
 pub(crate) fn nearest<'a>(typed: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let typed = shortened(typed, 100).to_lowercase();
-    let likeness = |candidate: &str| strsim::jaro_winkler(&typed, &shortened(candidate, 100).to_lowercase());
+    let likeness = |candidate: &str| {
+        let candidate = shortened(candidate, 100).to_lowercase();
+        // In a short word one slip counts for more than it should.
+        let one_slip = typed.len() > 2 && strsim::osa_distance(&typed, &candidate) == 1;
+        strsim::jaro_winkler(&typed, &candidate).max(if one_slip { 0.9 } else { 0.0 })
+    };
     let scored = candidates.into_iter().map(|candidate| (likeness(candidate), candidate));
     scored.filter(|(score, _)| *score > 0.8).max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, candidate)| candidate)
 }

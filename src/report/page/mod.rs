@@ -1,0 +1,174 @@
+//! One self-contained HTML page. The answer is plain HTML; scripts draw the charts from embedded JSON.
+
+mod data;
+
+use maud::{DOCTYPE, Markup, PreEscaped, html};
+
+use super::{Findings, words};
+use crate::text::{count, printable, rounded};
+use crate::trial::Trial;
+
+/// Nothing may be fetched, whatever a study's texts hold.
+const POLICY: &str = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data:";
+const SCRIPTS: [&str; 4] =
+    [include_str!("drawing.js"), include_str!("trials.js"), include_str!("model.js"), include_str!("table.js")];
+
+impl Findings<'_> {
+    pub fn page(&self, is_running: bool) -> String {
+        let study = self.study;
+        let title = study.folder().file_stem().unwrap_or("study".as_ref()).to_string_lossy();
+        // Without a `<`, no text can close the element that holds it.
+        let data = data::collect(self).to_string().replace('<', "\\u003c");
+        let page = html! {
+            (DOCTYPE)
+            html lang="en" {
+                head {
+                    meta charset="utf-8";
+                    meta name="viewport" content="width=device-width, initial-scale=1";
+                    meta http-equiv="Content-Security-Policy" content=(POLICY);
+                    link rel="icon" href="data:,";
+                    title { (title) " · bopt" }
+                    style { (PreEscaped(include_str!("style.css"))) }
+                }
+                body {
+                    header {
+                        h1 { (title) }
+                        p.quiet { (words::goal(study)) ". " (words::totals(study)) ". " (words::standing(study, is_running)) }
+                    }
+                    main { (self.answer()) (self.figures()) }
+                    footer.quiet {
+                        "Written by bopt " (env!("CARGO_PKG_VERSION")) " at " (format!("{:.0}", jiff::Timestamp::now()))
+                        ". Charts by Apache ECharts."
+                    }
+                    @if !study.trials().is_empty() {
+                        script #data type="application/json" { (PreEscaped(data)) }
+                        script { (PreEscaped(include_str!("echarts/echarts.min.js"))) }
+                        script { @for script in SCRIPTS { (PreEscaped(script)) } }
+                    }
+                }
+            }
+        };
+        page.into_string()
+    }
+
+    fn answer(&self) -> Markup {
+        let (study, recommendation) = (self.study, &self.recommendation);
+        let trial = |index: usize| &study.trials()[index];
+        html! {
+            section #answer .wide {
+                div {
+                    @if let Some(best) = recommendation.best.map(trial) {
+                        h2 { (self.heading()) ": trial " (best.id) }
+                        @if let Some(predicted) = &recommendation.predicted {
+                            p.result { (study.config.goal.objectives[0].expr) " ≈ " (words::interval(predicted)) }
+                            p.quiet { "It measured " (words::objective_values(study, best)) "." }
+                        } @else {
+                            p.result { (words::objective_values(study, best)) }
+                        }
+                        @if let Some(outputs) = words::deciding_outputs(study, best) { p.quiet { "It gave " (outputs) "." } }
+                        (values(best))
+                    } @else {
+                        h2 { "No answer yet" }
+                        p { "So far " (prose(&words::no_answer(study, recommendation.nearest))) "." }
+                        @if let Some(nearest) = recommendation.nearest.map(trial) { (values(nearest)) }
+                    }
+                }
+                div {
+                    h2 { "What next" }
+                    p #verdict { (prose(&self.verdict())) }
+                    ul #advice {
+                        @if recommendation.below_target { li { (prose(words::BELOW_TARGET)) } }
+                        @if let Some(luckiest) = recommendation.luckiest.map(trial) {
+                            li { "The luckiest trial, " (luckiest.id) ", measured " (words::objective_values(study, luckiest)) ", which is partly noise." }
+                        }
+                        @for advice in self.advice() { li { (prose(&advice)) } }
+                        @for (reason, ids) in words::failures(study.trials()).iter().take(5) {
+                            li { (count(ids.len(), "trial")) " failed: " (prose(reason)) }
+                        }
+                    }
+                    @if let Some([plain, exact]) = recommendation.best.and_then(|best| study.repeat_commands(trial(best))) {
+                        h2 { "Repeat this trial" }
+                        pre #repeat { (plain) }
+                        details { summary { "With its seed and every variable" } pre { (exact) } }
+                    }
+                }
+            }
+        }
+    }
+
+    fn heading(&self) -> &'static str {
+        match self.recommendation.predicted {
+            _ if self.study.config.goal.objectives.len() > 1 => "A balanced choice from the front",
+            Some(_) => "Recommended",
+            None => "Best",
+        }
+    }
+
+    /// Each section is shown by its script once there is something to draw.
+    fn figures(&self) -> Markup {
+        let first = &self.study.config.goal.objectives[0].expr;
+        let skill = self.surface.as_ref().map_or(0.0, |surface| surface.skill.max(0.0));
+        let doubt =
+            if self.is_model_trusted() { "" } else { " The model fits poorly so far, so take this as a guess." };
+        let figures = [
+            ("front", true, "Pareto front", "No other trial beats a marked one in every objective.".into()),
+            ("convergence", false, "Convergence", "Every result, and the best so far.".into()),
+            (
+                "importance",
+                false,
+                "Importance",
+                format!(
+                    "The share of the variation in {first} that each parameter causes, over the whole space.{doubt}"
+                ),
+            ),
+            (
+                "effects",
+                true,
+                "Effects",
+                format!(
+                    "What the model expects of {first} as one parameter moves away from the chosen trial, with a 95% interval.{doubt}"
+                ),
+            ),
+            (
+                "contour",
+                false,
+                "The two that matter most",
+                format!("The model's {first}, with the other parameters as in the chosen trial. Dots are trials."),
+            ),
+            (
+                "check",
+                false,
+                "Can the model be trusted?",
+                format!(
+                    "Each result against what the others predict of it. They explain {}% of the variation.",
+                    rounded(100.0 * skill, 2)
+                ),
+            ),
+            (
+                "parallel",
+                true,
+                "All parameters at once",
+                "A line for each trial; the bold ones are the best. Drag along an axis to pick a range.".into(),
+            ),
+            ("timeline", true, "Workers", "When each trial ran. Long pauses between runs are left out.".into()),
+            ("trials", true, "Trials", "Click a heading to sort. `bopt export` has every digit and column.".into()),
+        ];
+        html! {
+            @for (id, wide, heading, caption) in figures {
+                section id=(id) .wide[wide] hidden { h2 { (heading) } p.quiet { (prose(&caption)) } div.figures {} }
+            }
+            noscript { "The charts and the table need JavaScript." }
+        }
+    }
+}
+
+fn values(trial: &Trial) -> Markup {
+    html! {
+        table.values { @for (name, value) in &trial.parameters { tr { th { (name) } td { (printable(&value.to_string())) } } } }
+    }
+}
+
+/// A message, with what it has in backticks set as code.
+fn prose(text: &str) -> Markup {
+    html! { @for (index, part) in printable(text).split('`').enumerate() { @if index % 2 == 1 { code { (part) } } @else { (part) } } }
+}

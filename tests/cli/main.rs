@@ -1,0 +1,14 @@
+//! Tests of the real binary, with real child processes.
+
+mod by_hand;
+mod calls;
+mod config;
+mod crashes;
+mod examples;
+mod harness;
+mod processes;
+mod pruning;
+mod report;
+mod slurm;
+mod space;
+mod study;

@@ -1,0 +1,48 @@
+//! Hopeless trials are ended from what they print.
+
+use crate::harness::{Lab, ONE_REAL};
+
+pub const PRUNED: &str = "[objective]\nminimize = 'val/loss'\n[prune]\nstep = 'epoch'\n";
+
+/// Trials 4 and 6 are bad from the start, and would take five minutes; the others get better and better.
+pub const LEARNER: &str = r#"
+case $BOPT_TRIAL in 4|6) base=90;; *) base=$((20 - BOPT_TRIAL));; esac
+for epoch in 1 2 3 4 5; do
+    echo "epoch: $epoch"; echo "val/loss: $((base - epoch))"
+    test $base = 90 && test $epoch = 3 && sleep 300
+done
+true"#;
+
+#[test]
+fn each_rule_ends_the_bad_trials_which_keep_their_last_outputs() {
+    for (rule, sim, pruned) in
+        [("asha", LEARNER.to_owned(), vec![4, 6]), ("median", LEARNER.replace("4|6", "6"), vec![6])]
+    {
+        let lab = Lab::with_sim(&format!("{ONE_REAL}{PRUNED}rule = '{rule}'"), &sim);
+        lab.run("--evaluations 5").succeeds();
+        assert_eq!(lab.run("--evaluations 7 --json").says("pruned: behind").json()["id"], 7);
+        for trial in lab.trials() {
+            let is_bad = pruned.contains(&trial["id"].as_i64().unwrap());
+            assert_eq!(trial["state"], if is_bad { "pruned" } else { "done" }, "{rule}");
+            assert!(!is_bad || trial["outputs"]["epoch"] == 1.0 && trial["outputs"]["val/loss"] == 89.0, "{trial}");
+        }
+    }
+}
+
+#[test]
+fn progress_that_is_not_a_number_is_passed_over() {
+    let lab = Lab::with_sim(
+        &format!("{ONE_REAL}{PRUNED}"),
+        r"printf 'epoch=1 val/loss=1.0\nepoch=3 val/loss=nan\nepoch=4 val/loss=0.5\n'",
+    );
+    assert_eq!(lab.run("--evaluations 5 --json").json()["value"], 0.5);
+    assert_eq!(lab.column("/progress"), vec![serde_json::json!([[1.0, 1.0], [4.0, 0.5]]); 5]);
+}
+
+#[test]
+fn a_step_that_is_never_printed_is_pointed_out() {
+    Lab::with_sim(&format!("{ONE_REAL}{PRUNED}"), "echo val/loss: 1")
+        .run("--evaluations 1")
+        .succeeds()
+        .says("nothing can be pruned");
+}
