@@ -31,6 +31,11 @@ impl Stream {
         self.0.sample(StandardNormal)
     }
 
+    /// Gamma with this shape and a scale of 1; NaN unless the shape is positive.
+    pub fn gamma(&mut self, shape: f64) -> f64 {
+        rand_distr::Gamma::new(shape, 1.0).map_or(f64::NAN, |gamma| self.0.sample(gamma))
+    }
+
     /// Uniform on `0..count`; 0 for an empty range.
     pub fn below(&mut self, count: usize) -> usize {
         self.0.random_range(0..count.max(1) as u64) as usize

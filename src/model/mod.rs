@@ -1,7 +1,10 @@
 //! Surrogates on plain arrays. Points are rows, and lie in or near the unit cube.
 
 pub(crate) mod classifier;
+pub(crate) mod forest;
 pub(crate) mod gp;
+pub(crate) mod process;
+pub(crate) mod trend;
 pub(crate) mod warp;
 
 use ndarray::ArrayView2;

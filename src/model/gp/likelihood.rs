@@ -36,7 +36,7 @@ pub(crate) struct Sensitivity {
     pub log_quadratic: f64,
 }
 
-fn solve_matrix(sample: &Sample, matrix: Array2<f64>, nugget: f64) -> Option<Solved> {
+pub(super) fn solve_matrix(sample: &Sample, matrix: Array2<f64>, nugget: f64) -> Option<Solved> {
     let factor = Cholesky::new(sample.observe(matrix, nugget))?;
     let size = sample.observations();
     // The constant mean shows in the values and not in the derivatives.

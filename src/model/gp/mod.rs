@@ -12,12 +12,17 @@
 //! At x, with k its correlations with the points, the posterior has the mean m + k·weights and the
 //! variance σ² (k(x, x) − |whitener k|²). All values are warped.
 
+pub(crate) mod additive;
 mod covariance;
 mod derivatives;
 pub(crate) mod fit;
 mod kernel;
 pub(crate) mod likelihood;
+pub(crate) mod path;
+pub(crate) mod quadrature;
 mod sample;
+mod slice;
+pub(crate) mod sparse;
 #[cfg(test)]
 pub(crate) mod tests;
 
