@@ -36,6 +36,7 @@
 //! ```
 
 mod acquisition;
+mod bench;
 #[doc(hidden)]
 pub mod cli;
 mod config;

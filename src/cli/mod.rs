@@ -1,9 +1,11 @@
 //! The command line: arguments, all printing, and the exit status.
 
 mod answer;
+mod bench;
 mod best;
 mod by_hand;
 mod check;
+mod function;
 mod init;
 mod manual;
 mod output;
@@ -67,6 +69,8 @@ enum Command {
     Completions(manual::CompletionsArgs),
     Man(manual::ManArgs),
     Schema(manual::SchemaArgs),
+    Bench(bench::Args),
+    Function(function::Args),
 }
 
 /// Runs the `bopt` command with this process's arguments.
@@ -87,6 +91,8 @@ pub fn main() -> ExitCode {
         Command::Completions(args) => manual::completions(args),
         Command::Man(_) => manual::man(),
         Command::Schema(_) => manual::schema(),
+        Command::Bench(args) => bench::run(args),
+        Command::Function(args) => function::run(args),
     };
     result.unwrap_or_else(|error| {
         // Whoever closed the pipe, such as `head`, has all that they wanted.

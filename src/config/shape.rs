@@ -43,7 +43,7 @@ pub(crate) fn words<T>(named: &[(&'static str, T)]) -> Vec<&'static str> {
 }
 
 /// One of bopt's own keys or words as it is listed.
-pub(super) fn canonical(typed: &str) -> String {
+pub(crate) fn canonical(typed: &str) -> String {
     typed.trim().to_lowercase().replace("imise", "imize")
 }
 

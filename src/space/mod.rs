@@ -3,6 +3,7 @@
 
 mod axis;
 mod build;
+mod design;
 mod equality;
 mod parameter;
 mod sample;
@@ -18,6 +19,7 @@ use indexmap::IndexMap;
 use crate::expr::{Expr, Value};
 pub(crate) use axis::Axis;
 pub(crate) use build::{Culprit, SpaceError};
+pub(crate) use design::Design;
 use equality::Solution;
 pub(crate) use parameter::{Kind, Parameter, Role};
 

@@ -1,12 +1,12 @@
 //! Makes the strategy that the settings name.
 
-use super::{Name, Problem, Refusal, Strategy, auto, random};
+use super::{Name, Problem, Refusal, Strategy, auto, baselines};
 
 /// `memory` is null, or what the same strategy last gave;
 /// as it comes from a file, it may be damaged.
 pub(super) fn build(problem: &Problem, memory: &serde_json::Value) -> Result<Box<dyn Strategy>, Refusal> {
     Ok(match problem.settings.name {
-        Name::Random => Box::new(random::Random),
+        name if name.is_baseline() => baselines::build(problem)?,
         name @ (Name::Auto | Name::Bo | Name::TrustRegion) => Box::new(auto::Auto::new(name, memory)),
         _ => return Err(Refusal::new("strategy.name", "this strategy is not built yet")),
     })

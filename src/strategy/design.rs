@@ -23,6 +23,9 @@ pub(super) fn first_design(context: &Context) -> Option<Proposal> {
     if data.rows.len() >= size && data.scored >= LEAST_RESULTS && space.dimensions() > 0 {
         return None;
     }
+    if let Some(x) = chosen_design(context, size / problem.settings.repeats.unwrap_or(1)) {
+        return Some(Proposal::new(x, "design"));
+    }
     let mut centre = vec![0.5; space.dimensions()];
     space.snap(&mut centre);
     if context.is_fresh(&centre) {
@@ -30,6 +33,20 @@ pub(super) fn first_design(context: &Context) -> Option<Proposal> {
     }
     let margin = if data.rows.len() < size { MARGIN } else { 0.0 };
     Some(Proposal::new(spread(context, margin), "design"))
+}
+
+/// The next point of the design that the settings name, which has `size` points with any `start`.
+fn chosen_design(context: &Context, size: usize) -> Option<Vec<f64>> {
+    let Context { problem, data, .. } = context;
+    let space = &problem.space;
+    let count = size.saturating_sub(usize::from(space.start().is_some()));
+    let done = data.rows.iter().filter(|row| row.source == "design").count();
+    let points = problem.settings.design?.points(count, space.dimensions(), problem.seed);
+    let snapped = points.into_iter().skip(done).map(|mut x| {
+        space.snap(&mut x);
+        x
+    });
+    Some(snapped.take(1).find(|x| context.is_fresh(x)).unwrap_or_else(|| space.sample(&mut context.stream("design"))))
 }
 
 /// The next fresh point of a space-filling sequence, `margin` away from the ends of long axes.

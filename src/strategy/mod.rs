@@ -3,6 +3,7 @@
 
 mod again;
 mod auto;
+mod baselines;
 mod build;
 mod data;
 mod design;
