@@ -1,7 +1,5 @@
 //! The knowledge gradient over a finite set of points (Frazier, Powell and Dayanik, 2009).
 
-use ndarray::Array2;
-
 use crate::math::normal;
 use crate::math::order::ascending;
 
@@ -27,14 +25,6 @@ pub(crate) fn expected_drop(intercepts: &[f64], slopes: &[f64]) -> f64 {
     let corner =
         |pair: &[(usize, f64)]| (slopes[pair[0].0] - slopes[pair[1].0]) * normal::improvement(-pair[1].1.abs());
     envelope.windows(2).map(corner).filter(|gain| gain.is_finite()).sum()
-}
-
-/// By how much one noisy look at point `look` is expected to lower the least of the `means`, which
-/// belong to the first points of the covariance.
-pub(crate) fn knowledge_gain(means: &[f64], covariance: &Array2<f64>, look: usize, noise: f64) -> f64 {
-    let spread = (covariance[[look, look]].max(0.0) + noise).sqrt();
-    let slopes: Vec<f64> = covariance.row(look).iter().take(means.len()).map(|shared| shared / spread).collect();
-    expected_drop(means, &slopes)
 }
 
 #[cfg(test)]

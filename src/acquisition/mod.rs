@@ -2,8 +2,10 @@
 //! Losses are minimized, and every criterion is maximized.
 
 pub(crate) mod envelope;
+pub(crate) mod hypervolume;
 pub(crate) mod improvement;
 pub(crate) mod probability;
+pub(crate) mod regret;
 pub(crate) mod search;
 
 use ndarray::ArrayView2;

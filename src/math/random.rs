@@ -41,6 +41,16 @@ impl Stream {
         self.0.random_range(0..count.max(1) as u64) as usize
     }
 
+    /// An index drawn in proportion to its weight.
+    pub fn weighted(&mut self, weights: impl Iterator<Item = f64> + Clone) -> usize {
+        let mut rest = self.uniform() * weights.clone().sum::<f64>();
+        let reached = |weight: f64| {
+            rest -= weight;
+            rest < 0.0
+        };
+        weights.clone().position(reached).unwrap_or(0)
+    }
+
     pub fn bits(&mut self) -> u64 {
         self.0.random()
     }

@@ -1,5 +1,6 @@
 //! Surrogates on plain arrays. Points are rows, and lie in or near the unit cube.
 
+pub(crate) mod averaged;
 pub(crate) mod classifier;
 pub(crate) mod forest;
 pub(crate) mod gp;

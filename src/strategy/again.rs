@@ -20,7 +20,7 @@ pub(super) fn confirm(searcher: &Searcher) -> Option<Proposal> {
     let context = searcher.context();
     let runs = context.problem.settings.confirm?;
     (context.trials_left()? <= runs).then_some(())?;
-    let models = context.is_noisy().then(|| searcher.models()).flatten();
+    let models = context.needs_model().then(|| searcher.models()).flatten();
     let mut finalists: Vec<&[f64]> = Vec::new();
     for row in standings(&context, models.as_ref()) {
         if finalists.len() < runs.div_ceil(RUNS_A_FINALIST) && !finalists.contains(&&row.x[..]) {

@@ -7,7 +7,7 @@ use super::{Name, Problem, Refusal, Strategy, auto, baselines};
 pub(super) fn build(problem: &Problem, memory: &serde_json::Value) -> Result<Box<dyn Strategy>, Refusal> {
     Ok(match problem.settings.name {
         name if name.is_baseline() => baselines::build(problem)?,
-        name @ (Name::Auto | Name::Bo | Name::TrustRegion) => Box::new(auto::Auto::new(name, memory)),
+        Name::Auto | Name::Bo | Name::TrustRegion => Box::new(auto::Auto::new(problem, memory)?),
         _ => return Err(Refusal::new("strategy.name", "this strategy is not built yet")),
     })
 }

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use super::Problem;
+use super::roles::Roles;
 use crate::math::random::digest;
 use crate::space::Space;
 use crate::trial::{Score, State, Trial};
@@ -25,6 +26,8 @@ pub(crate) struct Row {
     pub outcome: Outcome,
     /// Whether today's space allows it, so that it may be recommended.
     pub inside: bool,
+    /// Whether every fidelity is at its target.
+    pub at_target: bool,
     pub source: String,
     pub cost: Option<f64>,
     /// The loss's derivatives along some axes of the cube.
@@ -48,6 +51,11 @@ impl Row {
         }
     }
 
+    /// Whether it could be recommended: a feasible result, inside the space and at the target.
+    pub fn is_candidate(&self) -> bool {
+        self.inside && self.at_target && self.score().is_some_and(|score| score.feasible)
+    }
+
     pub fn is_open(&self) -> bool {
         matches!(self.outcome, Outcome::Open)
     }
@@ -58,6 +66,7 @@ impl Row {
 pub(crate) struct Data {
     /// In the study's order, less the trials that have no meaning in today's space.
     pub rows: Vec<Row>,
+    pub roles: Roles,
     /// All the study's trials.
     pub trials: usize,
     /// The trials that count against the budget, open ones included.
@@ -81,10 +90,14 @@ fn key(x: &[f64]) -> u64 {
 }
 
 impl Data {
+    pub fn new(space: &Space) -> Self {
+        Self { roles: Roles::of(space), ..Self::default() }
+    }
+
     /// `trials` must hold the ones given before, of which only unsettled ones may have changed.
     pub fn sync(&mut self, problem: &Problem, trials: &[Trial]) {
         if trials.len() < self.trials {
-            *self = Self::default();
+            *self = Self::new(&problem.space);
         }
         for trial in &trials[self.trials..] {
             self.add(problem, trial);
@@ -104,7 +117,16 @@ impl Data {
             self.seen.entry(key(&x)).or_default();
             let (source, outcome) = (trial.source.clone(), Outcome::Open);
             let trial = self.trials;
-            self.rows.push(Row { trial, x, outcome, inside, source, cost: None, slopes: vec![] });
+            self.rows.push(Row {
+                at_target: self.roles.is_at_target(&x),
+                trial,
+                x,
+                outcome,
+                inside,
+                source,
+                cost: None,
+                slopes: vec![],
+            });
             self.rows.len() - 1
         });
         self.open.push((self.trials, row));
@@ -159,10 +181,13 @@ impl Data {
     }
 
     /// The best row inside the space by its first objective; while none is feasible, the nearest.
+    /// Any row at the target comes before any that is not.
     pub fn best(&self) -> Option<(&Row, &Score)> {
-        let rank = |s: &Score| (!s.feasible, if s.feasible { s.loss() } else { s.violation() });
-        let order = |a: (bool, f64), b: (bool, f64)| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1));
-        self.scores().filter(|(row, _)| row.inside).min_by(|a, b| order(rank(a.1), rank(b.1)))
+        let class = |(row, score): &(&Row, &Score)| (!row.at_target, !score.feasible);
+        let size = |score: &Score| if score.feasible { score.loss() } else { score.violation() };
+        self.scores()
+            .filter(|(row, _)| row.inside)
+            .min_by(|a, b| class(a).cmp(&class(b)).then(size(a.1).total_cmp(&size(b.1))))
     }
 
     /// Whether no trial, ended or not, has the values at this point.

@@ -10,6 +10,7 @@ mod design;
 mod models;
 mod random;
 mod recommend;
+mod roles;
 mod searcher;
 mod settings;
 mod surface;
@@ -18,6 +19,7 @@ use crate::math::random::Stream;
 use crate::model::warp::Warp;
 use crate::space::Space;
 use crate::trial::Goal;
+pub(crate) use auto::Outlook;
 use build::build;
 use data::Data;
 pub(crate) use recommend::{Prediction, Recommendation};
@@ -94,14 +96,41 @@ impl Context<'_> {
                 self.data.scores().filter(|(row, _)| row.source != "local").map(|(_, score)| score.loss()).collect();
             gap * Warp::linear(&losses).slope(0.0) > NEGLIGIBLE
         };
-        goal.is_declared_noisy() || (goal.noisy.is_none() && self.data.repeat_gap.is_some_and(shown))
+        goal.is_declared_noisy()
+            || self.data.roles.precision.is_some()
+            || (goal.noisy.is_none() && self.data.repeat_gap.is_some_and(shown))
+    }
+
+    /// Whether a trial's own result is not the goal's value there, so that only a model can judge.
+    fn needs_model(&self) -> bool {
+        self.data.roles.has_environment() || self.is_noisy()
+    }
+
+    /// The budget in the units of a trial's cost, and how much of it is spent. Where cost is time,
+    /// the time for choosing counts too.
+    fn purse(&self) -> Option<(f64, f64)> {
+        let (Problem { budget, goal, .. }, data) = (self.problem, self.data);
+        let timed = || Some((budget.seconds.filter(|_| goal.cost.is_none())?, data.cost + data.overhead));
+        let roles = &data.roles;
+        // Without a role, measured times stay out of the search, so that a resume repeats it.
+        let planned = || (roles.precision.is_some() || !roles.targets.is_empty()).then(timed).flatten();
+        budget.cost.map(|most| (most, data.cost)).or_else(planned)
+    }
+
+    fn cost_left(&self) -> Option<f64> {
+        self.purse().map(|(most, spent)| most - spent)
     }
 
     /// The share of the budget that is spent, by the rule that is nearest to its end.
     fn progress(&self) -> Option<f64> {
-        let (budget, data) = (&self.problem.budget, self.data);
-        let trials = budget.evaluations.map(|most| data.spent as f64 / most.max(1) as f64);
-        trials.into_iter().chain(budget.cost.map(|most| data.cost / most)).reduce(f64::max)
+        let trials = self.problem.budget.evaluations.map(|most| self.data.spent as f64 / most.max(1) as f64);
+        trials.into_iter().chain(self.purse().map(|(most, spent)| spent / most)).reduce(f64::max)
+    }
+
+    /// Whether the budget has room for no more than this many trials of this cost.
+    fn is_ending(&self, cost: f64, trials: usize) -> bool {
+        self.trials_left().is_some_and(|left| left <= trials)
+            || self.cost_left().is_some_and(|left| left < (trials + 1) as f64 * cost)
     }
 
     /// How many more trials the budget of evaluations allows, the next one included.

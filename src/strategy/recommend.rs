@@ -4,13 +4,15 @@ use serde::Deserialize;
 
 use super::data::Row;
 use super::models::{ModelMemory, Models};
-use super::{Context, Searcher};
+use super::{Context, Outlook, Searcher};
+use crate::acquisition::hypervolume::undominated;
 use crate::math::linalg::stack;
 use crate::math::normal::quantile;
-use crate::math::order::ascending;
-use crate::model::Belief;
+use crate::math::order::{ascending, greatest, least, least_by};
+use crate::model::averaged::Averaged;
 use crate::model::gp::Gp;
 use crate::model::warp::Warp;
+use crate::model::{Belief, Surrogate};
 use crate::space::Parameters;
 use crate::trial::{Objective, Trial};
 
@@ -56,17 +58,37 @@ impl Prediction {
     }
 }
 
-/// The feasible results inside the space, the most promising first: by the model under noise.
+/// The rows that could be recommended, the most promising first: by the model, if one is given.
 pub(super) fn standings<'a>(context: &Context<'a>, models: Option<&Models>) -> Vec<&'a Row> {
-    let rows: Vec<&Row> =
-        context.data.scores().filter(|(row, score)| row.inside && score.feasible).map(|(row, _)| row).collect();
+    let rows: Vec<&Row> = context.data.rows.iter().filter(|row| row.is_candidate()).collect();
     let losses = match models {
         Some(models) => {
-            models.objective().means(stack(rows.iter().map(|row| &row.x), context.problem.space.dimensions()).view())
+            let points = stack(rows.iter().map(|row| &row.x), context.problem.space.dimensions());
+            Averaged::new(models.objective(), &models.conditions).means(points.view())
         }
         None => rows.iter().filter_map(|row| Some(row.score()?.loss())).collect(),
     };
     ascending(&losses).into_iter().map(|index| rows[index]).collect()
+}
+
+/// The trials that no other beats in every objective, and the one whose worst standing among them is best.
+fn front(context: &Context, models: Option<&Models>) -> (Vec<usize>, Option<usize>) {
+    let rows: Vec<&Row> = context.data.rows.iter().filter(|row| row.is_candidate()).collect();
+    let losses = |row: &&Row| match models {
+        Some(models) => models.objectives.iter().map(|gp| gp.mean_sloped(&row.x).0).collect(),
+        None => row.score().map(|score| score.losses.clone()).unwrap_or_default(),
+    };
+    let losses: Vec<Vec<f64>> = rows.iter().map(losses).collect();
+    let members = undominated(&losses);
+    let span = |objective: usize| {
+        let own = || members.iter().map(|&member| losses[member][objective]);
+        (least(own()), greatest(own()))
+    };
+    let spans: Vec<(f64, f64)> = (0..context.problem.goal.objectives.len()).map(span).collect();
+    let standing =
+        |(loss, (best, worst)): (&f64, &(f64, f64))| if worst > best { (loss - best) / (worst - best) } else { 0.0 };
+    let balanced = least_by(&members, |&&member| greatest(losses[member].iter().zip(&spans).map(standing)));
+    (members.iter().map(|&member| rows[member].trial).collect(), balanced.map(|&member| rows[member].trial))
 }
 
 impl Searcher {
@@ -84,22 +106,35 @@ impl Searcher {
         self.data.sync(&self.problem, trials);
         let context = self.context();
         let mut recommendation = Recommendation::default();
-        match self.data.best() {
-            Some((row, score)) if score.feasible => recommendation.best = Some(row.trial),
-            Some((row, _)) => recommendation.nearest = Some(row.trial),
-            None => {}
+        let Some((row, score)) = self.data.best() else { return recommendation };
+        if !score.feasible {
+            return Recommendation { nearest: Some(row.trial), ..recommendation };
         }
-        let models = (recommendation.best.is_some() && context.is_noisy()).then(|| self.models()).flatten();
-        if let Some(models) = &models
-            && let Some(row) = standings(&context, Some(models)).first()
+        (recommendation.best, recommendation.below_target) = (Some(row.trial), !row.at_target);
+        let models = context.needs_model().then(|| self.models()).flatten();
+        if self.problem.goal.objectives.len() > 1 {
+            (recommendation.front, recommendation.best) = front(&context, models.as_ref());
+        } else if let Some(models) = &models
+            && let Some(chosen) = standings(&context, Some(models)).first()
         {
             let gp = models.objective();
-            recommendation.luckiest = recommendation.best.filter(|&luckiest| luckiest != row.trial);
-            recommendation.best = Some(row.trial);
-            recommendation.predicted =
-                Some(Prediction::new(gp.belief(&row.x), &gp.warp, &self.problem.goal.objectives[0]));
+            let belief = Averaged::new(gp, &models.conditions).predict_sloped(&chosen.x).belief;
+            recommendation.luckiest = Some(row.trial).filter(|_| models.noisy && row.trial != chosen.trial);
+            recommendation.best = Some(chosen.trial);
+            recommendation.predicted = Some(Prediction::new(belief, &gp.warp, &self.problem.goal.objectives[0]));
         }
         recommendation
+    }
+
+    /// How much more there is to gain; `None` without a model, or with several objectives.
+    pub fn outlook(&mut self, trials: &[Trial]) -> Option<Outlook> {
+        self.data.sync(&self.problem, trials);
+        super::auto::outlook(&self.context(), &self.strategy.memory())
+    }
+
+    /// The outlook of the last step, at no cost, where a stop rule made the strategy work it out.
+    pub fn last_outlook(&self) -> Option<Outlook> {
+        Outlook::deserialize(&self.strategy.memory()["stopping"]["outlook"]).ok()
     }
 
     /// One prediction for each objective; `None` while there are too few results for a model.

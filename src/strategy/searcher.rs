@@ -35,7 +35,7 @@ impl Searcher {
         let fingerprint = fingerprint(&problem);
         let fitting = memory.filter(|memory| memory["for"] == fingerprint);
         let strategy = super::build(&problem, fitting.map_or(&Value::Null, |m| &m["state"]))?;
-        Ok(Self { problem, data: Data::default(), strategy, fingerprint })
+        Ok(Self { data: Data::new(&problem.space), problem, strategy, fingerprint })
     }
 
     pub fn problem(&self) -> &Problem {

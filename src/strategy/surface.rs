@@ -36,7 +36,9 @@ impl Searcher {
         Some(Surface {
             held_out: rows.map(|(row, belief)| (row.trial, Prediction::new(belief, &gp.warp, &objective))).collect(),
             skill: if spread > 0.0 { 1.0 - missed / spread } else { 0.0 },
-            noise: median(losses.iter().copied()).filter(|_| models.noisy).map(|loss| gp.noise().sqrt() / gp.warp.slope(loss)),
+            noise: median(losses.iter().copied())
+                .filter(|_| models.noisy)
+                .map(|loss| gp.noise().sqrt() / gp.warp.slope(loss)),
             range: (low - (high - low), high + 0.1 * (high - low)),
             gp,
             objective,
@@ -48,7 +50,10 @@ impl Surface {
     /// The likeliest value at each of many points of the cube, in the user's units and sign.
     pub fn values(&self, points: &[Vec<f64>]) -> Vec<f64> {
         let means = self.gp.means(stack(points, points.first().map_or(0, Vec::len)).view());
-        means.into_iter().map(|mean| self.objective.flip(self.gp.warp.invert(mean.max(self.range.0).min(self.range.1)))).collect()
+        means
+            .into_iter()
+            .map(|mean| self.objective.flip(self.gp.warp.invert(mean.max(self.range.0).min(self.range.1))))
+            .collect()
     }
 
     pub fn predict(&self, x: &[f64]) -> Prediction {

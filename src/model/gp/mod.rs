@@ -163,7 +163,8 @@ impl Gp {
         warped.iter().enumerate().map(held_out).collect()
     }
 
-    fn believe(&self, offset: f64, share: f64) -> Belief {
+    /// The belief with this offset from the prior mean and this share of the signal's variance.
+    pub fn believe(&self, offset: f64, share: f64) -> Belief {
         Belief { mean: self.mean + offset, sd: (self.signal * share.max(LEAST_VARIANCE)).sqrt() }
     }
 }

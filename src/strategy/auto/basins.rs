@@ -2,20 +2,30 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::Scene;
 use super::frame::Frame;
 use super::local::LocalModel;
-use super::step::{self, Verdict};
+use super::step;
 use crate::math::linalg::stack;
 use crate::math::order::{greatest, least_by};
 use crate::math::vector::squared_distance;
 use crate::strategy::Context;
 use crate::strategy::data::Row;
-use crate::strategy::models::{Guards, Models};
+use crate::strategy::models::Models;
 
 /// A better point this far away, in the frame's units, lies in another basin.
 const FAR: f64 = 3.0;
 /// Only the latest closed basins are remembered, which bounds the time and the memory.
 const MOST_CLOSED: usize = 60;
+
+/// A basin is given up when a step there promises less than this share of its gap to the best.
+const HOPELESS: f64 = 1e-3;
+
+/// Why the local model has no point.
+enum Pause {
+    Idle,
+    Closed,
+}
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 struct Descent {
@@ -70,7 +80,7 @@ impl Basins {
         const PROBES: usize = 6;
         let gp = models.objective();
         let place = gp.covariance.scale_one(&row.x);
-        let bottoms = self.closed.iter().filter_map(|&index| context.data.rows.get(index));
+        let bottoms = self.bottoms(context);
         // Rounding may put a later trial a hair below a bottom.
         let loss = |row: &Row| row.score().map_or(f64::NAN, |score| gp.warp.apply(score.loss()));
         let lower = bottoms.filter(|bottom| !is_better(row, bottom) || (loss(bottom) - loss(row)).abs() < 1e-9);
@@ -87,57 +97,68 @@ impl Basins {
         greatest(means[1..].iter().copied()) <= means[0] + 1e-3
     }
 
-    /// The local model's next point, if it is its turn or the caller insists, and it has one.
-    pub fn descend(&mut self, context: &Context, models: &Models, guards: &Guards, insist: bool) -> Option<Vec<f64>> {
+    /// The bottoms of the closed basins.
+    pub fn bottoms<'a>(&self, context: &Context<'a>) -> impl Iterator<Item = &'a Row> {
         let rows = &context.data.rows;
-        // A closed basin makes way for the next within the same step.
-        for _ in 0..2 {
-            let centre = self.centre(context, models)?;
-            let locals = || rows.iter().rev().filter(|row| row.source == "local");
-            let gained = locals().find(|row| !row.is_open()).is_some_and(|row| row.trial == rows[centre].trial);
-            let waited =
-                rows.iter().rev().filter(|row| row.source != "repeat").take(1).any(|row| row.source != "local");
-            if !(insist || gained || waited) {
-                return None;
-            }
-            let fresh = Frame::new(context, models, &rows[centre])?;
-            let near = |descent: &Descent| {
-                descent.frame.suits(&fresh)
-                    && rows
-                        .get(descent.centre)
-                        .is_some_and(|old| descent.frame.distance(&old.x, &rows[centre].x) <= FAR)
-            };
-            let mut descent =
-                self.descent.take().filter(near).unwrap_or(Descent { centre, began: rows.len(), frame: fresh });
-            descent.centre = centre;
-            let model = LocalModel::fit(context, &models.selection, &rows[centre], &mut descent.frame)?;
+        self.closed.iter().filter_map(|&index| rows.get(index))
+    }
 
-            let misses = locals()
-                .take_while(|row| row.trial > rows[centre].trial.max(descent.began))
-                .filter(|row| !row.is_open());
-            let stalled = misses.count() > (2) * descent.frame.axes.len() + 8;
-            let behind = context.data.best().and_then(|(_, best)| Some(rows[centre].score()?.loss() - best.loss()));
-            match step::choose(context, &model, guards) {
-                Verdict::Try { x, gain }
-                    if !stalled
-                        && (gain >= 1e-3 * behind.unwrap_or(0.0) || context.data.pending().next().is_some()) =>
-                {
-                    self.descent = Some(descent);
-                    return Some(x);
-                }
-                // What is running may be all that there is to try.
-                _ if !stalled && context.data.pending().any(|row| row.source == "local") => {
-                    self.descent = Some(descent);
-                    return None;
-                }
-                _ => {
-                    self.stalled |= stalled
-                        && model.relief > 1e-6 * models.objective().warp.invert(1.0).abs().min(model.relief * 1e9);
-                    self.close(centre);
-                }
+    /// The local model's next point in the best trial's own basin, until that is polished.
+    pub fn finish(&mut self, scene: &Scene) -> Option<Vec<f64>> {
+        let (best, _) = scene.context.data.best()?;
+        (!self.is_closed(scene.context, &scene.models, best)).then(|| self.step(scene, true).ok())?
+    }
+
+    /// The local model's next point, if it is its turn or the caller insists, and it has one.
+    pub fn descend(&mut self, scene: &Scene, insist: bool) -> Option<Vec<f64>> {
+        match self.step(scene, insist) {
+            // A closed basin makes way for the next at once.
+            Err(Pause::Closed) => self.step(scene, insist).ok(),
+            step => step.ok(),
+        }
+    }
+
+    fn step(&mut self, scene: &Scene, insist: bool) -> Result<Vec<f64>, Pause> {
+        let Scene { context, models, guards, .. } = scene;
+        let rows = &context.data.rows;
+        let index = self.centre(context, models).ok_or(Pause::Idle)?;
+        let centre = &rows[index];
+        let locals = || rows.iter().rev().filter(|row| row.source == "local");
+        let gained = locals().find(|row| !row.is_open()).is_some_and(|row| row.trial == centre.trial);
+        let waited = rows.iter().rfind(|row| row.source != "repeat").is_some_and(|row| row.source != "local");
+        let loss = |row: &Row| row.score().map_or(0.0, |score| score.loss());
+        let best = context.data.best().map_or(centre, |(best, _)| best);
+        // A rule on the regret needs other basins ruled out, which is quicker than polishing them.
+        let warp = &models.objective().warp;
+        let aside = super::Stopping::is_asked(context) && warp.apply(loss(centre)) - warp.apply(loss(best)) > 0.02;
+        if aside || !(insist || gained || waited) {
+            return Err(Pause::Idle);
+        }
+        let fresh = Frame::new(context, models, centre).ok_or(Pause::Idle)?;
+        let near = |descent: &Descent| {
+            descent.frame.suits(&fresh)
+                && rows.get(descent.centre).is_some_and(|old| descent.frame.distance(&old.x, &centre.x) <= FAR)
+        };
+        let mut descent =
+            self.descent.take().filter(near).unwrap_or(Descent { centre: index, began: rows.len(), frame: fresh });
+        descent.centre = index;
+        let model = LocalModel::fit(context, &models.selection, centre, &mut descent.frame).ok_or(Pause::Idle)?;
+
+        let since = rows.get(descent.began).map_or(usize::MAX, |row| row.trial).max(centre.trial + 1);
+        let misses = locals().take_while(|row| row.trial >= since).filter(|row| !row.is_open()).count();
+        let stalled = misses > 2 * descent.frame.axes.len() + 8;
+        self.descent = Some(descent);
+        let running = context.data.pending().any(|row| row.source == "local");
+        match step::choose(context, &model, guards).filter(|_| !stalled) {
+            Some(step) if running || step.gain >= HOPELESS * (loss(centre) - loss(best)) => Ok(step.x),
+            // What is running may be all that there is to try.
+            None if running && !stalled => Err(Pause::Idle),
+            _ => {
+                self.stalled |= stalled && model.relief * warp.slope(loss(best)) > 1e-4;
+                self.close(index);
+                Err(Pause::Closed)
             }
         }
-        None
     }
 
     fn close(&mut self, centre: usize) {
@@ -152,7 +173,7 @@ impl Basins {
     fn centre(&mut self, context: &Context, models: &Models) -> Option<usize> {
         let rows = &context.data.rows;
         let index = |row: &Row| rows.partition_point(|other| other.trial < row.trial);
-        let usable = |row: &&Row| row.inside && row.score().is_some_and(|score| score.feasible);
+        let usable = |row: &&Row| row.is_candidate();
         // The global model thins out clusters, so a descent's own progress is looked up apart.
         let own = self.descent.as_ref().and_then(|descent| {
             let since = rows.iter().skip(descent.began).filter(|row| row.source == "local");

@@ -38,7 +38,10 @@ impl Frame {
         let fine = |axis: usize| {
             space.axes()[axis].is_ordered() && space.axes()[axis].levels().is_none_or(|n| n >= FINE_LADDER)
         };
-        let mut axes: Vec<usize> = ascending(lengths).into_iter().filter(|&axis| active[axis] && fine(axis)).collect();
+        let mut axes: Vec<usize> = ascending(lengths)
+            .into_iter()
+            .filter(|&axis| active[axis] && fine(axis) && space.owner(axis).role == crate::space::Role::Searched)
+            .collect();
         if axes.len() > MOST_AXES {
             // Only where few of many axes matter can the rest be left out.
             let shortest = lengths[axes[0]];

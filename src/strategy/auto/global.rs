@@ -1,50 +1,83 @@
 //! The global step: the greatest expected improvement over the whole space.
 
+use super::Scene;
 use super::basins::Basins;
-use crate::acquisition::Sum;
+use super::hunch::Hunches;
 use crate::acquisition::improvement::log_expected_improvement;
 use crate::acquisition::search::Region;
+use crate::acquisition::{Criterion, Sum};
 use crate::math::linalg::stack;
 use crate::math::order::least;
 use crate::strategy::Context;
 use crate::strategy::data::Row;
-use crate::strategy::models::{Guards, Models};
 
-pub(super) fn propose(context: &Context, models: &Models, guards: &Guards, basins: &Basins) -> Option<Vec<f64>> {
+/// What weighs on any criterion: the guards, the user's hunches and the cost.
+pub(super) struct Steering<'a>(&'a Scene<'a>);
+
+impl<'a> Steering<'a> {
+    pub fn new(scene: &'a Scene<'a>) -> Self {
+        Self(scene)
+    }
+
+    pub fn add_to(&self, criterion: &mut Sum<'a>) {
+        let Scene { context, guards, cost, .. } = self.0;
+        guards.add_to(criterion);
+        if let Some(hunches) = Hunches::of(context) {
+            criterion.add(hunches);
+        }
+        // Cheap trials first, and the best ones whatever they cost at the end (Lee and others, 2020).
+        if let Some(cost) = cost.as_ref().filter(|_| context.problem.goal.cost.is_some()) {
+            criterion.add(cost.thrift(1.0 - context.progress().unwrap_or(0.0).min(1.0)));
+        }
+    }
+}
+
+pub(super) fn propose(scene: &Scene, basins: &Basins) -> Option<Vec<f64>> {
+    let Scene { context, models, .. } = scene;
     let gp = models.informed(context, models.objective());
     let mut criterion = Sum::default();
-    guards.add_to(&mut criterion);
+    Steering::new(scene).add_to(&mut criterion);
     // While nothing is feasible, only feasibility counts.
-    if let Some(best) = incumbent(context, models, guards) {
+    if let Some(best) = incumbent(scene) {
+        // Beside a polished minimum the model still promises a hair's improvement.
         let margin = if basins.any_closed() { 0.01 } else { 0.0 };
         criterion.add(log_expected_improvement(&gp, best - margin));
     }
-    let region = region(context, models, basins.open_rows(context, models));
-    let is_new = |x: &[f64]| context.is_fresh(x);
-    let found = region.maximize(&criterion, &is_new, &mut context.stream("global"));
-    found.into_iter().map(|found| found.x).find(|x| is_new(x))
+    first_fresh(context, &region(scene, basins.open_rows(context, models)), &criterion, &|_| true)
+}
+
+/// The criterion's best point that has not been tried and that `wanted` accepts.
+pub(in crate::strategy) fn first_fresh(
+    context: &Context,
+    region: &Region,
+    criterion: &dyn Criterion,
+    wanted: &dyn Fn(&[f64]) -> bool,
+) -> Option<Vec<f64>> {
+    let is_new = |x: &[f64]| wanted(x) && context.is_fresh(x);
+    region
+        .maximize(criterion, &is_new, &mut context.stream("global"))
+        .into_iter()
+        .map(|found| found.x)
+        .find(|x| is_new(x))
 }
 
 /// The lowest posterior mean among the feasible trials and the running ones that should be.
-pub(super) fn incumbent(context: &Context, models: &Models, guards: &Guards) -> Option<f64> {
-    let feasible = |row: &&&Row| row.inside && row.score().is_some_and(|score| score.feasible);
-    let hopeful = |row: &&Row| guards.margins.iter().all(|margin| margin.mean_sloped(&row.x).0 <= 0.0);
-    let ended = models.selection.good.iter().filter(feasible).take(30).copied();
-    let points = stack(
-        ended.chain(context.data.pending().filter(hopeful)).map(|row| &row.x),
-        context.problem.space.dimensions(),
-    );
+fn incumbent(scene: &Scene) -> Option<f64> {
+    let Scene { context, models, guards, .. } = scene;
+    let ended = models.selection.good.iter().filter(|row| row.is_candidate()).take(30).copied();
+    let running = context.data.pending().filter(|row| row.at_target && guards.expect_feasible(&row.x));
+    let points = stack(ended.chain(running).map(|row| &row.x), context.problem.space.dimensions());
     let best = least(models.objective().means(points.view()));
-    let unconstrained = || guards.margins.is_empty().then(|| models.objective().mean);
-    best.is_finite().then_some(best).or_else(unconstrained)
+    best.is_finite().then_some(best).or_else(|| guards.margins.is_empty().then(|| models.objective().mean))
 }
 
-/// The whole space, searched most closely around the first of these rows.
-pub(super) fn region<'a>(context: &Context<'a>, models: &'a Models, rows: impl Iterator<Item = &'a Row>) -> Region<'a> {
+/// The whole space at the goal's setting, searched most closely around the first of these rows.
+pub(in crate::strategy) fn region<'a>(scene: &'a Scene<'a>, rows: impl Iterator<Item = &'a Row>) -> Region<'a> {
+    let Scene { context, models, .. } = scene;
     let space = &context.problem.space;
     let centres = rows.filter(|row| row.inside).take(3).map(|row| &row.x[..]).collect();
     let mut region = Region::new(space, &models.objective().covariance.lengths, centres);
-    region.candidates = 400;
+    region.fixed.clone_from(&models.conditions[0].0);
     // An early model is surest of improvement in the corners, where it knows least (Song and others, 2024).
     let reach = 0.2 + 0.3 * context.data.scored as f64 / (5.0 * (space.dimensions() + 1) as f64);
     if reach < 0.5 {

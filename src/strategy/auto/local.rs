@@ -36,7 +36,7 @@ impl<'a> LocalModel<'a> {
         let held: Vec<usize> = (0..space.dimensions())
             .filter(|axis| space.axes()[*axis].levels().is_some() && !frame.axes.contains(axis))
             .collect();
-        let alike = |row: &&Row| held.iter().all(|&axis| row.x[axis] == centre.x[axis]);
+        let alike = |row: &&Row| row.at_target && held.iter().all(|&axis| row.x[axis] == centre.x[axis]);
         let peers: Vec<&Row> = context.data.rows.iter().filter(|row| selection.succeeded(row)).filter(alike).collect();
         // A gradient says about as much as a trial for each of its parts.
         let worth = 1 + centre.slopes.len().min(size);

@@ -2,24 +2,74 @@
 //! `bo` is the first alone, and `trust-region` the second.
 
 mod basins;
+mod fidelity;
 mod frame;
-mod global;
+mod front;
+pub(super) mod global;
+mod hunch;
 mod knowledge;
+mod limits;
 mod local;
+mod outlook;
+mod precision;
+mod safe;
 mod step;
+mod stopping;
 
 use serde::{Deserialize, Serialize};
 
 use super::design::{first_design, spread};
-use super::models::{Guards, ModelMemory, Models};
-use super::{Context, Name, Proposal, Step, Strategy};
+use super::models::{CostModel, Guards, ModelMemory, Models};
+use super::roles::with_setting;
+use super::{Context, Name, Problem, Proposal, Refusal, Step, Strategy};
 use basins::Basins;
+use hunch::Hunches;
+pub(crate) use outlook::Outlook;
+use safe::SafeSet;
+pub(super) use stopping::Stopping;
+
+/// From this share of the budget on, every trial goes to the local model while it has use for it.
+const LAST_STRETCH: f64 = 0.75;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 struct Memory {
     models: ModelMemory,
     basins: Basins,
+    stopping: Stopping,
+}
+
+/// All that is known at one step.
+pub(super) struct Scene<'a> {
+    pub context: &'a Context<'a>,
+    pub models: Models<'a>,
+    pub guards: Guards,
+    /// Where cost matters.
+    pub cost: Option<CostModel>,
+}
+
+impl<'a> Scene<'a> {
+    pub fn fit(context: &'a Context<'a>, memory: &mut ModelMemory) -> Option<Self> {
+        let models = Models::fit(context, memory)?;
+        let guards = Guards::fit(context, &models.selection, &mut memory.guards);
+        let costly = context.problem.goal.cost.is_some() || !context.data.roles.targets.is_empty();
+        let cost = costly.then(|| CostModel::fit(context, &mut memory.cost)).flatten();
+        Some(Self { context, models, guards, cost })
+    }
+
+    /// What a trial at this point is expected to cost; the last one's cost without a model.
+    fn cost_at(&self, x: &[f64]) -> f64 {
+        let last = || self.context.data.rows.iter().rev().find_map(|row| row.cost).unwrap_or(0.0);
+        let modelled = self.cost.as_ref().filter(|_| self.context.data.roles.precision.is_none());
+        modelled.map_or_else(last, |cost| cost.costs(crate::model::single(x))[0])
+    }
+}
+
+/// The outlook of any study, from whatever of this strategy's memory it has.
+pub(super) fn outlook(context: &Context, memory: &serde_json::Value) -> Option<Outlook> {
+    let mut memory = Memory::deserialize(memory).unwrap_or_default();
+    let scene = Scene::fit(context, &mut memory.models).filter(|scene| scene.models.objectives.len() == 1)?;
+    Some(stopping::look_out(&scene, &memory.basins)?.0)
 }
 
 pub(super) struct Auto {
@@ -28,51 +78,114 @@ pub(super) struct Auto {
 }
 
 impl Auto {
-    pub fn new(name: Name, memory: &serde_json::Value) -> Self {
-        Self { name, memory: Memory::deserialize(memory).unwrap_or_default() }
+    pub fn new(problem: &Problem, memory: &serde_json::Value) -> Result<Self, Refusal> {
+        limits::check(problem)?;
+        Ok(Self { name: problem.settings.name, memory: Memory::deserialize(memory).unwrap_or_default() })
     }
 
-    fn by_model(&mut self, context: &Context) -> Option<Proposal> {
-        let Memory { models: memory, basins } = &mut self.memory;
-        let models = Models::fit(context, memory)?;
-        let guards = Guards::fit(context, &models.selection, &mut memory.guards);
-        if models.noisy {
-            return knowledge::propose(context, &models, &guards);
-        }
-        if let Some(test) = noise_test(context, &models, basins) {
-            return Some(test);
-        }
-        if self.name != Name::Bo {
-            let insist = self.name == Name::TrustRegion || context.progress().is_some_and(|spent| spent >= 0.75);
-            if let Some(x) = basins.descend(context, &models, &guards, insist) {
-                return Some(Proposal::new(x, "local"));
+    fn by_model(&mut self, context: &Context) -> Option<Step> {
+        let scene = &Scene::fit(context, &mut self.memory.models)?;
+        let Memory { basins, stopping, .. } = &mut self.memory;
+        let mut promising = None;
+        if Stopping::is_asked(context)
+            && let Some((outlook, point)) = stopping::look_out(scene, basins)
+        {
+            promising = point;
+            if let Some(finish) = stopping.judge(context, outlook, context.problem.budget.regret) {
+                // The last digits cost only a few trials more.
+                let polish = (self.name != Name::Bo && !context.needs_model()).then(|| basins.finish(scene)).flatten();
+                return Some(polish.map_or(Step::Stop(finish), |x| Step::Try(Proposal::new(x, "local"))));
             }
         }
-        let x = global::propose(context, &models, &guards, basins)?;
-        Some(Proposal::new(x, if models.stale { "last-fit" } else { "global" }))
+        if let Some(test) = noise_test(scene, basins) {
+            return Some(Step::Try(test));
+        }
+        let proposal = if scene.models.objectives.len() > 1 {
+            Proposal::new(front::propose(scene)?, "front")
+        } else if !context.problem.settings.safe.is_empty() {
+            self.safely(scene)?
+        } else if context.needs_model() {
+            knowledge::propose(scene, &fidelity::levels(context))?
+        } else {
+            let cheap = (!context.data.roles.targets.is_empty()).then(|| fidelity::propose(scene)).flatten();
+            cheap.or_else(|| self.local(scene)).or_else(|| self.global(scene, promising))?
+        };
+        Some(Step::Try(proposal))
+    }
+
+    fn local(&mut self, scene: &Scene) -> Option<Proposal> {
+        (self.name != Name::Bo && !scene.models.noisy).then_some(())?;
+        let insist =
+            self.name == Name::TrustRegion || scene.context.progress().is_some_and(|spent| spent >= LAST_STRETCH);
+        Some(Proposal::new(self.memory.basins.descend(scene, insist)?, "local"))
+    }
+
+    /// Once a basin is polished and a rule waits for the regret, the point that lowers it most goes first.
+    fn global(&self, scene: &Scene, promising: Option<Vec<f64>>) -> Option<Proposal> {
+        let basins = &self.memory.basins;
+        let promising = promising.filter(|_| basins.any_closed() && scene.context.data.pending().next().is_none());
+        let x = promising.or_else(|| global::propose(scene, basins))?;
+        Some(Proposal::new(x, if scene.models.stale { "last-fit" } else { "global" }))
+    }
+
+    fn safely(&mut self, scene: &Scene) -> Option<Proposal> {
+        let safe = SafeSet::new(scene)?;
+        if let Some(x) = self.local(scene).and_then(|wish| safe.toward(&wish.x)) {
+            return Some(Proposal::new(x, "local"));
+        }
+        Some(Proposal::new(safe.explore(&global::propose(scene, &self.memory.basins)?)?, "safe"))
     }
 }
 
 /// Noise and ruggedness look alike to a model. Running the best point once more tells them apart.
-fn noise_test(context: &Context, models: &Models, basins: &Basins) -> Option<Proposal> {
-    let Context { problem, data, .. } = context;
+fn noise_test(scene: &Scene, basins: &Basins) -> Option<Proposal> {
+    let Context { problem, data, .. } = scene.context;
     let earliest = (2 * problem.space.dimensions() + 4).max(problem.budget.evaluations.unwrap_or(0).min(200) / 4);
-    let tested = data.rows.iter().any(|row| row.source == "noise-test" && (row.is_open() || row.score().is_some()));
-    if problem.goal.noisy.is_some() || data.repeat_gap.is_some() || data.scored < earliest || tested {
+    let tested = || data.rows.iter().any(|row| row.source == "noise-test" && (row.is_open() || row.score().is_some()));
+    let suspect = basins.stalled || scene.models.objectives.iter().any(|gp| gp.nugget > 1e-3);
+    if !suspect
+        || scene.models.noisy
+        || problem.goal.noisy.is_some()
+        || data.repeat_gap.is_some()
+        || data.scored < earliest
+        || tested()
+    {
         return None;
     }
-    let (best, _) = data.best()?;
-    (models.objectives.iter().any(|gp| gp.nugget > 1e-3) || basins.stalled).then(|| Proposal {
-        x: best.x.clone(),
-        source: "noise-test",
-        again: true,
-    })
+    Some(Proposal { x: data.best()?.0.x.clone(), source: "noise-test", again: true })
+}
+
+/// The first design, at a cheap fidelity and bent toward the user's hunches.
+fn design(context: &Context) -> Option<Proposal> {
+    if !context.problem.settings.safe.is_empty() {
+        return safe::first_steps(context);
+    }
+    let mut proposal = first_design(context)?;
+    if proposal.source == "design" {
+        let mut x = with_setting(&proposal.x, &fidelity::design_level(context));
+        if let Some(hunches) = Hunches::of(context) {
+            hunches.steer(context, &mut x);
+        }
+        context.problem.space.snap(&mut x);
+        if context.is_fresh(&x) {
+            proposal.x = x;
+        }
+    }
+    Some(proposal)
 }
 
 impl Strategy for Auto {
     fn propose(&mut self, context: &Context) -> Step {
-        let proposal = first_design(context).or_else(|| self.by_model(context));
-        Step::Try(proposal.unwrap_or_else(|| Proposal::new(spread(context, 0.0), "space-filling")))
+        let mut step = design(context).map(Step::Try).or_else(|| self.by_model(context)).unwrap_or_else(|| {
+            Step::Try(match context.problem.settings.safe.is_empty() {
+                true => Proposal::new(spread(context, 0.0), "space-filling"),
+                false => safe::near_start(context),
+            })
+        });
+        if let (Step::Try(proposal), Some(axis)) = (&mut step, context.data.roles.precision) {
+            proposal.x[axis] = precision::level(context, axis);
+        }
+        step
     }
 
     fn memory(&self) -> serde_json::Value {

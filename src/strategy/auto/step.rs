@@ -18,13 +18,10 @@ use crate::strategy::models::Guards;
 const LEAST_STEP: f64 = 1e-11;
 const EFFORT: Effort = Effort { evaluations: 40, gain: 1e-3 };
 
-pub(super) enum Verdict {
-    /// With the improvement expected of it, in the loss's units.
-    Try {
-        x: Vec<f64>,
-        gain: f64,
-    },
-    Polished,
+pub(super) struct LocalStep {
+    pub x: Vec<f64>,
+    /// The improvement expected of it, in the loss's units.
+    pub gain: f64,
 }
 
 /// A criterion of the whole space, seen from the local frame.
@@ -49,7 +46,8 @@ impl<C: Criterion> Criterion for Framed<'_, C> {
     }
 }
 
-pub(super) fn choose(context: &Context, model: &LocalModel, guards: &Guards) -> Verdict {
+/// `None` once the basin is polished.
+pub(super) fn choose(context: &Context, model: &LocalModel, guards: &Guards) -> Option<LocalStep> {
     let mut criterion = Sum::default();
     criterion.add(log_expected_improvement(&model.objective, model.best));
     model.margins.iter().for_each(|margin| criterion.add(log_probability_below(margin, 0.0)));
@@ -89,10 +87,10 @@ pub(super) fn choose(context: &Context, model: &LocalModel, guards: &Guards) -> 
             / model.objective.warp.slope(0.0);
         let moved = x.iter().zip(centre).any(|(a, b)| (a - b).abs() > LEAST_STEP);
         if moved && gain > rounding && model.relief > 0.0 && context.is_fresh(&x) {
-            return Verdict::Try { x, gain };
+            return Some(LocalStep { x, gain });
         }
     }
-    Verdict::Polished
+    None
 }
 
 struct Search<'a> {

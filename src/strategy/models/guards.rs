@@ -60,12 +60,25 @@ impl Guards {
         Self { margins, failures: classify(context, selection, &mut memory.cell), caution }
     }
 
-    /// Adds the log probability that a trial succeeds and is feasible.
+    /// Adds the log probability that a trial is feasible and succeeds, the latter weighted by caution.
     pub fn add_to<'a>(&'a self, criterion: &mut Sum<'a>) {
+        self.add_weighted(criterion, self.caution);
+    }
+
+    /// The same without caution: the plain log probability.
+    pub fn add_chances<'a>(&'a self, criterion: &mut Sum<'a>) {
+        self.add_weighted(criterion, 1.0);
+    }
+
+    fn add_weighted<'a>(&'a self, criterion: &mut Sum<'a>, weight: f64) {
         self.margins.iter().for_each(|margin| criterion.add(log_probability_below(margin, 0.0)));
         if let Some(latent) = &self.failures {
-            criterion.add(log_success(latent, self.caution));
+            criterion.add(log_success(latent, weight));
         }
+    }
+
+    pub fn expect_feasible(&self, x: &[f64]) -> bool {
+        self.margins.iter().all(|margin| margin.mean_sloped(x).0 <= 0.0)
     }
 }
 

@@ -1,5 +1,6 @@
 //! The models of a whole study: of its objectives, its constraints and its failures.
 
+mod cost;
 mod guards;
 mod selection;
 mod tracker;
@@ -8,10 +9,12 @@ use serde::{Deserialize, Serialize};
 
 use super::Context;
 use super::data::Row;
+use super::roles::Setting;
 use crate::math::linalg::stack;
 use crate::model::gp::{Gp, Sample, Slope};
 use crate::model::warp::Warp;
 use crate::space::Space;
+pub(super) use cost::CostModel;
 pub(super) use guards::{GuardMemory, Guards};
 pub(super) use selection::Selection;
 pub(super) use tracker::Tracker;
@@ -27,6 +30,7 @@ const MOST_OBSERVATIONS: usize = 320;
 pub(super) struct ModelMemory {
     pub objectives: Vec<Tracker>,
     pub guards: GuardMemory,
+    pub cost: Tracker,
 }
 
 pub(super) struct Models<'a> {
@@ -36,6 +40,8 @@ pub(super) struct Models<'a> {
     /// The last hyperparameters had to serve, as a fit failed.
     pub stale: bool,
     pub noisy: bool,
+    /// The settings of the roles over which the goal is an average.
+    pub conditions: Vec<(Setting, f64)>,
 }
 
 impl ModelMemory {
@@ -58,11 +64,16 @@ impl<'a> Models<'a> {
         let (mut objectives, mut stale) = (Vec::new(), false);
         for (objective, tracker) in memory.objectives.iter_mut().enumerate() {
             let sample = objective_sample(context, &selection, objective);
-            let (gp, fitted) = tracker.model(&sample, &unordered(space), context.data.scored, noisy)?;
+            let (mut gp, fitted) = tracker.model(&sample, &unordered(space), context.data.scored, noisy)?;
+            if let Some(axis) = context.data.roles.precision {
+                // A precision changes the noise alone.
+                gp.covariance.lengths[axis] = 1e12;
+                gp.points.0.row_mut(axis).fill(0.0);
+            }
             objectives.push(gp);
             stale |= !fitted;
         }
-        Some(Self { selection, objectives, stale, noisy })
+        Some(Self { selection, objectives, stale, noisy, conditions: context.data.roles.conditions(space) })
     }
 
     pub fn objective(&self) -> &Gp {
@@ -84,6 +95,14 @@ pub(super) fn unordered(space: &Space) -> Vec<bool> {
     space.axes().iter().map(|axis| !axis.is_ordered()).collect()
 }
 
+/// The work that a precision stands for, to which the noise's variance is taken to be inverse: its
+/// value, such as a number of samples, or else a hundredfold from end to end.
+pub(super) fn effort(space: &Space, axis: usize, position: f64) -> f64 {
+    let value = |position: f64| space.owner(axis).kind.value_at(position)?.as_f64();
+    let counts = value(0.0).zip(value(1.0)).is_some_and(|(low, high)| 0.0 < low && low < high);
+    value(position).filter(|value| counts && *value > 0.0).unwrap_or_else(|| 100f64.powf(position))
+}
+
 /// The printed derivatives of as many of these rows as there is room for, the first ones first.
 /// `direction` says which way an axis of the cube points among the model's inputs.
 pub(super) fn slopes(rows: &[&Row], direction: impl Fn(usize) -> Option<Vec<f64>>) -> Vec<Slope> {
@@ -95,14 +114,26 @@ pub(super) fn slopes(rows: &[&Row], direction: impl Fn(usize) -> Option<Vec<f64>
 
 /// One objective's losses at the selected rows, with their warps, noise and derivatives.
 pub(super) fn objective_sample(context: &Context, selection: &Selection, objective: usize) -> Sample {
-    let size = context.problem.space.dimensions();
-    let losses = selection.losses(objective);
-    let points = stack(selection.good.iter().map(|row| &row.x), size);
-    let declared: Option<Vec<f64>> = selection.good.iter().map(|row| row.score()?.noise).collect();
-    let sample = match declared.filter(|_| objective == 0) {
-        Some(deviations) => Sample::new(points, &losses, &[Warp::linear(&losses)]).with_known_noise(&deviations),
-        None if context.is_noisy() => Sample::new(points, &losses, &Warp::for_losses(&losses, &WARP_OFFSETS[..5])),
-        None => Sample::new(points, &losses, &Warp::for_losses(&losses, &[3.0, 1.0, 0.3, 0.1, 0.03, 0.01, 0.003][..5])),
+    let (space, roles) = (&context.problem.space, &context.data.roles);
+    let (size, losses) = (space.dimensions(), selection.losses(objective));
+    let mut points = stack(selection.good.iter().map(|row| &row.x), size);
+    roles.precision.into_iter().for_each(|axis| points.column_mut(axis).fill(0.0));
+    let declared: Option<Vec<f64>> = selection.good.iter().map(|row| row.last_score()?.noise).collect();
+    // A warp would bend a known noise, an average and a volume.
+    let straight = declared.is_some()
+        || roles.precision.is_some()
+        || roles.has_environment()
+        || context.problem.goal.objectives.len() > 1;
+    let sample = Sample::new(points, &losses, &Warp::for_losses(&losses, if straight { &[] } else { &WARP_OFFSETS }));
+    let sample = match (declared, roles.precision) {
+        (Some(deviations), _) => sample.with_known_noise(&deviations),
+        (None, Some(axis)) => {
+            let efforts: Vec<f64> = selection.good.iter().map(|row| effort(space, axis, row.x[axis])).collect();
+            let latest =
+                selection.good.iter().zip(&efforts).max_by_key(|(row, _)| row.trial).map_or(1.0, |(_, effort)| *effort);
+            sample.with_noise_weights(efforts.iter().map(|effort| latest / effort).collect())
+        }
+        _ => sample,
     };
     if objective > 0 || context.problem.goal.gradient.is_none() {
         return sample;

@@ -1,0 +1,48 @@
+//! The step for several objectives: the greatest expected growth of the dominated volume.
+
+use super::Scene;
+use super::global::{self, Steering};
+use crate::acquisition::Sum;
+use crate::acquisition::hypervolume::{Hypervolume, undominated};
+use crate::math::linalg::stack;
+use crate::math::order::{greatest, least};
+use crate::model::Surrogate;
+use crate::model::gp::Gp;
+use crate::strategy::data::Row;
+
+pub(super) fn propose(scene: &Scene) -> Option<Vec<f64>> {
+    let Scene { context, models, guards, .. } = scene;
+    let gps: Vec<Gp> = models.objectives.iter().map(|gp| models.informed(context, gp)).collect();
+    let feasible = |row: &&Row| row.inside && row.score().is_some_and(|score| score.feasible);
+    let hopeful = |row: &&Row| guards.expect_feasible(&row.x);
+    let rows: Vec<&Row> =
+        models.selection.good.iter().copied().filter(feasible).chain(context.data.pending().filter(hopeful)).collect();
+    // Posterior means serve for noisy results and for running trials alike.
+    let points = stack(rows.iter().map(|row| &row.x), context.problem.space.dimensions());
+    let means: Vec<Vec<f64>> = gps.iter().map(|gp| gp.means(points.view())).collect();
+    let values: Vec<Vec<f64>> = (0..rows.len()).map(|row| means.iter().map(|means| means[row]).collect()).collect();
+    let members = undominated(&values);
+
+    let steering = Steering::new(scene);
+    let mut criterion = Sum::default();
+    steering.add_to(&mut criterion);
+    if !members.is_empty() {
+        // Beyond the front's worst by a part of its extent, so that its ends are worth extending.
+        let reference = |means: &Vec<f64>| {
+            let own = || members.iter().map(|&member| means[member]);
+            let (best, nadir, worst) = (least(own()), greatest(own()), greatest(means.iter().copied()));
+            nadir + (0.2 * (nadir - best)).max(0.2 * (worst - nadir)).max(1e-3)
+        };
+        // The boxes multiply with the objectives, so a large front is thinned.
+        let most = [200, 200, 200, 100, 40, 20].get(gps.len()).copied().unwrap_or(10);
+        let front: Vec<Vec<f64>> =
+            members.iter().step_by(members.len().div_ceil(most)).map(|&member| values[member].clone()).collect();
+        let surrogates = gps.iter().map(|gp| gp as &dyn Surrogate).collect();
+        criterion.add(Hypervolume::new(surrogates, &front, &means.iter().map(reference).collect::<Vec<_>>()));
+    }
+    let mut region = global::region(scene, models.selection.good.iter().copied());
+    if !members.is_empty() {
+        region.centres = members.iter().map(|&member| &rows[member].x[..]).collect();
+    }
+    global::first_fresh(context, &region, &criterion, &|_| true)
+}

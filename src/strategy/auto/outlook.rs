@@ -1,0 +1,84 @@
+//! How much better than the best so far the true optimum is expected to be.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Scene, global};
+use crate::acquisition::improvement::log_expected_improvement;
+use crate::acquisition::regret::expected_regret;
+use crate::acquisition::search::ranked;
+use crate::acquisition::{Criterion, Sum};
+use crate::math::linalg::stack;
+use crate::math::order::{ascending, least};
+use crate::math::vector::squared_distance;
+use crate::model::averaged::Averaged;
+use crate::strategy::roles::with_setting;
+
+/// The optimum is looked for among this many points.
+const SUPPORT: usize = 120;
+
+/// In the objective's units.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(crate) struct Outlook {
+    /// The expected gap between the best trial and the true optimum.
+    pub regret: f64,
+    /// The largest improvement that any one trial is expected to bring.
+    pub improvement: f64,
+}
+
+impl Outlook {
+    /// Against `best`, over the points that `counts` accepts; with the most promising fresh one.
+    pub(in crate::strategy) fn estimate(
+        scene: &Scene,
+        best: &[f64],
+        counts: &dyn Fn(&[f64]) -> bool,
+    ) -> Option<(Self, Option<Vec<f64>>)> {
+        let Scene { context, models, guards, .. } = scene;
+        let (gp, size) = (models.objective(), best.len());
+        let goal = Averaged::new(gp, &models.conditions);
+        let level = least(goal.means(crate::model::single(best)));
+        let (mut criterion, mut chances) = (Sum::default(), Sum::default());
+        criterion.add(log_expected_improvement(&goal, level));
+        guards.add_chances(&mut criterion);
+        guards.add_chances(&mut chances);
+
+        let mut region = global::region(scene, models.selection.good.iter().copied());
+        region.reach = None;
+        region.centres = models.selection.good.iter().filter(|row| row.inside).take(40).map(|row| &row.x[..]).collect();
+        let mut stream = context.stream("outlook");
+        let mut points =
+            [region.scatter(&mut stream), region.scatter(&mut stream), region.perturb(&mut stream)].concat();
+        // The doubt is greatest on the walls of the cube, which random points never touch.
+        for x in points.iter_mut().step_by(4) {
+            let pushed = x.iter().map(|x| (1.4 * x - 0.2).clamp(0.0, 1.0)).collect();
+            *x = region.admit(pushed, None).unwrap_or_else(|| x.clone());
+        }
+        points.retain(|x| counts(x));
+        let mut found = ranked(&criterion, points);
+        let mut tops: Vec<Vec<f64>> = Vec::new();
+        for index in 0..found.len().min(60) {
+            let apart = |top: &Vec<f64>| {
+                squared_distance(&gp.covariance.scale_one(top), &gp.covariance.scale_one(&found[index].x)) > 0.1
+            };
+            if tops.len() < 5 && tops.iter().all(apart) {
+                tops.push(found[index].x.clone());
+                found.push(region.climb(&criterion, found[index].clone(), counts));
+            }
+        }
+        let order = ascending(&found.iter().map(|found| -found.value).collect::<Vec<_>>());
+        let support: Vec<&[f64]> = order.iter().take(SUPPORT).map(|&index| &found[index].x[..]).collect();
+        let Some(&top) = order.first() else { return Some((Self { regret: 0.0, improvement: 0.0 }, None)) };
+
+        let all = stack(std::iter::once(best).chain(support.iter().copied()), size);
+        let mut joint = ndarray::Array2::zeros((all.nrows(), all.nrows()));
+        for (setting, weight) in &models.conditions {
+            let looks = stack(crate::math::linalg::rows(&all).map(|x| with_setting(x, setting)), size);
+            joint.scaled_add(*weight, &goal.covariance_with(looks.view(), all.view()));
+        }
+        let chances: Vec<f64> = chances.values(stack(&support, size).view()).into_iter().map(f64::exp).collect();
+        let regret = expected_regret(&goal.means(all.view()), &joint, &chances, &mut stream)?;
+        // Below the best result every warp is a straight line.
+        let unit = gp.warp.slope(gp.warp.invert(level)).recip();
+        let outlook = Self { regret: regret * unit, improvement: found[top].value.exp() * unit };
+        Some((outlook, support.into_iter().find(|x| context.is_fresh(x)).map(<[f64]>::to_vec)))
+    }
+}
