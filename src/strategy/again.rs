@@ -1,10 +1,30 @@
-//! Points that the settings ask to be run again, whatever the strategy.
+//! Points that are run again on purpose, whatever the strategy.
 
 use super::recommend::standings;
 use super::{Context, Proposal, Searcher};
 
 /// Each finalist gets about this many of the runs kept for confirming.
 const RUNS_A_FINALIST: usize = 3;
+
+/// A fitted nugget above this means noise, or ruggedness.
+pub(super) const SUSPECT_NUGGET: f64 = 1e-3;
+
+/// Noise and ruggedness look alike to a model. Running the best point once more tells them apart.
+/// `None` if it is too early, or the question is settled.
+pub(super) fn noise_test(context: &Context) -> Option<Proposal> {
+    let Context { problem, data, .. } = context;
+    let earliest = (2 * problem.space.dimensions() + 4).max(problem.budget.evaluations.unwrap_or(0).min(200) / 4);
+    let tested = || data.rows.iter().any(|row| row.source == "noise-test" && (row.is_open() || row.score().is_some()));
+    if problem.goal.noisy.is_some()
+        || data.repeat_gap.is_some()
+        || data.scored < earliest
+        || context.is_noisy()
+        || tested()
+    {
+        return None;
+    }
+    Some(Proposal { x: data.best()?.0.x.clone(), source: "noise-test", again: true })
+}
 
 /// The last point again, until it has had its `repeats`.
 pub(super) fn repeat(context: &Context) -> Option<Proposal> {

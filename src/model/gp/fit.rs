@@ -15,7 +15,9 @@ pub(crate) const LOG_LENGTH_BOUNDS: (f64, f64) = (-6.0, 7.0);
 /// Most programs have no noise, but the prior is wide enough to find any.
 const LOG_NUGGET_MEAN: f64 = -12.0;
 const LOG_NUGGET_VARIANCE: f64 = 100.0;
-pub(crate) const LOG_NUGGET_BOUNDS: (f64, f64) = (-20.0, 1.0);
+pub(crate) const LOG_NUGGET_BOUNDS: (f64, f64) = (-20.0, 3.0);
+/// Under noise, in nats for each squared e-fold by which a length is short.
+const SHORT_LENGTH_COST: f64 = 2.0;
 /// The nugget moves over many more e-folds than a length, so the solver sees it in these units.
 const NUGGET_UNIT: f64 = 3.0;
 
@@ -66,8 +68,18 @@ impl Hyper {
         let (solved, slopes) = solve_sloped(sample, &covariance, &points, self.log_nugget.exp())?;
         let (prior_cost, prior_slopes) = self.prior_cost();
         let slopes = slopes.log_lengths.into_iter().chain([slopes.log_nugget]);
-        let gradient = slopes.zip(prior_slopes).map(|(own, other)| own + prior * other).collect();
-        Some((solved.cost + prior * prior_cost, gradient))
+        let mut gradient: Vec<f64> = slopes.zip(prior_slopes).map(|(own, other)| own + prior * other).collect();
+        let mut cost = solved.cost + prior * prior_cost;
+        if sample.noisy {
+            // Very short lengths explain noise as well as a nugget does, and promise a lucky trial's value.
+            let shortest = typical_log_length(unordered.len()) - 1.0;
+            for (slope, length) in gradient.iter_mut().zip(&self.log_lengths) {
+                let short = (length - shortest).min(0.0);
+                cost += prior * SHORT_LENGTH_COST * short * short;
+                *slope += prior * SHORT_LENGTH_COST * 2.0 * short;
+            }
+        }
+        Some((cost, gradient))
     }
 
     /// Descends `cost` from here, and gives the cost reached. A `prior` of 0 gives maximum likelihood.

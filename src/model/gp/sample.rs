@@ -38,6 +38,8 @@ pub(crate) struct Sample {
     noise_weights: Option<Vec<f64>>,
     /// The warped noise variance at a weight of 1, where it is known.
     pub(super) known_noise: Option<f64>,
+    /// The values are known to be noisy, by whatever amount.
+    pub noisy: bool,
 }
 
 impl Sample {
@@ -48,7 +50,7 @@ impl Sample {
             log_jacobian: values.iter().map(|&value| warp.slope(value).ln()).sum(),
         };
         let targets = warps.iter().map(target).collect();
-        Self { count: points.nrows(), points, targets, noise_weights: None, known_noise: None }
+        Self { count: points.nrows(), points, targets, noise_weights: None, known_noise: None, noisy: false }
     }
 
     /// Adds derivatives of the unwarped `values`.

@@ -95,13 +95,14 @@ fn the_fit_s_gradient_matches_central_differences() {
     points.column_mut(2).mapv_inplace(|x| (3.0 * x).floor());
     let warped = Sample::new(points.clone(), &values, &Warp::for_losses(&values, &[1.0, 0.1]));
     let deviations: Vec<f64> = (0..14).map(|index| 0.1 + 0.01 * f64::from(index)).collect();
-    let known = Sample::new(points, &values, &[Warp::linear(&values)]).with_known_noise(&deviations);
+    let mut known = Sample::new(points, &values, &[Warp::linear(&values)]).with_known_noise(&deviations);
+    known.noisy = true;
     for (sample, kernel) in [&warped, &known].into_iter().flat_map(|sample| KERNELS.map(|kernel| (sample, kernel))) {
         let cost = |x: &[f64]| {
             let hyper = Hyper { kernel, log_lengths: x[..3].to_vec(), log_nugget: x[3] };
             hyper.cost(sample, &[false, false, true], 1.0).unwrap()
         };
-        let at = [-1.0, -0.3, 0.4, -4.0];
+        let at = [-2.2, -0.3, 0.4, -4.0];
         assert_gradient(&cost(&at).1, &at, |x| cost(x).0);
     }
 }

@@ -18,6 +18,7 @@ mod stopping;
 
 use serde::{Deserialize, Serialize};
 
+use super::again::{SUSPECT_NUGGET, noise_test};
 use super::design::{first_design, spread};
 use super::models::{CostModel, Guards, ModelMemory, Models};
 use super::roles::with_setting;
@@ -97,7 +98,8 @@ impl Auto {
                 return Some(polish.map_or(Step::Stop(finish), |x| Step::Try(Proposal::new(x, "local"))));
             }
         }
-        if let Some(test) = noise_test(scene, basins) {
+        let suspect = basins.stalled || scene.models.objectives.iter().any(|gp| gp.nugget > SUSPECT_NUGGET);
+        if let Some(test) = suspect.then(|| noise_test(context)).flatten() {
             return Some(Step::Try(test));
         }
         let proposal = if scene.models.objectives.len() > 1 {
@@ -135,24 +137,6 @@ impl Auto {
         }
         Some(Proposal::new(safe.explore(&global::propose(scene, &self.memory.basins)?)?, "safe"))
     }
-}
-
-/// Noise and ruggedness look alike to a model. Running the best point once more tells them apart.
-fn noise_test(scene: &Scene, basins: &Basins) -> Option<Proposal> {
-    let Context { problem, data, .. } = scene.context;
-    let earliest = (2 * problem.space.dimensions() + 4).max(problem.budget.evaluations.unwrap_or(0).min(200) / 4);
-    let tested = || data.rows.iter().any(|row| row.source == "noise-test" && (row.is_open() || row.score().is_some()));
-    let suspect = basins.stalled || scene.models.objectives.iter().any(|gp| gp.nugget > 1e-3);
-    if !suspect
-        || scene.models.noisy
-        || problem.goal.noisy.is_some()
-        || data.repeat_gap.is_some()
-        || data.scored < earliest
-        || tested()
-    {
-        return None;
-    }
-    Some(Proposal { x: data.best()?.0.x.clone(), source: "noise-test", again: true })
 }
 
 /// The first design, at a cheap fidelity and bent toward the user's hunches.

@@ -63,7 +63,8 @@ impl<'a> Models<'a> {
         memory.objectives.resize_with(context.problem.goal.objectives.len(), Tracker::default);
         let (mut objectives, mut stale) = (Vec::new(), false);
         for (objective, tracker) in memory.objectives.iter_mut().enumerate() {
-            let sample = objective_sample(context, &selection, objective);
+            let mut sample = objective_sample(context, &selection, objective);
+            sample.noisy = noisy;
             let (mut gp, fitted) = tracker.model(&sample, &unordered(space), context.data.scored, noisy)?;
             if let Some(axis) = context.data.roles.precision {
                 // A precision changes the noise alone.

@@ -32,20 +32,15 @@ impl Tracker {
             let evaluations = if self.last.is_some() { 20 } else { 50 };
             let mut starts = vec![hyper.clone()];
             // A fresh start escapes a fit that took signal for noise, or the reverse.
-            if self.last.is_some() && since(self.restarted) >= (results / 5).max(5) {
-                starts.push(Hyper::initial(hyper.kernel, dimensions));
+            if self.last.is_none() || since(self.restarted) >= (results / 5).max(5) {
+                starts.extend(self.last.is_some().then(|| Hyper::initial(hyper.kernel, dimensions)));
                 if noisy {
                     let (kernel, stretch) =
                         if hyper.kernel == Kernel::Rbf { (Kernel::Matern52, 0.4) } else { (Kernel::Rbf, -0.4) };
-                    starts.push(Hyper {
-                        kernel,
-                        log_lengths: hyper.log_lengths.iter().map(|l| l + stretch).collect(),
-                        ..hyper
-                    });
+                    let log_lengths = hyper.log_lengths.iter().map(|length| length + stretch).collect();
+                    starts.push(Hyper { kernel, log_lengths, ..hyper });
+                    starts.push(Hyper { log_nugget: 0.0, ..Hyper::initial(hyper.kernel, dimensions) });
                 }
-                self.restarted = results;
-            } else if self.last.is_none() {
-                starts.extend(noisy.then(|| Hyper::initial(Kernel::Rbf, dimensions)));
                 self.restarted = results;
             }
             let fits = starts.iter().filter_map(|start| start.fitted(sample, unordered, 1.0, evaluations));
