@@ -1,12 +1,24 @@
 //! Criteria that say how much a point is worth trying, and the search for their maximum.
 //! Losses are minimized, and every criterion is maximized.
 
+pub(crate) mod batch;
+pub(crate) mod bound;
+pub(crate) mod combine;
+#[cfg(test)]
+mod definitions;
+pub(crate) mod entropy;
 pub(crate) mod envelope;
 pub(crate) mod hypervolume;
 pub(crate) mod improvement;
+pub(crate) mod knowledge;
+pub(crate) mod lookahead;
+pub(crate) mod max_value;
+pub(crate) mod noisy;
+pub(crate) mod predictive;
 pub(crate) mod probability;
 pub(crate) mod regret;
 pub(crate) mod search;
+pub(crate) mod support;
 
 use ndarray::ArrayView2;
 

@@ -90,6 +90,10 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
     if !(0.0..=LONGEST_DELAY).contains(&args.delay) {
         return Err(wrong_call("--delay must be from 0 to 86400 seconds"));
     }
+    if args.config && args.json {
+        print_json(&facts(&function)?)?;
+        return Ok(ExitCode::SUCCESS);
+    }
     if args.config {
         let optimum = function.optimum().map_or(String::new(), |optimum| format!("# The optimum is {optimum}.\n"));
         print_exact((optimum + &function.config()).trim_end())?;
@@ -130,6 +134,12 @@ fn parameters(function: &Function, words: &[String]) -> Result<Parameters, Strin
     Ok(parameters)
 }
 
+/// Its config and optimum; with several objectives, the true front's hypervolume from a reference point.
+fn facts(function: &Function) -> Result<serde_json::Value> {
+    let (config, (reference, hypervolume)) = (function.config().parse::<toml::Table>()?, function.front().unzip());
+    Ok(json!({"optimum": function.optimum(), "reference": reference, "hypervolume": hypervolume, "config": config}))
+}
+
 fn list(as_json: bool) -> Result<ExitCode> {
     let mut rows = vec![["name", "inputs", "optimum", "box", "what it is"].map(String::from).to_vec()];
     let mut entries = Vec::new();
@@ -139,8 +149,9 @@ fn list(as_json: bool) -> Result<ExitCode> {
             function.optimum().map_or("a front".into(), |optimum| rounded((optimum * 1e12).round() / 1e12, 7));
         let size = function.parameters().count().to_string();
         rows.push(vec![definition.name.into(), size, optimum, function.box_text(), definition.about.into()]);
-        let config: toml::Table = function.config().parse()?;
-        entries.push(json!({"name": definition.name, "about": definition.about, "optimum": function.optimum(), "config": config}));
+        let mut entry = facts(&function)?;
+        (entry["name"], entry["about"]) = (definition.name.into(), definition.about.into());
+        entries.push(entry);
     }
     if as_json { print_json(&entries.into()) } else { print(&table(&rows)) }?;
     Ok(ExitCode::SUCCESS)

@@ -8,12 +8,14 @@ mod build;
 mod data;
 mod design;
 mod models;
+pub(crate) mod parts;
 mod random;
 mod recommend;
 mod roles;
 mod searcher;
 mod settings;
 mod surface;
+mod toolbox;
 
 use crate::math::random::Stream;
 use crate::model::warp::Warp;

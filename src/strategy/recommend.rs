@@ -105,6 +105,9 @@ impl Searcher {
     pub fn recommend(&mut self, trials: &[Trial]) -> Recommendation {
         self.data.sync(&self.problem, trials);
         let context = self.context();
+        if let Some(recommendation) = super::toolbox::recommend(&context) {
+            return recommendation;
+        }
         let mut recommendation = Recommendation::default();
         let Some((row, score)) = self.data.best() else { return recommendation };
         if !score.feasible {

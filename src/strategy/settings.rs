@@ -1,5 +1,6 @@
 //! The `[strategy]` table, validated.
 
+use super::parts::Parts;
 use crate::space::Design;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -56,4 +57,6 @@ pub(crate) struct Settings {
     /// CMA-ES's first population and step.
     pub population: Option<usize>,
     pub sigma: Option<f64>,
+    /// Given if any part of Bayesian optimization is named.
+    pub parts: Option<Parts>,
 }

@@ -1,5 +1,7 @@
 //! Tests of the real binary, with real child processes.
 
+mod baselines;
+mod bench;
 mod by_hand;
 mod calls;
 mod config;
@@ -12,3 +14,4 @@ mod report;
 mod slurm;
 mod space;
 mod study;
+mod toolbox;

@@ -1,6 +1,7 @@
 //! Maximizes a criterion over a space: scores many candidates, then climbs from the best of them.
 
 mod climb;
+mod others;
 
 use super::Criterion;
 use crate::math::linalg::stack;

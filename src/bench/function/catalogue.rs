@@ -161,6 +161,12 @@ pub(crate) const CATALOGUE: &[Definition] = &[
         &[2.0, 1.0],
     ),
     define(
+        ("dose", "12 doses that each fail (1) or succeed (0) by chance"),
+        Inputs::Named(&[("dose", r#"{ type = "int", min = 1, max = 12 }"#)]),
+        Chance(f::dose_failure),
+        &[8.0],
+    ),
+    define(
         ("branin-currin", "two objectives"),
         Inputs::Box(&[UNIT; 2]),
         // The best hypervolume is known only numerically; this is BoTorch's figure.

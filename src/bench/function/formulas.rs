@@ -143,6 +143,11 @@ pub fn failure_rate(x: &[f64]) -> f64 {
     0.05 + [0.35, 0.45, 0.0, 0.3][x[0] as usize] + [0.3, 0.0, 0.4, 0.35][x[1] as usize]
 }
 
+/// The chance of failure at one of 12 doses: too little does nothing, and too much does harm.
+pub fn dose_failure(x: &[f64]) -> f64 {
+    0.9 - 0.8 * (-(x[0] - 8.0).abs() / 1.5).exp()
+}
+
 pub fn branin_currin(x: &[f64]) -> Vec<f64> {
     let a = x[0];
     let ratio = (((2300.0 * a + 1900.0) * a + 2092.0) * a + 60.0) / (((100.0 * a + 500.0) * a + 4.0) * a + 20.0);

@@ -104,12 +104,8 @@ impl Evolution {
             x[axis] = reflect(position + levels.map_or(0.0, |levels| stream.normal() / levels as f64));
         }
         for (axis, chances) in &self.choices {
-            let mut left = stream.uniform();
-            let drawn = chances.iter().position(|chance| {
-                left -= chance;
-                left < 0.0
-            });
-            let choice = drawn.filter(|_| stream.uniform() >= stray).unwrap_or_else(|| stream.below(chances.len()));
+            let strays = stream.uniform() < stray;
+            let choice = if strays { stream.below(chances.len()) } else { stream.weighted(chances.iter().copied()) };
             x[*axis] = (choice as f64 + 0.5) / chances.len() as f64;
         }
         settle(space, x)

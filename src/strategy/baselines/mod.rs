@@ -39,9 +39,14 @@ pub(super) fn build(problem: &Problem) -> Result<Box<dyn Strategy>, Refusal> {
         ("stop.regret", problem.budget.regret.is_some()),
         ("stop.improvement", problem.budget.improvement.is_some()),
         ("strategy.safe", !settings.safe.is_empty()),
+        ("objective.gradient", problem.goal.gradient.is_some()),
     ];
     if let Some((key, _)) = needing_a_model.iter().find(|(_, given)| *given) {
         return Err(Refusal::new(*key, format!("`{key}` needs a strategy with a model; remove it, or use `auto`")));
+    }
+    if let Some(parameter) = problem.space.parameters().iter().find(|parameter| !parameter.likely.is_empty()) {
+        let message = "`likely` needs a strategy with a model; use `start` instead, or use `auto`";
+        return Err(Refusal::new(format!("parameters.{}.likely", parameter.name), message));
     }
     if matches!(settings.name, Name::CmaEs | Name::NelderMead | Name::Annealing) {
         check_ranking(problem)?;

@@ -1,0 +1,30 @@
+#!/bin/sh
+# Compares bopt with other optimizers, which it installs from PyPI into a throw-away environment.
+#
+#   benchmarks/peers.sh regret benchmarks/classic.toml   the same problems, budgets and seeds
+#   benchmarks/peers.sh overhead                         time a trial, against Optuna's GPSampler
+#   benchmarks/peers.sh acquisitions                     time a suggestion, against BoTorch
+#
+# Each takes --help. To keep the packages, name a Python that has them in PYTHON; to use another
+# build of bopt, name it in BOPT.
+set -eu
+here="$(cd "$(dirname "$0")" && pwd)"
+case "${1:-}" in
+    regret | overhead | acquisitions) comparison=$1 ;;
+    *) echo "usage: $0 regret|overhead|acquisitions [OPTIONS]" >&2 && exit 2 ;;
+esac
+shift
+if [ -z "${BOPT:-}" ]; then
+    (cd "$here" && cargo build --release --quiet)
+    BOPT="$here/../target/release/bopt"
+fi
+if [ -z "${PYTHON:-}" ]; then
+    environment="$(mktemp -d)"
+    trap 'rm -rf "$environment"' EXIT
+    trap 'exit 130' INT TERM
+    python3 -m venv "$environment"
+    PYTHON="$environment/bin/python"
+    "$PYTHON" -m pip install --quiet --requirement "$here/peers/requirements.txt"
+fi
+export BOPT OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
+"$PYTHON" -W ignore "$here/peers/$comparison.py" "$@"

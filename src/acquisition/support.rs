@@ -1,0 +1,157 @@
+//! Where the minimum may be: a few hundred points that stand for the whole space, and joint draws
+//! of the function on them.
+
+use ndarray::{Array1, Array2, s};
+
+use super::noisy::antithetic;
+use super::search::{Found, Region, ranked};
+use super::{Criterion, Pointwise, Rated};
+use crate::math::linalg::{Cholesky, eigen, product, rows};
+use crate::math::normal::cdf;
+use crate::math::order::{ascending, least_by};
+use crate::math::random::Stream;
+use crate::math::vector::squared_distance;
+use crate::model::process::{Posterior, Process};
+use crate::model::{Belief, Surrogate, single};
+use crate::space::Axis;
+
+/// A Hessian has d² entries, so only this many axes, those with the shortest lengths, enter one.
+const MOST_CURVED: usize = 12;
+/// Descents of the mean from scattered points, besides those from the best trials.
+const DESCENTS: usize = 5;
+/// Minima nearer to each other than this many lengths are one.
+const SAME_MINIMUM: f64 = 0.05;
+
+/// The mean's negative, magnified so that a climb goes on to a ten-millionth of the values' unit.
+pub(crate) fn descent(model: &dyn Surrogate) -> impl Criterion + '_ {
+    Pointwise { model, formula: |belief: Belief| Rated { value: -1e4 * belief.mean, by_mean: -1e4, by_sd: 0.0 } }
+}
+
+/// The top of the climb from a point.
+pub(crate) fn climb_from(region: &Region, criterion: &dyn Criterion, x: Vec<f64>) -> Found {
+    region.climb(criterion, Found { value: criterion.values(single(&x))[0], x }, &|_| true)
+}
+
+/// The real axes along which the function can be expanded at `x`.
+pub(crate) fn curved_axes(region: &Region, x: &[f64]) -> Vec<usize> {
+    let active = region.space.active(x);
+    let free = |&axis: &usize| {
+        active[axis] && region.space.axes()[axis] == Axis::Real && region.fixed.iter().all(|held| held.0 != axis)
+    };
+    ascending(region.lengths).into_iter().filter(free).take(MOST_CURVED).collect()
+}
+
+/// The distinct local minima of the posterior mean, the lowest first.
+pub(crate) fn mean_minima(process: &Process, region: &Region, stream: &mut Stream) -> Vec<Vec<f64>> {
+    let descent = descent(process);
+    let scattered = ranked(&descent, Region { candidates: 30 * DESCENTS, ..region.clone() }.scatter(stream));
+    // Every third, as the very lowest tend to share a basin.
+    let scattered = scattered.into_iter().step_by(3).take(DESCENTS).map(|found| found.x);
+    let starts =
+        region.centres.iter().filter_map(|centre| region.admit(centre.to_vec(), None)).take(2).chain(scattered);
+    let mut tops: Vec<Found> = starts.map(|x| climb_from(region, &descent, x)).collect();
+    tops.sort_by(|a, b| b.value.total_cmp(&a.value));
+    let (covariance, mut minima) = (&process.gp.covariance, Vec::<Vec<f64>>::new());
+    for top in tops {
+        let apart = |other: &Vec<f64>| {
+            squared_distance(&covariance.scale_one(other), &covariance.scale_one(&top.x)) > SAME_MINIMUM.powi(2)
+        };
+        if minima.iter().all(apart) {
+            minima.push(top.x);
+        }
+    }
+    minima
+}
+
+/// A matrix that turns standard normals into the offset of the true minimum from the mean's, at
+/// `x`: H⁻¹ times a root of the gradient's covariance.
+fn offset_map(process: &Process, x: &[f64], axes: &[usize]) -> Option<Array2<f64>> {
+    let expansion = process.gp.expansion(x, axes).filter(|_| process.trend.is_none())?;
+    let (curvatures, directions) = eigen(&expansion.mean_hessian())?;
+    let root = Cholesky::with_jitter(&expansion.covariance.slice(s![1..=axes.len(), 1..=axes.len()]).to_owned())?;
+    // On a bound the mean need not be convex.
+    Some((&directions / &curvatures.mapv(|curvature| curvature.abs().max(1e-9))).dot(&directions.t()).dot(root.lower()))
+}
+
+/// The weighted local Hessian method (McLeod, 2018, section 4.3): a Gaussian around each minimum
+/// of the mean, weighted by its chance of being below the lowest.
+pub(crate) fn around_minima(
+    process: &Process,
+    region: &Region,
+    minima: &[Vec<f64>],
+    count: usize,
+    stream: &mut Stream,
+) -> Vec<Vec<f64>> {
+    let beliefs: Vec<Belief> = minima.iter().map(|x| process.predict(single(x))[0]).collect();
+    let chances: Vec<f64> =
+        beliefs.iter().map(|own| cdf((beliefs[0].mean - own.mean) / own.sd.hypot(beliefs[0].sd))).collect();
+    let mut points = Vec::new();
+    for (minimum, chance) in minima.iter().zip(&chances) {
+        let share = (count as f64 * chance / chances.iter().sum::<f64>()).round() as usize;
+        let axes = curved_axes(region, minimum);
+        let Some(map) = offset_map(process, minimum, &axes).filter(|_| share > 0) else {
+            // With no Hessian to go by, points at all distances.
+            points.extend(Region { centres: vec![minimum], candidates: share, ..region.clone() }.perturb(stream));
+            continue;
+        };
+        for _ in 0..share {
+            let mut x = minimum.clone();
+            axes.iter()
+                .zip(map.dot(&Array1::from(stream.normals(axes.len()))))
+                .for_each(|(&axis, offset)| x[axis] += offset);
+            points.extend(region.admit(x, Some(minimum)));
+        }
+    }
+    points
+}
+
+/// About `count` distinct points: the mean's minima, draws around them, and, since a minimum may
+/// also hide where the mean has none, the likeliest of many others. `guard` is the log probability
+/// that a point is usable.
+pub(crate) fn support_points(
+    process: &Process,
+    region: &Region,
+    guard: &dyn Criterion,
+    count: usize,
+    stream: &mut Stream,
+) -> Vec<Vec<f64>> {
+    let minima = mean_minima(process, region, stream);
+    let usable = |points| {
+        ranked(guard, points)
+            .into_iter()
+            .filter(|found| found.value > 0.5f64.ln())
+            .map(|found| found.x)
+            .collect::<Vec<_>>()
+    };
+    let mut points: Vec<Vec<f64>> =
+        region.centres.iter().filter_map(|centre| region.admit(centre.to_vec(), None)).collect();
+    points.extend(usable([around_minima(process, region, &minima, count * 3 / 5, stream), minima].concat()));
+    let lowest = crate::math::order::least(points.iter().map(|x| process.mean_sloped(x).0));
+    let hope = super::probability::log_probability_below(process, lowest.min(f64::MAX));
+    let wide = Region { candidates: 2 * count, ..region.clone() };
+    let wanted = count.saturating_sub(points.len()).div_ceil(2);
+    for others in [wide.scatter(stream), wide.perturb(stream)] {
+        points.extend(ranked(&hope, usable(others)).into_iter().take(wanted).map(|found| found.x));
+    }
+    let mut seen = std::collections::HashSet::new();
+    points.retain(|x| seen.insert(x.iter().map(|position| position.to_bits()).collect::<Vec<_>>()));
+    points
+}
+
+/// Joint draws of the function: a row for each draw, a column for each point.
+pub(crate) fn draws(process: &Process, at: &Posterior, count: usize, stream: &mut Stream) -> Option<Array2<f64>> {
+    let factor = Cholesky::with_jitter(&process.covariance(at, at))?;
+    Some(product(antithetic(count, at.means.len(), stream).view(), factor.lower().t()) + ndarray::aview1(&at.means))
+}
+
+/// Each draw's lowest point and its value there.
+pub(crate) fn minima_of(draws: &Array2<f64>) -> Vec<(usize, f64)> {
+    rows(draws).filter_map(|draw| least_by(draw.iter().copied().enumerate(), |(_, value)| *value)).collect()
+}
+
+/// The points moved to the target of each fidelity.
+pub(crate) fn at_target(points: ndarray::ArrayView2<f64>, target: &[(usize, f64)]) -> Array2<f64> {
+    let mut moved = points.to_owned();
+    target.iter().for_each(|&(axis, position)| moved.column_mut(axis).fill(position));
+    moved
+}

@@ -1,0 +1,103 @@
+//! The coordinates that the model works in. For `embedded-gp` each of a few coordinates drives
+//! several parameters, some of them in reverse (Nayebi, Munteanu and Poloczek, 2019). As results
+//! come in each coordinate splits in two, and all earlier trials still lie in the larger subspace
+//! (Papenmeier, Nardi and Poloczek, 2022).
+
+use ndarray::ArrayView2;
+
+use crate::acquisition::Criterion;
+use crate::math::linalg::stack;
+use crate::math::order::ascending;
+use crate::math::random::{Stream, sobol};
+use crate::space::{Kind, Parameter, Space};
+use crate::strategy::Context;
+use crate::strategy::parts::{Model, Parts};
+
+const FIRST_SIZE: usize = 4;
+/// The embedding doubles once it would have this many results for each coordinate.
+const RESULTS_A_COORDINATE: usize = 4;
+
+pub(super) enum View<'a> {
+    Whole(&'a Space),
+    /// For each parameter, its coordinate and whether it runs in reverse.
+    Embedded(Box<Space>, Vec<(usize, bool)>),
+}
+
+impl<'a> View<'a> {
+    pub fn new(context: &Context<'a>, parts: &Parts) -> Self {
+        let whole = &context.problem.space;
+        let grown = FIRST_SIZE << (context.data.scored / (FIRST_SIZE * RESULTS_A_COORDINATE)).max(1).ilog2();
+        let size = parts.tuning.embedding.unwrap_or(grown);
+        if parts.model() != Model::EmbeddedGp || size >= whole.dimensions() {
+            return View::Whole(whole);
+        }
+        let mut stream = Stream::new(context.problem.seed, "embedding", 0);
+        let ranks = ascending(&stream.point(whole.dimensions()));
+        let ties = ranks.into_iter().map(|rank| (rank % size, stream.uniform() < 0.5)).collect();
+        let unit =
+            |index| Parameter::new(format!("u{index}"), Kind::Real { min: 0.0, max: 1.0, log: false, step: None });
+        Space::new((0..size).map(unit).collect(), Vec::new())
+            .map_or(View::Whole(whole), |space| View::Embedded(space.into(), ties))
+    }
+
+    pub fn space(&self) -> &Space {
+        match self {
+            View::Whole(space) => space,
+            View::Embedded(space, _) => space,
+        }
+    }
+
+    /// The point of the study's space.
+    pub fn lift(&self, u: &[f64]) -> Vec<f64> {
+        let View::Embedded(_, ties) = self else { return u.to_vec() };
+        ties.iter().map(|&(coordinate, reversed)| if reversed { 1.0 - u[coordinate] } else { u[coordinate] }).collect()
+    }
+
+    /// The nearest point of the subspace.
+    pub fn project(&self, x: &[f64]) -> Vec<f64> {
+        let View::Embedded(space, ties) = self else { return x.to_vec() };
+        let mut sums = vec![(0.0, 0.0); space.dimensions()];
+        for (&(coordinate, reversed), x) in ties.iter().zip(x) {
+            sums[coordinate] = (sums[coordinate].0 + if reversed { 1.0 - x } else { *x }, sums[coordinate].1 + 1.0);
+        }
+        sums.into_iter().map(|(sum, count)| sum / count).collect()
+    }
+
+    /// For an embedding, the next point of a first design that lies within it.
+    pub fn design_point(&self, context: &Context) -> Option<Vec<f64>> {
+        let View::Embedded(space, _) = self else { return None };
+        let (settings, step, seed) = (&context.problem.settings, context.data.rows.len(), context.problem.seed);
+        let planned = settings
+            .design
+            .zip(settings.initial)
+            .and_then(|(design, count)| design.points(count, space.dimensions(), seed).into_iter().nth(step));
+        Some(self.lift(&planned.unwrap_or_else(|| sobol(step as u64, space.dimensions(), seed))))
+    }
+
+    /// A criterion of the study's space, in these coordinates.
+    pub fn lifted<'b>(&'b self, criterion: &'b dyn Criterion) -> Lifted<'b> {
+        Lifted { view: self, criterion }
+    }
+}
+
+pub(super) struct Lifted<'a> {
+    view: &'a View<'a>,
+    criterion: &'a dyn Criterion,
+}
+
+impl Criterion for Lifted<'_> {
+    fn values(&self, points: ArrayView2<f64>) -> Vec<f64> {
+        let View::Embedded(_, ties) = self.view else { return self.criterion.values(points) };
+        self.criterion.values(stack(points.rows().into_iter().map(|u| self.view.lift(&u.to_vec())), ties.len()).view())
+    }
+
+    fn sloped(&self, u: &[f64], gradient: &mut [f64]) -> f64 {
+        let View::Embedded(_, ties) = self.view else { return self.criterion.sloped(u, gradient) };
+        let mut whole = vec![0.0; ties.len()];
+        let value = self.criterion.sloped(&self.view.lift(u), &mut whole);
+        ties.iter()
+            .zip(whole)
+            .for_each(|(&(coordinate, reversed), slope)| gradient[coordinate] += if reversed { -slope } else { slope });
+        value
+    }
+}

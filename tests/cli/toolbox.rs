@@ -1,0 +1,169 @@
+//! Bayesian optimization from named parts.
+
+use serde_json::Value as Json;
+
+use crate::harness::{Lab, distinct, printing};
+
+/// Every value of every part, a few to a line.
+const COMBINATIONS: [&str; 20] = [
+    "acquisition = 'ei', kernel = 'matern32', mean = 'linear', batch = 'liar'",
+    "acquisition = 'pi', kernel = 'matern12', hyperparameters = 'mle', pi.margin = 0.01",
+    "acquisition = 'ucb', kernel = 'rbf', search = 'direct', ucb.kappa = 1",
+    "acquisition = 'adaptive-lcb', kernel = 'rational-quadratic', search = 'evolution', warp = 'none'",
+    "acquisition = 'mean', kernel = 'power-exponential', mean = 'quadratic', search = 'random'",
+    "acquisition = 'thompson', mean = '-(x - 1)^2', hyperparameters = 'slice'",
+    "acquisition = 'aei', gp.noise = 'varying'",
+    "acquisition = 'reinterpolation', hyperparameters = 'quadrature', quadrature.splits = 15",
+    "acquisition = 'noisy-ei', model = 'sparse-gp', sparse-gp.inducing = 6",
+    "acquisition = 'kg', batch = 'believer'",
+    "acquisition = 'es', search = 'local'",
+    "acquisition = 'pes'",
+    "acquisition = 'mes', batch = 'thompson'",
+    "acquisition = 'lookahead'",
+    "batch = 'qei'",
+    "batch = 'qkg'",
+    "model = 'forest', forest.variance = 'jackknife'",
+    "model = 'extra-trees', acquisition = 'thompson', extra-trees.bootstrap = true",
+    "model = 'extra-trees', batch = 'liar', liar.value = 'worst'",
+    "model = 'additive-gp', acquisition = 'lcb'",
+];
+
+const MIXED: &str = "[parameters]
+x = { min = -1, max = 2 }
+n = { type = 'int', min = 1, max = 9 }
+kind = { choices = ['a', 'b'] }
+y = { min = 0, max = 1, when = \"kind == 'b'\" }
+[objective]
+maximize = 'value'
+noisy = false
+[constraints]
+fits = 'x + n <= 9'
+";
+
+fn mixed(parts: &str) -> Lab {
+    // These two refuse learned constraints.
+    let learned = if parts.contains("'pes'") || parts.contains("qkg") { "" } else { "low = 'value >= -20'" };
+    let sim =
+        format!("[ $BOPT_PARAM_N = 3 ] && exit 1\n{}", printing(&["x", "n", "y"], "y - (x - 1) ^ 2 - (n - 6) ^ 2"));
+    Lab::with_sim(&format!("strategy = {{ {parts} }}\n{MIXED}{learned}"), &sim)
+}
+
+fn assert_modelled(sources: &[Json], parts: &str) {
+    assert!(
+        sources.iter().all(|source| !["design", "random", "space-filling"].contains(&source.as_str().unwrap())),
+        "{parts}: {sources:?}"
+    );
+}
+
+#[test]
+fn every_part_maximizes_on_a_mixed_space_with_failures_and_resumes_exactly() {
+    for parts in COMBINATIONS {
+        let (whole, halves) = (mixed(parts), mixed(parts));
+        whole.run("--evaluations 16").succeeds();
+        halves.run("--evaluations 12").succeeds();
+        halves.run("--evaluations 16").succeeds();
+        assert_eq!(whole.column("/parameters"), halves.column("/parameters"), "{parts}");
+        assert_modelled(&whole.column("/source")[9..], parts);
+        let best = whole.bopt("best s.toml --json").json()["value"].as_f64().unwrap();
+        assert!(best > -1.5, "{parts}: {best}");
+    }
+}
+
+#[test]
+fn every_part_gives_distinct_points_for_a_batch_and_beside_pending_ones() {
+    for parts in COMBINATIONS {
+        let lab = mixed(parts);
+        lab.run("--evaluations 10").succeeds();
+        lab.bopt("ask s.toml -n 3").succeeds();
+        lab.bopt("ask s.toml").succeeds();
+        assert_eq!(distinct(&lab.column("/parameters")), 14, "{parts}");
+        assert_modelled(&lab.column("/source")[10..], parts);
+        assert!(
+            lab.numbers("/parameters/x").iter().zip(lab.numbers("/parameters/n")).all(|(x, n)| x + n <= 9.0),
+            "{parts}"
+        );
+    }
+}
+
+#[test]
+fn a_damaged_memory_is_no_obstacle() {
+    for parts in [COMBINATIONS[3], COMBINATIONS[5], COMBINATIONS[7], COMBINATIONS[19]] {
+        let lab = mixed(parts);
+        lab.run("--evaluations 11").succeeds();
+        let mut history = lab.history();
+        let numbers = regex::Regex::new(r"-?[0-9]+\.[0-9]+(e-?[0-9]+)?").unwrap();
+        let state = history["memory"]["state"].to_string();
+        assert!(numbers.is_match(&state));
+        history["memory"]["state"] = serde_json::from_str(&numbers.replace_all(&state, "-1e300")).unwrap();
+        lab.write("s.bopt/history.json", history.to_string());
+        lab.run("--evaluations 13").succeeds();
+        assert_modelled(&lab.column("/source")[11..], parts);
+    }
+}
+
+#[test]
+fn the_users_own_model_leads_straight_to_its_optimum() {
+    let config = "[parameters]\nx = { min = 0, max = 1 }\ny = { min = 0, max = 1 }\n\
+                  [strategy]\nmean = 'cos(25 * x) + cos(19 * y) + x - y'\nacquisition = 'mean'";
+    let lab = Lab::with_sim(config, &printing(&["x", "y"], "7 + cos(25 * x) + cos(19 * y) + x - y"));
+    assert!(lab.run("--evaluations 8 --json").json()["value"].as_f64().unwrap() < 4.3);
+}
+
+#[test]
+fn an_embedding_ties_parameters_together_and_then_frees_them() {
+    let lab = Lab::new("");
+    lab.shell("bopt function branin --irrelevant 28 --config > s.toml").succeeds();
+    lab.bopt(
+        "run s.toml --seed 1 --evaluations 36 --set strategy.model=embedded-gp -- bopt function branin --irrelevant 28",
+    )
+    .succeeds();
+    let free_values = |trial: usize| {
+        let values = (2..30)
+            .filter(|index| ![7, 22].contains(index))
+            .map(|index| lab.numbers(&format!("/parameters/x{index}"))[trial]);
+        distinct(&values.map(|x| ((x - 0.5).abs() * 1e9).round().into()).collect::<Vec<Json>>())
+    };
+    assert_eq!(free_values(3), 4);
+    assert!((32..36).map(free_values).any(|count| (5..=8).contains(&count)));
+}
+
+#[test]
+fn bernoulli_spends_most_trials_on_the_best_choice_and_reports_its_chance() {
+    let config = "[parameters]\nplan = { choices = ['a', 'b', 'c'] }\n[objective]\nmaximize = 'value'\n[strategy]\nmodel = 'bernoulli'";
+    let lab = Lab::with_sim(config, "[ $BOPT_PARAM_PLAN = b ] && odds=8 || odds=2\necho $((BOPT_SEED % 10 < odds))");
+    let best = lab.run("--evaluations 80 --json").json();
+    assert_eq!(best["parameters"]["plan"], "b");
+    assert!((0.65..0.95).contains(&best["predicted"]["mean"].as_f64().unwrap()));
+    assert!(lab.column("/parameters/plan").iter().filter(|plan| *plan == "b").count() > 55);
+}
+
+#[test]
+fn cheap_fidelities_are_used_and_the_end_is_at_the_target() {
+    for acquisition in ["pes", "kg", "mes", "ei"] {
+        let lab = Lab::new("");
+        lab.shell("bopt function branin --cheap fidelity --config > s.toml").succeeds();
+        lab.bopt(&format!("run s.toml --seed 1 --set stop.cost=300 --set strategy.acquisition={acquisition} -- bopt function branin --cheap fidelity")).succeeds();
+        let levels = lab.numbers("/parameters/fidelity");
+        assert_eq!(levels.last(), Some(&1.0), "{acquisition}");
+        assert_eq!(levels.len() > 12, acquisition != "ei", "{acquisition}: {levels:?}");
+    }
+}
+
+#[test]
+fn a_combination_that_cannot_work_is_refused_with_one_that_does() {
+    let refusals = [
+        ("model = 'forest', acquisition = 'kg'", "use model = \"gp\", or acquisition = \"ei\""),
+        ("model = 'forest', kernel = 'rbf'", "has no `kernel`"),
+        ("acquisition = 'pes', kernel = 'matern12'", "or use `mes`"),
+        ("acquisition = 'mes', batch = 'qei'", "batch = \"believer\""),
+        ("model = 'embedded-gp'", "plain reals"),
+        ("model = 'bernoulli'", "0 or 1 by chance"),
+        ("name = 'cma-es', acquisition = 'ei'", "part of the strategy `bo`"),
+        ("acquisition = 'ei', lcb.kappa = 2", "not in use"),
+        ("acquisition = 'lcb', lcb.kappa = -1", "must be from"),
+        ("mean = 'x + z'", "`z` is not a parameter"),
+    ];
+    for (parts, remedy) in refusals {
+        mixed(parts).bopt("check s.toml").exits(2).says(remedy).says("line 1");
+    }
+}
