@@ -9,7 +9,7 @@ use super::output::{note, say};
 use crate::report::words::objective_values;
 use crate::report::words::value_text;
 use crate::study::{Study, Tally, Update};
-use crate::text::{duration, printable, shortened};
+use crate::text::{duration, printable, rounded, shortened};
 use crate::trial::{State, Trial};
 
 const BAR_STEPS: u64 = 1000;
@@ -68,11 +68,10 @@ impl Display {
         }
         match (&study.config.goal.objectives[..], &tally.front[..]) {
             (_, []) => {}
-            ([objective], [best]) => {
-                parts.push(format!("best {}", crate::text::rounded(objective.flip(best.loss()), 6)))
-            }
+            ([objective], [best]) => parts.push(format!("best {}", rounded(objective.flip(best.loss()), 6))),
             (_, front) => parts.push(format!("{} on the front", front.len())),
         }
+        parts.extend(estimate(study));
         if let Some(share) = tally.share(&study.config.stop, seconds, running) {
             let (first_share, first_seconds) = *self.start.get_or_insert((share, seconds));
             let left = (seconds - first_seconds) * (1.0 - share) / (share - first_share);
@@ -87,6 +86,16 @@ impl Drop for Display {
     fn drop(&mut self) {
         self.bar.iter().for_each(ProgressBar::finish_and_clear);
     }
+}
+
+/// The estimate that a `regret` or `improvement` rule is waiting on.
+fn estimate(study: &Study) -> Option<String> {
+    let stop = &study.config.stop;
+    stop.regret.or(stop.improvement)?;
+    let outlook = study.searcher.last_outlook()?;
+    let (name, size) =
+        if stop.regret.is_some() { ("regret", outlook.regret) } else { ("improvement", outlook.improvement) };
+    Some(format!("{name} ≈ {}", rounded(size, 2)))
 }
 
 fn trial_line(study: &Study, trial: &Trial, is_better: bool) -> String {
@@ -104,6 +113,7 @@ fn trial_line(study: &Study, trial: &Trial, is_better: bool) -> String {
             format!("{}{mark}", objective_values(study, trial))
         }
     };
+    let result = estimate(study).map_or(result.clone(), |estimate| format!("{result}, {estimate}"));
     let values: Vec<_> =
         trial.parameters.iter().map(|(name, value)| format!("{name}={}", value_text(value, 4))).collect();
     printable(&format!("trial {}: {result}  [{}]", trial.id, shortened(&values.join(" "), 200))).into_owned()

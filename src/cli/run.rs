@@ -118,7 +118,10 @@ pub(super) fn run(args: RunArgs) -> Result<ExitCode> {
 }
 
 pub(super) fn resume(args: ResumeArgs) -> Result<ExitCode> {
-    let study = Study::reopen(&study::folder_of(&args.study), &args.common.overrides(), Hold::Run)?;
+    if args.common.set.iter().any(|(key, _)| key.eq_ignore_ascii_case("command.argv")) {
+        return Err(wrong_call("`resume` keeps the stored command; change it with `bopt run`, and --keep or --fresh"));
+    }
+    let mut study = Study::reopen(&study::folder_of(&args.study), &args.common.overrides(), Hold::Run)?;
     let program = study.program(args.common.local)?;
     drive(study, program, &args.common)
 }

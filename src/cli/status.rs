@@ -47,6 +47,8 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
             "pending": pending.iter().map(|trial| json!({"id": trial.id, "parameters": trial.parameters})).collect::<Vec<_>>(),
             "best": answer::json(study, recommendation),
             "importances": findings.importances,
+            "regret": findings.outlook.map(|outlook| outlook.regret),
+            "improvement": findings.outlook.map(|outlook| outlook.improvement),
             "verdict": findings.verdict(),
             "advice": findings.advice(),
         }))?;

@@ -1,19 +1,12 @@
 //! The `[command]`, `[outputs]` and `[slurm]` tables.
 
-use std::fs;
-use std::path::{Component, Path, PathBuf};
-
 use regex::RegexBuilder;
 
+use super::Fault;
 use super::field::Field;
 use super::shape::{Key, Shape, key, words};
-use super::{Config, Fault};
-use crate::expr::Expr;
-use crate::runner::{Pass, Passing, Program, Rule, Source, Template, placeholder};
-use crate::space::Kind;
-use crate::text::suggestion;
+use crate::runner::{Pass, Program, Rule, Source};
 
-const MAX_TEMPLATE_MB: u64 = 64;
 const PASSES: &[(&str, Pass)] =
     &[("flags", Pass::Flags), ("positional", Pass::Positional), ("stdin", Pass::Stdin), ("none", Pass::None)];
 
@@ -141,115 +134,4 @@ fn rule(name: &str, field: &Field) -> Result<Rule, Fault> {
         })
     };
     Ok(Rule { name: name.into(), source, pattern: written.text().map(compile).transpose()? })
-}
-
-/// The program with its templates read. `folder` is the config's, and `home` where `argv` makes sense.
-pub(super) fn program(config: &Config, argv: &[String], folder: &Path, home: &Path) -> Result<Program, Fault> {
-    let root = Field::root(&config.json);
-    let table = root.get("command");
-    let mut program = Program { argv: argv.into(), home: home.into(), ..config.outline.clone() };
-    for parameter in config.space.parameters() {
-        let made_from = if let Kind::Formula(formula) = &parameter.kind { formula.names() } else { &[] };
-        let passing = Passing { flag: parameter.flag.clone(), made_from: made_from.into() };
-        program.parameters.extend(parameter.passed_names().iter().map(|name| (name.clone(), passing.clone())));
-    }
-    for (target, field) in table.get("templates").entries() {
-        program.templates.push(template(target, &field, folder)?);
-    }
-    for link in table.get("link").texts() {
-        let path = folder.join(&link);
-        let mut taken = program
-            .templates
-            .iter()
-            .map(|template| template.target.iter().next())
-            .chain(program.links.iter().map(|link| link.file_name()));
-        if !path.exists() || path.file_name().is_none() {
-            return Err(table.get("link").fault(&format!("names {}, which does not exist", path.display())));
-        } else if path.file_name().is_some_and(is_reserved) || taken.any(|name| name == path.file_name()) {
-            return Err(table.get("link").fault(&format!("names {link}, but a trial's folder has that name already")));
-        }
-        program.links.push(path);
-    }
-    let files = program.files();
-    let mut named = program.placeholders().chain(files.iter().flat_map(|file| placeholder::names(file.as_bytes())));
-    if let Some(name) = named.find(|name| name.starts_with("bopt.") && !placeholder::RESERVED.contains(name)) {
-        return Err(
-            table.fault(&format!("uses {{{name}}}, which does not exist; {}", suggestion(name, placeholder::RESERVED)))
-        );
-    }
-    drop(named);
-    refuse_shared_files(&program, &root, config.schedule.workers)?;
-    (program.needed, program.progress) = outputs_in_use(config);
-    Ok(program)
-}
-
-/// The names that bopt itself uses in a trial's folder.
-fn is_reserved(name: &std::ffi::OsStr) -> bool {
-    ["stdout", "stderr", "parameters.json", "slurm.sh", "slurm.log"].iter().any(|own| name == *own)
-}
-
-fn template(target: &str, field: &Field, folder: &Path) -> Result<Template, Fault> {
-    let target: PathBuf = Path::new(target).components().filter(|part| *part != Component::CurDir).collect();
-    if target.file_name().is_none()
-        || is_reserved(target.as_os_str())
-        || !target.components().all(|part| matches!(part, Component::Normal(_)))
-    {
-        return Err(
-            field.fault("must be a name inside the trial's folder, other than stdout, stderr and parameters.json")
-        );
-    }
-    let path = folder.join(field.text().unwrap_or_default());
-    let unreadable =
-        |error: std::io::Error| field.fault(&format!("names {}, which cannot be read: {error}", path.display()));
-    let data = fs::metadata(&path).map_err(unreadable)?;
-    if data.len() > MAX_TEMPLATE_MB << 20 || !data.is_file() {
-        return Err(field
-            .fault(&format!("must name a file within the limit of {MAX_TEMPLATE_MB} MB; `link` takes larger ones")));
-    }
-    let mut text = fs::read(&path).map_err(unreadable)?;
-    // An editor's byte-order mark or UTF-16 is not meant for the program.
-    if let Some((encoding, _)) = encoding_rs::Encoding::for_bom(&text) {
-        text = encoding.decode(&text).0.into_owned().into_bytes();
-    }
-    Ok(Template { target, text, permissions: data.permissions() })
-}
-
-fn refuse_shared_files(program: &Program, root: &Field, workers: usize) -> Result<(), Fault> {
-    for rule in program.rules.iter().filter(|_| workers > 1) {
-        let Source::File(file) = &rule.source else { continue };
-        let path = Path::new(file);
-        let is_linked = program.links.iter().filter_map(|link| link.file_name()).any(|link| path.starts_with(link));
-        let in_own_folder = program.in_trial_folder && path.is_relative() && !file.contains("..") && !is_linked;
-        if !in_own_folder && !placeholder::names(file.as_bytes()).any(|name| name.starts_with("bopt.")) {
-            let remedy = "put {bopt.trial} in its name, or set workdir = \"trial\"";
-            return Err(root
-                .get("outputs")
-                .get(&rule.name)
-                .get("file")
-                .fault(&format!("would be shared by {workers} workers; {remedy}")));
-        }
-    }
-    Ok(())
-}
-
-/// The outputs that the study needs, and the sets of them that make a step of progress.
-fn outputs_in_use(config: &Config) -> (Vec<String>, Vec<Vec<String>>) {
-    let goal = &config.goal;
-    let readings = |expr: &Expr| {
-        let printed = |name: &&String| !config.space.has_name(name) && !Expr::is_builtin(name) && *name != "seconds";
-        let parts: Vec<String> = expr.names().iter().filter(printed).cloned().collect();
-        std::iter::once(parts).chain(expr.whole_name().map(|name| vec![name.to_owned()]))
-    };
-    let objectives = goal.objectives.iter().map(|objective| &objective.expr);
-    let all = objectives
-        .chain(goal.constraints.iter().map(|constraint| &constraint.expr))
-        .chain(&goal.noise)
-        .chain(&goal.cost);
-    let mut needed: Vec<String> = all.flat_map(readings).flatten().collect();
-    let mut progress = Vec::new();
-    if let Some(prune) = &config.prune {
-        needed.push(prune.step.clone());
-        progress.extend(readings(&goal.objectives[0].expr).map(|names| [names, vec![prune.step.clone()]].concat()));
-    }
-    (needed, progress)
 }

@@ -84,6 +84,18 @@ impl<'a> Field<'a> {
             if is_parameter(text.trim()) {
                 return Ok(Expr::name(text.trim()));
             }
+            // What stands outside backticks and is a parameter only with its signs was not meant as arithmetic.
+            let mut words = text
+                .split('`')
+                .step_by(2)
+                .flat_map(|part| part.split(|c: char| !c.is_alphanumeric() && !"_.-/".contains(c)));
+            if let Some(name) = words
+                .find(|word| word.contains(['-', '/']) && is_parameter(word) && !text.contains(&format!("'{word}'")))
+            {
+                return Err(
+                    self.fault(&format!("would read {name} as arithmetic; put the name in backticks: `{name}`"))
+                );
+            }
             Expr::parse(text).map_err(|error| {
                 let column = text[..error.at].chars().count() + 1;
                 self.fault(&format!("is wrong at character {column}: {error}"))

@@ -4,6 +4,7 @@ mod command;
 pub(crate) mod field;
 mod goal;
 mod parameters;
+mod program;
 mod rules;
 pub(crate) mod shape;
 pub(crate) mod source;
@@ -176,7 +177,7 @@ impl Config {
 
     /// How to run `argv`, which makes sense in `home`. Templates and links are found from `folder`.
     pub(crate) fn program(&self, argv: &[String], folder: &Path, home: &Path) -> Result<Program, ConfigError> {
-        command::program(self, argv, folder, home).map_err(|fault| explain(&self.source, &self.overridden, &fault))
+        program::assemble(self, argv, folder, home).map_err(|fault| explain(&self.source, &self.overridden, &fault))
     }
 
     pub(crate) fn problem(&self, seed: u64) -> Problem {

@@ -12,14 +12,17 @@ pub(super) struct Node {
     pub span: Range<usize>,
 }
 
+/// The operands after the first, each with the sign before it.
+type Tail = Vec<(&'static str, Node)>;
+
 /// Runs of one precedence are flat, so that a sum of a thousand terms is not a deep tree.
 #[derive(Clone, Debug)]
 pub(super) enum Kind {
     Literal(Value),
     Name(String),
     Negate(Box<Node>),
-    Arithmetic(Box<Node>, Vec<(&'static str, Node)>),
-    Compare(Box<Node>, Vec<(&'static str, Node)>),
+    Arithmetic(Box<Node>, Tail),
+    Compare(Box<Node>, Tail),
     In(Box<Node>, Vec<Node>),
     Not(Box<Node>),
     And(Vec<Node>),
@@ -145,12 +148,7 @@ impl<'a> Parser<'a> {
     }
 
     /// Operands joined by any of `signs`.
-    fn run(
-        &mut self,
-        signs: &[&str],
-        operand: Rule<'a>,
-        join: fn(Box<Node>, Vec<(&'static str, Node)>) -> Kind,
-    ) -> Parsed {
+    fn run(&mut self, signs: &[&str], operand: Rule<'a>, join: fn(Box<Node>, Tail) -> Kind) -> Parsed {
         let start = self.position();
         let first = operand(self)?;
         let mut rest = Vec::new();
@@ -212,6 +210,6 @@ impl<'a> Parser<'a> {
     }
 }
 
-fn operands(first: Node, rest: Vec<(&str, Node)>) -> Vec<Node> {
+fn operands(first: Node, rest: Tail) -> Vec<Node> {
     std::iter::once(first).chain(rest.into_iter().map(|(_, node)| node)).collect()
 }

@@ -6,7 +6,7 @@ use regex::Regex;
 
 use crate::expr::Value;
 use crate::space::Kind;
-use crate::text::{shortened, suggestion};
+use crate::text::{folded, shortened, suggestion};
 
 /// The sign between a number's whole part and its fraction.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -73,9 +73,9 @@ fn choice(choices: &[Value], text: &str, number: Option<f64>) -> Result<Value, S
     if let Some(exact) = choices.iter().find(is_exact) {
         return Ok(exact.clone());
     }
-    let lowered = text.trim().to_lowercase();
+    let plain = folded(text);
     let is_respelled = |choice: &&Value| match choice {
-        Value::Text(choice) => choice.trim().to_lowercase() == lowered,
+        Value::Text(choice) => folded(choice) == plain,
         Value::Bool(flag) => boolean(text) == Some(*flag),
         _ => choice.as_f64() == number,
     };

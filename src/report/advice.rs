@@ -1,19 +1,15 @@
 //! What the user should do next, where the trials give a reason to say so.
 
-use super::Findings;
 use super::words::{never_changed, value_text};
+use super::{Findings, failures};
 use crate::math::order::median;
-use crate::space::{Axis, Kind, Role};
+use crate::space::{Kind, Role};
 use crate::text::{count, list, rounded};
-use crate::trial::State;
 
 /// A share of the variance, or of the gain, that is not worth a trial.
 const NEGLIGIBLE: f64 = 0.01;
 /// The share of held-out results that a model must explain before its word is passed on.
 pub(super) const TRUSTED: f64 = 0.5;
-/// Twice the log-likelihood ratio that marks failures as clustered. It is far above the usual 3.84,
-/// since the best of many splits is taken.
-const CLUSTERED: f64 = 15.0;
 
 impl Findings<'_> {
     pub fn advice(&self) -> Vec<String> {
@@ -29,7 +25,7 @@ impl Findings<'_> {
                 list(idle)
             ));
         }
-        advice.extend(self.failure_cluster());
+        advice.extend(failures::cluster(&self.study.config.space, self.study.trials()));
         advice.extend(self.noise_warning());
         advice
     }
@@ -55,16 +51,33 @@ impl Findings<'_> {
             let help = if new > 0 { "are likely" } else { "are unlikely" };
             return format!("More trials {help} to improve the front: {new} of the last {recent} are on it.");
         }
-        let earlier = self.ranking.iter().find(|index| !is_recent(index));
-        let lately =
-            earlier.map_or(f64::INFINITY, |&earlier| (self.value(earlier) - self.value(self.ranking[0])).abs());
-        match lately {
-            0.0 => format!("More trials are unlikely to help: none of the last {recent} was better."),
-            _ if lately < NEGLIGIBLE * self.gain() => {
-                format!("More trials would gain little: the last {recent} gained {}.", rounded(lately, 2))
-            }
-            _ => format!("More trials are likely to help: the last {recent} were still finding better results."),
-        }
+        let is_full = |index: &&usize| study.counts_in_full(&study.trials()[**index]);
+        let mut full = self.ranking.iter().filter(is_full).peekable();
+        let best = full.peek().map_or(f64::NAN, |&&best| self.value(best));
+        let earlier = full.find(|index| {
+            !is_recent(index) && study.score(&study.trials()[**index]).is_some_and(|score| score.feasible)
+        });
+        let lately = earlier.map_or(f64::INFINITY, |&earlier| (self.value(earlier) - best).abs());
+        let worthwhile = NEGLIGIBLE * self.gain();
+        let left = self.outlook.map(|outlook| outlook.regret);
+        let help = match lately.max(left.unwrap_or(0.0)) {
+            most if most > worthwhile => "are likely to help",
+            _ if lately > 0.0 => "would gain little",
+            _ => "are unlikely to help",
+        };
+        let past = match lately {
+            0.0 => format!("none of the last {recent} was better"),
+            f64::INFINITY => format!("all results came in the last {recent}"),
+            _ => format!("the last {recent} gained {}", rounded(lately, 2)),
+        };
+        // The model does not know that an error cannot fall below zero, but the reader does.
+        let is_past_zero = |left: f64| !study.config.goal.objectives[0].maximize && (0.0..left).contains(&best);
+        let future = match left {
+            Some(left) if is_past_zero(left) && left > worthwhile => ", and the model sees much room for better".into(),
+            Some(left) => format!(", and the model expects the true optimum to be about {} better", rounded(left, 2)),
+            None => String::new(),
+        };
+        format!("More trials {help}: {past}{future}.")
     }
 
     fn value(&self, index: usize) -> f64 {
@@ -138,58 +151,17 @@ impl Findings<'_> {
         sides.map(sentence).collect()
     }
 
-    /// The one condition on one parameter that best tells failures from successes.
-    fn failure_cluster(&self) -> Option<String> {
-        let (space, trials) = (&self.study.config.space, self.study.trials());
-        trials.iter().find(|trial| trial.state == State::Failed)?;
-        let ended = trials.iter().filter(|trial| trial.state.is_settled());
-        let mut points: Vec<_> = ended.filter_map(|trial| Some((space.encode(&trial.parameters)?, trial))).collect();
-        let all = (points.iter().filter(|(_, trial)| trial.state == State::Failed).count(), points.len());
-        let fit = |(failed, of): (usize, usize)| {
-            [failed, of - failed]
-                .iter()
-                .filter(|n| **n > 0)
-                .map(|&n| n as f64 * (n as f64 / of as f64).ln())
-                .sum::<f64>()
-        };
-        let mut best = (CLUSTERED, None);
-        for (axis, shape) in
-            space.axes().iter().enumerate().filter(|(axis, _)| !matches!(space.owner(*axis).kind, Kind::Simplex { .. }))
-        {
-            let name = &space.owner(axis).name;
-            points.sort_by(|a, b| a.0[axis].total_cmp(&b.0[axis]));
-            let present: Vec<_> = points.iter().filter(|(_, trial)| trial.parameters.contains_key(name)).collect();
-            let groups: Vec<_> = present.chunk_by(|a, b| a.0[axis] == b.0[axis]).collect();
-            let signs: &[&str] = if matches!(shape, Axis::Unordered(_)) { &["="] } else { &["≤", "≥"] };
-            for &sign in signs {
-                let mut inside = (0, 0);
-                for step in 0..groups.len() {
-                    let group = groups[if sign == "≥" { groups.len() - 1 - step } else { step }];
-                    let own = (group.iter().filter(|(_, trial)| trial.state == State::Failed).count(), group.len());
-                    inside = if sign == "=" { own } else { (inside.0 + own.0, inside.1 + own.1) };
-                    let outside = (all.0 - inside.0, all.1 - inside.1);
-                    let evidence = 2.0 * (fit(inside) + fit(outside) - fit(all));
-                    if evidence > best.0 && inside.0 * outside.1 > outside.0 * inside.1 {
-                        best = (
-                            evidence,
-                            Some((name, sign, value_text(&group[0].1.parameters[name], 3), inside, outside)),
-                        );
-                    }
-                }
-            }
-        }
-        let (name, sign, value, inside, outside) = best.1?;
-        Some(format!(
-            "Failures cluster where `{name} {sign} {value}`: {} of {} there, against {} of {} elsewhere. Mend the program there, or rule it out.",
-            inside.0, inside.1, outside.0, outside.1
-        ))
-    }
-
     fn noise_warning(&self) -> Option<String> {
-        let (noise, gain) = (self.surface.as_ref()?.noise?, self.gain());
-        (noise >= gain / 2.0).then(|| {
+        let surface = self.surface.as_ref()?;
+        let (noise, gain) = (surface.noise?, self.gain());
+        let finding = if noise >= gain / 2.0 {
             let [noise, gain] = [noise, gain].map(|size| rounded(size, 2));
-            format!("The noise (±{noise}) is about as large as the gain over a typical trial ({gain}). Make each trial more precise, or run many more.")
-        })
+            format!("The noise (±{noise}) is about as large as the gain over a typical trial ({gain}).")
+        } else if surface.skill < TRUSTED / 2.0 && self.ranking.len() >= 20 {
+            "The noise hides what the parameters do: the model predicts little of a result that it has not seen.".into()
+        } else {
+            return None;
+        };
+        Some(format!("{finding} Make each trial more precise, or run many more."))
     }
 }

@@ -1,12 +1,13 @@
 //! What a study has found, in words and pictures.
 
 mod advice;
+mod failures;
 mod importance;
 mod page;
 mod slices;
 pub(crate) mod words;
 
-use crate::strategy::{Recommendation, Surface};
+use crate::strategy::{Outlook, Recommendation, Surface};
 use crate::study::Study;
 use importance::Importance;
 
@@ -16,6 +17,8 @@ pub(crate) struct Findings<'a> {
     pub recommendation: Recommendation,
     /// The most important first; none until the model can be trusted a little.
     pub importances: Vec<Importance>,
+    /// What the model expects further trials to gain.
+    pub outlook: Option<Outlook>,
     surface: Option<Surface>,
     /// The trials with a result, by index: the feasible from the best down, then the rest.
     ranking: Vec<usize>,
@@ -25,11 +28,12 @@ impl<'a> Findings<'a> {
     pub fn of(study: &'a mut Study) -> Findings<'a> {
         let recommendation = study.recommend();
         let surface = study.searcher.surface(&study.document.trials).filter(|surface| surface.held_out.len() >= 5);
+        let outlook = study.searcher.outlook(&study.document.trials);
         let scores = study.trials().iter().enumerate().filter_map(|(index, trial)| Some((index, study.score(trial)?)));
         let mut scores: Vec<_> = scores.map(|(index, score)| (index, !score.feasible, score.loss())).collect();
         scores.sort_by(|a, b| a.1.cmp(&b.1).then(a.2.total_cmp(&b.2)));
         let ranking = scores.into_iter().map(|(index, ..)| index).collect();
-        let mut findings = Findings { study, recommendation, importances: Vec::new(), surface, ranking };
+        let mut findings = Findings { study, recommendation, importances: Vec::new(), outlook, surface, ranking };
         let space = &findings.study.config.space;
         let base = findings.centre().and_then(|index| space.encode(&findings.study.trials()[index].parameters));
         if let (Some(surface), Some(base)) = (&findings.surface, base) {

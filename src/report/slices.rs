@@ -7,7 +7,7 @@ use crate::expr::Value;
 use crate::space::{Kind, Space};
 
 const CURVE_POINTS: u64 = 48;
-const GRID_POINTS: u64 = 64;
+const GRID_POINTS: u64 = 51;
 
 /// The values that one axis is shown at.
 #[derive(Serialize)]

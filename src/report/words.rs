@@ -4,7 +4,7 @@ use indexmap::IndexMap;
 
 use crate::expr::{Expr, Value};
 use crate::strategy::Prediction;
-use crate::study::Study;
+use crate::study::{Study, Tally};
 use crate::text::{count, duration, rounded, shortened};
 use crate::trial::{State, Trial};
 
@@ -35,7 +35,13 @@ pub(crate) fn totals(study: &Study) -> String {
     let parts = if parts.is_empty() { String::new() } else { format!(" ({})", parts.join(", ")) };
     let time =
         if study.document.seconds > 0.0 { format!(" in {}", duration(study.document.seconds)) } else { String::new() };
-    format!("{}{parts}{time}", count(study.trials().len(), "trial"))
+    let cost = study
+        .config
+        .goal
+        .cost
+        .as_ref()
+        .map_or(String::new(), |_| format!(", at a cost of {}", rounded(Tally::of(study).cost, 4)));
+    format!("{}{parts}{time}{cost}", count(study.trials().len(), "trial"))
 }
 
 /// The ids of the failed trials by reason, the commonest first.

@@ -23,7 +23,7 @@ use rustix::process::Signal;
 pub(crate) use call::{Job, flag};
 pub(crate) use collect::Collected;
 pub(crate) use log::last_lines;
-pub(crate) use preflight::obstacle;
+pub(crate) use preflight::{crowding, obstacle};
 pub(crate) use program::{Pass, Passing, Program, Rule, Source, Template};
 pub(crate) use reading::finite;
 
@@ -72,7 +72,7 @@ pub(crate) enum Ending {
 }
 
 impl Report {
-    fn bare(ending: Ending) -> Report {
+    pub fn bare(ending: Ending) -> Report {
         Report { ending, seconds: None, collected: Collected::default() }
     }
 }

@@ -5,6 +5,7 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use rustix::fs::{Access, access};
+use rustix::process::{Resource, getrlimit};
 
 use super::call::Call;
 use crate::text::printable;
@@ -22,6 +23,16 @@ pub(crate) fn obstacle(call: &Call) -> Option<String> {
         None => "there is no such program on the PATH; install it, or give its path".into(),
     };
     Some(printable(&format!("cannot start `{name}`: {cause}")).into_owned())
+}
+
+/// The cause and the remedy, if this process may not open enough files for so many local trials.
+pub(crate) fn crowding(workers: usize) -> Option<String> {
+    // Two pipes and two logs a trial, and some to spare.
+    let needed = 4 * workers as u64 + 32;
+    let allowed = getrlimit(Resource::Nofile).current.filter(|allowed| *allowed < needed)?;
+    Some(format!(
+        "{workers} workers need {needed} open files, and the limit is {allowed}; run `ulimit -n {needed}` first"
+    ))
 }
 
 fn locate(name: &str, call: &Call) -> Option<PathBuf> {

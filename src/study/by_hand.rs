@@ -106,6 +106,7 @@ impl Study {
             (0..self.trials().len()).rev().filter(|&index| self.trials()[index].state == State::Queued).collect();
         let stopped = loop {
             self.document.seconds = earlier + began.elapsed().as_secs_f64();
+            tally.weigh_target(self);
             if let Some(rule) = tally.stop_rule(self, self.document.seconds) {
                 break Some(rule);
             }

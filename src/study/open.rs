@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use super::{Error, Study, places, verdict};
 use crate::config::{Config, Override};
 use crate::history::{self, CHECKPOINT, Document, Hold, Origin, Store};
-use crate::runner::{Pass, Program};
+use crate::runner::{self, Pass, Program};
 use crate::text::{printable, shell_words};
 use crate::trial::Trial;
 
@@ -80,6 +80,14 @@ impl Study {
         let origin = Origin { study: folder.into(), config: config.path.clone(), started_in };
         let program = runnable(&config, &command, &origin, launch.local)?;
         config.searcher(0, None)?;
+        let holds = |path: &Path| folder.canonicalize().is_ok_and(|folder| path.starts_with(folder));
+        if launch.fresh && (holds(&program.home) || config.path.as_deref().is_some_and(holds)) {
+            let remedy = "give --dir a folder of its own";
+            return Err(Error::Input(format!(
+                "--fresh would move {} with your own files in it; {remedy}",
+                folder.display()
+            )));
+        }
         let aside = if launch.fresh { history::set_aside(folder)? } else { None };
         let mut study = Study::adopt(config, folder, Hold::Run)?;
         study.notes.extend(aside.map(|aside| format!("the old study is now {}", aside.display())));
@@ -105,8 +113,11 @@ impl Study {
         Ok(())
     }
 
-    /// The stored command, ready to run.
-    pub(crate) fn program(&self, local: bool) -> Result<Program, Error> {
+    /// The stored command, ready to run. A study that has never run takes its config's.
+    pub(crate) fn program(&mut self, local: bool) -> Result<Program, Error> {
+        if self.document.command.is_empty() {
+            self.document.command = self.config.argv().into();
+        }
         runnable(&self.config, &self.document.command, &self.document.origin, local)
     }
 
@@ -147,6 +158,9 @@ fn runnable(config: &Config, command: &[String], origin: &Origin, local: bool) -
     let mut program = described(config, command, origin)?;
     program.slurm.take_if(|_| local);
     verdict::preflight(config, &program)?;
+    if let Some(why) = runner::crowding(config.schedule.workers).filter(|_| program.slurm.is_none()) {
+        return Err(Error::Input(why));
+    }
     Ok(program)
 }
 

@@ -8,6 +8,8 @@ use crate::trial::{Score, State, Trial};
 
 /// Without a `failures` rule, so many in a row end a study in which nothing has succeeded.
 const HOPELESS: usize = 10;
+/// Fewer noisy results cannot tell luck from merit.
+const FEWEST_UNDER_NOISE: usize = 10;
 
 /// Takes in each trial once, so a step costs the same however long the study is.
 #[derive(Clone, Debug, Default)]
@@ -22,6 +24,8 @@ pub(crate) struct Tally {
     pub front: Vec<Score>,
     pub failures_in_a_row: usize,
     since_better: usize,
+    /// A result has reached the target, but the model takes that for luck.
+    target_doubted: bool,
 }
 
 impl Tally {
@@ -61,14 +65,22 @@ impl Tally {
         true
     }
 
+    /// Under noise, or over an environment, one result is not the objective: the model must agree.
+    pub fn weigh_target(&mut self, study: &mut Study) {
+        if self.front.iter().any(|best| study.is_on_target(best.loss())) {
+            let expected =
+                study.recommend().predicted.map(|predicted| study.config.goal.objectives[0].flip(predicted.mean));
+            let must_have_model = study.config.goal.is_declared_noisy() && self.done < FEWEST_UNDER_NOISE;
+            self.target_doubted = must_have_model || expected.is_some_and(|loss| !study.is_on_target(loss));
+        }
+    }
+
     /// The key of the rule that ends the study after so many seconds in all, if one does.
     pub fn stop_rule(&self, study: &Study, seconds: f64) -> Option<&'static str> {
-        let Stop { evaluations, cost, target, stagnation, failures, .. } = study.config.stop;
+        let Stop { evaluations, cost, stagnation, failures, .. } = study.config.stop;
         let failures = failures.or((self.done == 0).then_some(HOPELESS));
-        let reached =
-            |target| self.front.iter().any(|best| best.loss() <= study.config.goal.objectives[0].flip(target));
         let rules = [
-            ("target", target.is_some_and(reached)),
+            ("target", !self.target_doubted && self.front.iter().any(|best| study.is_on_target(best.loss()))),
             ("failures", failures.is_some_and(|most| self.failures_in_a_row >= most)),
             ("evaluations", evaluations.is_some_and(|most| self.spent >= most)),
             ("time", study.config.stop.seconds.is_some_and(|most| seconds >= most)),
@@ -87,6 +99,10 @@ impl Tally {
 }
 
 impl Study {
+    fn is_on_target(&self, loss: f64) -> bool {
+        self.config.stop.target.is_some_and(|target| loss <= self.config.goal.objectives[0].flip(target))
+    }
+
     /// Whether a trial lies in today's space, at the target of every fidelity.
     pub(crate) fn counts_in_full(&self, trial: &Trial) -> bool {
         let space = &self.config.space;

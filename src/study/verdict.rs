@@ -81,6 +81,11 @@ pub(crate) fn missing_output_hint(trial: &Trial, goal: &Goal) -> Option<String> 
     if !trial.unscored || trial.reason != Some(Unscored::Missing(name.clone()).to_string()) {
         return None;
     }
+    if let Some(meant) = nearest(&name, trial.parameters.keys().map(String::as_str)).filter(|_| name != "value") {
+        return Some(
+            printable(&format!("`{name}` is neither a parameter nor printed; did you mean `{meant}`?")).into_owned(),
+        );
+    }
     let printed: Vec<&str> = trial
         .outputs
         .keys()

@@ -6,6 +6,12 @@ mod show;
 pub(crate) use decode::read_limited;
 pub(crate) use show::{count, duration, list, printable, rounded, shell_words, shortened};
 
+/// One spelling for texts that a person would call the same: without outer spaces, in lower case, and
+/// with each accent joined to its letter.
+pub(crate) fn folded(text: &str) -> String {
+    unicode_normalization::UnicodeNormalization::nfkc(text.trim()).collect::<String>().to_lowercase()
+}
+
 /// The candidate that `typed` is most likely a slip for, if any is close.
 pub(crate) fn nearest<'a>(typed: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let typed = shortened(typed, 100).to_lowercase();

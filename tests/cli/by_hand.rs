@@ -49,6 +49,9 @@ fn a_bad_row_keeps_out_the_whole_file() {
     lab.write("old.csv", "x,value\n0.5,1\nhalf,2\n");
     lab.bopt("import s.toml old.csv").exits(2).says("line 3").says("Nothing was added");
     assert!(!lab.path("s.bopt").exists());
+    lab.write("s.toml", "[parameters]\nx = { min = 0, max = 1, start = 0.5 }\nc = { choices = ['größer'] }");
+    lab.write("old.csv", "x,c,value\n0.1,gro\u{308}ßer,1\n,größer,2\n");
+    lab.bopt("import s.toml old.csv").exits(2).says("line 3: there is no value for `x`");
 }
 
 #[test]

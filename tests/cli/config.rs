@@ -31,6 +31,7 @@ fn a_mistake_shows_its_line_and_the_remedy_before_any_trial() {
         ("[strategy]\nname = 'randon'", "did you mean `random`"),
         ("[constraints]\nodd = 'x = 1'", "=="),
         ("[constraints]\nnever = 'x > 2'", "`never`"),
+        ("max-iter = 3\n[constraints]\nfew = 'max-iter * x < 2'", "put the name in backticks"),
         ("[outputs]\ny = { pattern = '(' }", "not a regular expression"),
         ("[command]\ntemplates = { a = 'absent.in' }", "cannot be read"),
         ("[command]\ntemplates = { '../a' = 's.toml' }", "inside the trial's folder"),

@@ -29,3 +29,24 @@ fn the_network_learns_its_digits_with_some_trainings_cut_short() {
     assert!(best["outputs"]["epoch"] == 40.0 && best["value"].as_f64().unwrap() < 0.2, "{best}");
     assert!(lab.numbers("/outputs/epoch").iter().filter(|epoch| **epoch < 40.0).count() >= 3);
 }
+
+#[test]
+fn the_filter_with_two_objectives_has_the_same_front_in_best_status_export_and_report() {
+    let lab = Lab::new("");
+    let front = run_example(&lab, "filter-front", "--evaluations 60")["front"].clone();
+    let points: Vec<[f64; 2]> = front
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|member| [0, 1].map(|at| member["values"][at].as_f64().unwrap()))
+        .collect();
+    assert!(points.len() >= 4 && points.iter().any(|[_, rejection]| *rejection > 30.0), "{points:?}");
+    assert!(
+        points.is_sorted_by(|a, b| a[0] <= b[0] && a[1] <= b[1]),
+        "more rejection must cost more ripple: {points:?}"
+    );
+    assert_eq!(lab.bopt("status s.bopt --json").json()["best"]["front"], front);
+    assert_eq!(lab.bopt("export s.bopt").stdout.matches(",true,").count(), points.len());
+    lab.bopt("best s.bopt").succeeds().prints(&format!("Pareto front, {} trials", points.len()));
+    lab.bopt("report s.bopt -o -").succeeds().prints("A balanced choice from the front");
+}

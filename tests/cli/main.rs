@@ -8,6 +8,7 @@ mod config;
 mod crashes;
 mod examples;
 mod harness;
+mod manual;
 mod processes;
 mod pruning;
 mod report;

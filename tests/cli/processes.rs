@@ -144,3 +144,18 @@ fn a_relative_timeout_follows_the_good_trials() {
     lab.run("--evaluations 4").succeeds();
     assert!(lab.trials()[3]["reason"].as_str().unwrap().starts_with("timeout"));
 }
+
+#[test]
+fn a_trial_that_is_signalled_together_with_bopt_is_not_a_failure() {
+    let lab = Lab::with_sim(ONE_REAL, "kill -TERM $PPID $$");
+    lab.run("").exits(143);
+    assert_eq!(lab.column("/state"), ["interrupted"]);
+}
+
+#[test]
+fn more_workers_than_open_files_allow_are_refused_with_the_remedy() {
+    Lab::with_sim(ONE_REAL, "echo 1")
+        .shell("ulimit -n 100; bopt run s.toml --workers 50 -- ./sim")
+        .exits(2)
+        .says("ulimit -n 232");
+}

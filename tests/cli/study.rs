@@ -129,3 +129,63 @@ fn a_stored_study_of_format_1_opens_and_goes_on() {
     assert_eq!((&resumed[19]["parameters"], &resumed[19]["state"]), (&stored[19]["parameters"], &json!("done")));
     assert_eq!(resumed.as_array().unwrap().len(), 24);
 }
+
+#[test]
+fn one_lucky_result_does_not_reach_the_target_under_noise() {
+    let config = format!("{ONE_REAL}[objective]\nnoise = 3\n[stop]\ntarget = 0\nevaluations = 20");
+    let lab = Lab::with_sim(&config, "test $BOPT_TRIAL = 3 && echo -0.5 || echo $((3 + BOPT_TRIAL * 7 % 5))");
+    lab.run("").succeeds();
+    assert_eq!(lab.history()["stopped"], "evaluations");
+}
+
+#[test]
+fn fresh_never_moves_the_users_own_folder() {
+    let lab = Lab::with_sim(ONE_REAL, "echo 1");
+    lab.run("--dir . --evaluations 1").succeeds();
+    lab.run("--dir . --fresh").exits(2).says("your own files");
+}
+
+#[test]
+fn resume_runs_the_configs_command_in_a_study_that_import_began() {
+    let lab = Lab::with_sim(&format!("{ONE_REAL}[command]\nargv = ['./sim']"), "echo 1");
+    lab.shell("printf 'x\\n0.25\\n' > plan.csv; bopt import s.toml plan.csv && bopt resume s.bopt --evaluations 1")
+        .succeeds();
+    assert_eq!((lab.column("/state"), lab.numbers("/parameters/x")), (vec!["done".into()], vec![0.25]));
+}
+
+#[test]
+fn a_terminal_gets_a_live_bar_and_a_line_for_each_new_best_only() {
+    let lab = Lab::with_sim(ONE_REAL, "sleep 0.3; echo $((BOPT_TRIAL % 3))");
+    let line = "stty cols 100 rows 24; TERM=xterm bopt run s.toml --evaluations 5 -- ./sim";
+    let shown = lab
+        .shell(&format!("script -qec '{line}' /dev/null"))
+        .succeeds()
+        .prints("/5 done · 1 running · best")
+        .prints("s left");
+    assert!(shown.stdout.contains("trial 3: value = 0 (new best)") && !shown.stdout.contains("trial 2:"));
+}
+
+#[test]
+fn a_regret_rule_lifts_the_default_budget_and_shows_its_estimate() {
+    let lab = Lab::with_sim(&format!("{ONE_REAL}[stop]\nregret = 1e-3"), &printing(&["x"], "(x - 0.3)^2"));
+    let said = lab.run("").succeeds().says(", regret ≈ ").says("the expected gap to the optimum is below 0.001").stderr;
+    assert!(!said.contains("No budget is set"));
+    assert!(lab.bopt("status s.toml --json").json()["regret"].as_f64().unwrap() < 1e-2);
+    lab.bopt("status s.toml").prints("the model expects the true optimum");
+}
+
+#[test]
+fn predict_fills_in_the_best_trials_values_and_refuses_what_has_no_meaning() {
+    let lab = Lab::with_sim(
+        &format!("{ONE_REAL}y = {{ min = 0, max = 1 }}"),
+        &printing(&["x", "y"], "100 + (x - 0.3)^2 + (y - 0.5)^2"),
+    );
+    let best = lab.run("--evaluations 25 --json").json();
+    let predicted = lab.bopt("predict s.toml x=0.6 --json").json();
+    assert_eq!(predicted["parameters"]["y"], best["parameters"]["y"]);
+    assert!((predicted["mean"].as_f64().unwrap() - 100.09).abs() < 0.02, "{predicted}");
+    lab.bopt("predict s.toml x=0.6").succeeds().prints("95% interval");
+    lab.bopt("predict s.toml x=2").succeeds().says("outside the space");
+    lab.bopt("predict s.toml z=1").exits(2).says("not a parameter");
+    lab.bopt("predict s.toml x=high").exits(2).says("not a number");
+}

@@ -5,6 +5,7 @@ use std::collections::{HashMap, HashSet};
 use indexmap::IndexMap;
 
 use crate::space::{Kind, Space};
+use crate::text::folded;
 use crate::trial::Goal;
 
 /// Columns that `export` or Optuna write about a trial, which are not its outputs.
@@ -37,7 +38,7 @@ pub(super) struct Names<'a> {
 
 /// Letter case, and spaces for underscores, make no difference.
 fn loosened(name: &str) -> String {
-    name.trim().to_lowercase().replace([' ', '\u{a0}', '-'], "_")
+    folded(name).replace([' ', '-'], "_")
 }
 
 impl<'a> Names<'a> {

@@ -122,8 +122,13 @@ fn json_row(object: &Json, names: &Names) -> Result<Row, String> {
         );
     }
     let mut row = Row::default();
-    for (column, value) in cells.into_iter().filter(|(_, value)| !value.is_null()) {
-        row.take(names, &column, &value.as_str().map_or_else(|| value.to_string(), str::to_owned), Decimal::Point)?;
+    for (column, value) in cells {
+        let text = if value.is_null() {
+            String::new()
+        } else {
+            value.as_str().map_or_else(|| value.to_string(), str::to_owned)
+        };
+        row.take(names, &column, &text, Decimal::Point)?;
     }
     Ok(row)
 }

@@ -3,7 +3,7 @@
 use super::columns::{Column, Names};
 use crate::expr::Value;
 use crate::history::cell::{self, Decimal};
-use crate::space::Parameters;
+use crate::space::{Kind, Parameters};
 use crate::text::shortened;
 use crate::trial::{Outputs, State, Trial, Unscored};
 
@@ -18,6 +18,8 @@ fn is_blank(text: &str) -> bool {
 pub(super) struct Row {
     parameters: Parameters,
     outputs: Outputs,
+    /// The parameters whose cells are empty.
+    blank: Vec<String>,
     state: Option<State>,
     reason: Option<String>,
     /// A needed output that was given, but as NaN, infinity or a spreadsheet's error.
@@ -37,7 +39,7 @@ impl Row {
                     self.parameters.insert(name.clone(), Value::Text(text.into()));
                     self.foreign = Some(format!("column `{name}`: {why}"));
                 }
-                _ => {}
+                _ => self.blank.push(name.clone()),
             },
             _ if is_blank(text) => {}
             Column::Needed(name) => match cell::number(text, decimal).or(cell::boolean(text).map(f64::from)) {
@@ -66,6 +68,17 @@ impl Row {
             .complete(&self.parameters)
             .map_err(|name| format!("there is no value for `{name}`; add one, or give it a `start`"));
         let mut misfit = self.foreign.or(complete.clone().err());
+        // `start` stands for a column that is absent, but an empty cell is more likely an oversight.
+        let is_searched = |name: &&String| !matches!(names.kinds[name.as_str()], Kind::Constant(_) | Kind::Formula(_));
+        if let Some(name) = self
+            .blank
+            .iter()
+            .filter(is_searched)
+            .find(|name| complete.as_ref().is_ok_and(|all| all.contains_key(*name)))
+            && self.state.is_none()
+        {
+            misfit = misfit.or(Some(format!("there is no value for `{name}`; fill it in, or remove the row")));
+        }
         let mut trial = Trial::new(0, State::Done, complete.unwrap_or(self.parameters), "import");
         let has_result = self.outputs.keys().any(|name| names.needed.contains(&name.as_str()));
         let scored = names.goal.score(&trial.parameters, &self.outputs);

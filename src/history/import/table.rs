@@ -137,7 +137,7 @@ fn find_decimal(table: &Table, columns: &[Column], names: &Names) -> Result<Deci
                 [None, Some(_)] => return Ok(Decimal::Comma),
                 // Outside a file with semicolons, nobody writes a thousand as 1.000.
                 [Some(_), Some(_)] if text.contains(',') || table.separator == b';' => {
-                    drop(doubt.get_or_insert((line, text.to_owned())))
+                    doubt = doubt.or(Some((line, text.to_owned())))
                 }
                 _ => {}
             }

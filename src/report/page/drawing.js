@@ -74,13 +74,13 @@ function draw(id, height, describe) {
   figures(id).append(box);
   // Drawn once every section is in place and has its width.
   queueMicrotask(() => {
-    const chart = echarts.init(box);
+    const chart = echarts.init(box, null, { renderer: indices.length > 1000 && id !== "contour" ? "canvas" : "svg" });
     const paint = () => {
       const options = describe(box.clientWidth);
       const text = { color: colour("text") };
       chart.setOption({
         animation: false,
-        progressiveThreshold: Infinity,
+        progressive: 0,
         textStyle: { fontFamily: "system-ui, sans-serif" },
         ...options,
         grid: { left: 8, right: 16, top: options.legend ? 36 : 12, bottom: 8, outerBoundsMode: "same", ...options.grid },

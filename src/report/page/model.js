@@ -82,7 +82,7 @@ function drawContour() {
   const [xs, ys] = [across, up].map((sweep) => study.parameters.find((column) => column.name === sweep.name)?.values ?? []);
   const at = (index) => [cellOf(across, xs[index]), cellOf(up, ys[index]), index];
   const sides = (sweep) => [
-    axis(sweep.name, { type: "category", data: sweep.values.map((value) => String(shown(value, 3))), axisLabel: { interval: sweep.values.length > 16 ? 8 : "auto" } }),
+    axis(sweep.name, { type: "category", data: sweep.values.map((value) => String(shown(value, 3))), axisLabel: { interval: sweep.values.length > 16 ? 9 : "auto" } }),
     { show: false, min: -0.5, max: sweep.values.length - 0.5 },
   ];
   const above = { xAxisIndex: 1, yAxisIndex: 1 };
@@ -97,7 +97,7 @@ function drawContour() {
     },
     tooltip: { formatter: ({ value: [x, y, z] }) => tip(`${across.name} = ${shown(across.values[x], 4)}`, `${up.name} = ${shown(up.values[y], 4)}`, `${objective.name} ≈ ${shown(z)}`) },
     series: [
-      { type: "heatmap", progressiveThreshold: Infinity, data: cells.filter((cell) => cell[2] !== null), emphasis: { disabled: true } },
+      { type: "heatmap", data: cells.filter((cell) => cell[2] !== null), emphasis: { disabled: true } },
       dots("trials", study.ranking.filter((_, rank) => rank % stride === 0).map(at), "text", { ...above, symbolSize: 5, itemStyle: { color: "#fff", borderColor: "#000", borderWidth: 0.8 } }),
       { ...star(chosen.map(at)), ...above },
     ],

@@ -66,6 +66,11 @@ impl Process {
         }
         let ending =
             cut_short.or(status.signal().map(Ending::Signal)).unwrap_or(Ending::Exit(status.code().unwrap_or(1)));
+        if matches!(ending, Ending::Signal(libc::SIGINT | libc::SIGTERM | libc::SIGHUP) | Ending::Exit(129 | 130 | 143))
+        {
+            // A shutdown signals every process at once. If bopt is among them, that news should come first.
+            std::thread::sleep(10 * TICK);
+        }
         // A program that fails while its log cannot be written has most likely met the same full disk.
         if let Err(error) = streams.logs.into_iter().try_for_each(Log::close)
             && ending != Ending::Exit(0)

@@ -68,6 +68,7 @@ impl Run<'_> {
     fn store_result(&mut self, trial: &Trial) -> Result<(), Error> {
         self.study.record(Entry::new(vec![trial.clone()], None, Some(self.seconds())), true)?;
         let is_better = self.tally.add(self.study, trial);
+        self.tally.weigh_target(self.study);
         self.timeouts.add(trial);
         self.pruner.iter_mut().for_each(|pruner| pruner.ended(trial));
         self.search_paused = None;

@@ -1,6 +1,7 @@
 //! The loop: keeps every worker busy until a rule, a signal or an error ends the run.
 
 mod ending;
+mod starting;
 mod timeout;
 
 use std::collections::{BTreeMap, VecDeque};
@@ -8,17 +9,14 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use super::prune::Pruner;
-use super::{Error, Study, Tally, now, tally, verdict};
-use crate::history::Entry;
-use crate::runner::{Event, Program, Runner};
-use crate::strategy::{Finish, Next};
-use crate::trial::{State, Trial};
+use super::{Error, Study, Tally, key_of};
+use crate::runner::{Ending, Event, Program, Report, Runner};
+use crate::strategy::Finish;
+use crate::trial::Trial;
 use timeout::Timeouts;
 
 /// How often the display hears of a run in which nothing happens.
 const TICK: Duration = Duration::from_millis(250);
-/// A `kill -9` forgets at most this much of the time spent.
-const TIME_STORED_EVERY: f64 = 60.0;
 
 /// What the user is told during a run.
 pub(crate) enum Update<'a> {
@@ -94,8 +92,9 @@ impl Study {
             study: self,
             observe,
         };
+        run.tally.weigh_target(run.study);
         run.pick_up()?;
-        run.to_the_end();
+        run.keep_workers_busy();
         let (stopped, seconds) = (run.stop_reason(), run.seconds());
         let Run { outcome, error, .. } = run;
         let was_cut_short = outcome.signal.is_some() || error.is_some();
@@ -108,30 +107,7 @@ impl Study {
 }
 
 impl Run<'_> {
-    /// Queues what earlier runs left undone, and takes over their Slurm jobs.
-    fn pick_up(&mut self) -> Result<(), Error> {
-        let undone = |trial: &&Trial| matches!(trial.state, State::Queued | State::Running | State::Interrupted);
-        for mut trial in self.study.trials().iter().filter(undone).cloned().collect::<Vec<_>>() {
-            let job = verdict::job(&trial, &self.folder, self.study.document.seed, None);
-            if trial.state == State::Running && self.runner.adopt(job).map_err(|error| self.trouble(&error))? {
-                self.tally.spent += 1;
-                self.active.insert(trial.id, Active { trial, timeout: None, retries: 0, retry_at: None });
-                continue;
-            }
-            if trial.state == State::Running {
-                trial.state = State::Interrupted;
-                self.study.record(Entry::new(vec![trial.clone()], None, None), false)?;
-            }
-            // An edit may have ruled the point out; it then keeps its place in the history, and is not run.
-            let space = &self.study.config.space;
-            if space.complete(&trial.parameters).is_ok_and(|values| space.contains(&values)) {
-                self.waiting.push_back(trial.id);
-            }
-        }
-        Ok(())
-    }
-
-    fn to_the_end(&mut self) {
+    fn keep_workers_busy(&mut self) {
         loop {
             // Results that are in already come first, so that the next choice knows them.
             while let Some(event) = self.runner.next(Duration::ZERO) {
@@ -160,57 +136,9 @@ impl Run<'_> {
         }
     }
 
-    /// Gives every free worker a trial.
-    fn fill(&mut self) -> Result<(), Error> {
-        if self.is_cut_short() {
-            return Ok(());
-        }
-        if self.seconds() > self.study.document.seconds + TIME_STORED_EVERY {
-            self.study.record(Entry::new(Vec::new(), None, Some(self.seconds())), false)?;
-        }
-        for (_, due) in self.take_active(|active| active.retry_at.is_some_and(|at| at <= Instant::now())) {
-            self.tally.spent -= 1;
-            self.start(due.trial, due.retries)?;
-        }
-        let workers = self.study.config.schedule.workers;
-        while self.active.len() < workers && self.tally.stop_rule(self.study, self.seconds()).is_none() {
-            if self.waiting.is_empty() && self.search_paused.is_none() {
-                let left = self.study.config.stop.evaluations.map_or(workers, |most| most - self.tally.spent);
-                let first = self.study.trials().len() as u64 + 1;
-                match self.study.suggest(left.min(workers - self.active.len()), State::Queued)? {
-                    Next::Try(points) => self.waiting.extend(first..first + points.len() as u64),
-                    Next::Wait => self.search_paused = Some(None),
-                    Next::Stop(finish) => self.search_paused = Some(Some(finish)),
-                }
-            }
-            let Some(id) = self.waiting.pop_front() else { break };
-            self.start(self.study.trials()[id as usize - 1].clone(), 0)?;
-        }
-        Ok(())
-    }
-
     fn take_active(&mut self, wanted: impl Fn(&Active) -> bool) -> BTreeMap<u64, Active> {
         let ids: Vec<u64> = self.active.iter().filter(|(_, active)| wanted(active)).map(|(id, _)| *id).collect();
         ids.iter().filter_map(|id| self.active.remove_entry(id)).collect()
-    }
-
-    fn start(&mut self, mut trial: Trial, retries: usize) -> Result<(), Error> {
-        let mut taken: Vec<usize> = self.active.values().filter_map(|active| active.trial.worker).collect();
-        taken.sort_unstable();
-        trial.worker = (0..).find(|worker| taken.binary_search(worker).is_err());
-        (trial.state, trial.started, trial.reason) = (State::Running, Some(now()), None);
-        trial.progress.clear();
-        trial.parameters = self.study.config.space.complete(&trial.parameters).unwrap_or(trial.parameters);
-        let timeout = self.timeouts.current();
-        let job = verdict::job(&trial, &self.folder, self.study.document.seed, timeout);
-        // The folder is cleared before the trial is stored as running, so a job found there later is this one's.
-        job.prepare(self.runner.program()).map_err(|error| self.trouble(&error))?;
-        let outlives_bopt = self.runner.program().slurm.is_some();
-        self.study.record(Entry::new(vec![trial.clone()], None, None), outlives_bopt)?;
-        self.runner.start(job).map_err(|error| self.trouble(&error))?;
-        self.tally.spent += 1;
-        self.active.insert(trial.id, Active { trial, timeout, retries, retry_at: None });
-        Ok(())
     }
 
     fn interrupt(&mut self, signal: i32) {
@@ -219,6 +147,13 @@ impl Run<'_> {
             self.take_active(|active| active.retry_at.is_some());
             self.active.keys().for_each(|&id| self.runner.stop(id, signal));
             self.tell("stopping; a second Ctrl-C kills the trials at once".into());
+        } else if signal != libc::SIGHUP {
+            // A controller that does not answer must not hold the user.
+            let jobs: Vec<u64> = self.active.keys().copied().filter(|&id| !self.runner.is_local(id)).collect();
+            if !jobs.is_empty() {
+                self.tell("not waiting for Slurm; see with squeue whether the jobs are cancelled".into());
+            }
+            jobs.into_iter().for_each(|id| self.handle(Event::Ended { id, report: Report::bare(Ending::Stopped) }));
         }
     }
 
@@ -237,7 +172,7 @@ impl Run<'_> {
     }
 
     fn stop_reason(&self) -> Option<&'static str> {
-        self.tally.stop_rule(self.study, self.seconds()).or(self.search_paused.flatten().map(tally::key_of))
+        self.tally.stop_rule(self.study, self.seconds()).or(self.search_paused.flatten().map(key_of))
     }
 
     /// Of all the study's runs.

@@ -114,3 +114,14 @@ fn a_hopeless_job_is_pruned() {
     cluster.await_quiet();
     assert!(cluster.jobs().contains(&"CANCELLED".into()));
 }
+
+#[test]
+#[ignore = "needs root and Slurm"]
+fn the_manuals_page_on_clusters_works() {
+    let cluster = Cluster::around(Lab::new(""));
+    crate::manual::follow(&cluster.lab, "docs/cluster.md");
+    assert_eq!(
+        (cluster.jobs().len(), &cluster.lab.bopt("status sim.toml --json").json()["states"]["done"]),
+        (7, &8.into())
+    );
+}

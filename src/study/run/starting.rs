@@ -1,0 +1,85 @@
+//! Which trial a free worker gets: one left from before, one to retry, or a new point.
+
+use std::time::Instant;
+
+use super::{Active, Run};
+use crate::history::Entry;
+use crate::strategy::Next;
+use crate::study::{Error, now, verdict};
+use crate::trial::{State, Trial};
+
+/// A `kill -9` forgets at most this much of the time spent.
+const TIME_STORED_EVERY: f64 = 60.0;
+
+impl Run<'_> {
+    /// Queues what earlier runs left undone, and takes over their Slurm jobs.
+    pub(super) fn pick_up(&mut self) -> Result<(), Error> {
+        let undone = |trial: &&Trial| matches!(trial.state, State::Queued | State::Running | State::Interrupted);
+        for mut trial in self.study.trials().iter().filter(undone).cloned().collect::<Vec<_>>() {
+            let job = verdict::job(&trial, &self.folder, self.study.document.seed, None);
+            if trial.state == State::Running && self.runner.adopt(job).map_err(|error| self.trouble(&error))? {
+                self.tally.spent += 1;
+                self.active.insert(trial.id, Active { trial, timeout: None, retries: 0, retry_at: None });
+                continue;
+            }
+            if trial.state == State::Running {
+                trial.state = State::Interrupted;
+                self.study.record(Entry::new(vec![trial.clone()], None, None), false)?;
+            }
+            // An edit may have ruled the point out; it then keeps its place in the history, and is not run.
+            let space = &self.study.config.space;
+            if space.complete(&trial.parameters).is_ok_and(|values| space.contains(&values)) {
+                self.waiting.push_back(trial.id);
+            }
+        }
+        Ok(())
+    }
+
+    /// Gives every free worker a trial.
+    pub(super) fn fill(&mut self) -> Result<(), Error> {
+        if self.is_cut_short() {
+            return Ok(());
+        }
+        if self.seconds() > self.study.document.seconds + TIME_STORED_EVERY {
+            self.study.record(Entry::new(Vec::new(), None, Some(self.seconds())), false)?;
+        }
+        for (_, due) in self.take_active(|active| active.retry_at.is_some_and(|at| at <= Instant::now())) {
+            self.tally.spent -= 1;
+            self.start(due.trial, due.retries)?;
+        }
+        let workers = self.study.config.schedule.workers;
+        while self.active.len() < workers && self.tally.stop_rule(self.study, self.seconds()).is_none() {
+            if self.waiting.is_empty() && self.search_paused.is_none() {
+                let left = self.study.config.stop.evaluations.map_or(workers, |most| most - self.tally.spent);
+                let first = self.study.trials().len() as u64 + 1;
+                match self.study.suggest(left.min(workers - self.active.len()), State::Queued)? {
+                    Next::Try(points) => self.waiting.extend(first..first + points.len() as u64),
+                    Next::Wait => self.search_paused = Some(None),
+                    Next::Stop(finish) => self.search_paused = Some(Some(finish)),
+                }
+            }
+            let Some(id) = self.waiting.pop_front() else { break };
+            self.start(self.study.trials()[id as usize - 1].clone(), 0)?;
+        }
+        Ok(())
+    }
+
+    fn start(&mut self, mut trial: Trial, retries: usize) -> Result<(), Error> {
+        let mut taken: Vec<usize> = self.active.values().filter_map(|active| active.trial.worker).collect();
+        taken.sort_unstable();
+        trial.worker = (0..).find(|worker| taken.binary_search(worker).is_err());
+        (trial.state, trial.started, trial.reason) = (State::Running, Some(now()), None);
+        trial.progress.clear();
+        trial.parameters = self.study.config.space.complete(&trial.parameters).unwrap_or(trial.parameters);
+        let timeout = self.timeouts.current();
+        let job = verdict::job(&trial, &self.folder, self.study.document.seed, timeout);
+        // The folder is cleared before the trial is stored as running, so a job found there later is this one's.
+        job.prepare(self.runner.program()).map_err(|error| self.trouble(&error))?;
+        let outlives_bopt = self.runner.program().slurm.is_some();
+        self.study.record(Entry::new(vec![trial.clone()], None, None), outlives_bopt)?;
+        self.runner.start(job).map_err(|error| self.trouble(&error))?;
+        self.tally.spent += 1;
+        self.active.insert(trial.id, Active { trial, timeout, retries, retry_at: None });
+        Ok(())
+    }
+}
