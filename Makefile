@@ -1,12 +1,14 @@
 # `make demo` and `make test` first install what is missing.
 
+BOPT = $(or $(CARGO_TARGET_DIR),target)/release/bopt
+
 .PHONY: demo test lint build-tools test-tools
 
 demo: build-tools
 	@.ci/install ngspice
 	cargo build --release --locked
-	target/release/bopt run configs/filter.toml --dir target/demo.bopt --fresh
-	target/release/bopt report target/demo.bopt -o target/demo.html
+	$(BOPT) run configs/filter.toml --fresh
+	$(BOPT) report configs/filter.toml
 
 test: test-tools
 	cargo test --locked

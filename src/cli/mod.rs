@@ -17,6 +17,7 @@ mod transfer;
 
 use std::process::ExitCode;
 
+use clap::error::{ContextKind, ContextValue, ErrorKind};
 use clap::{Parser, Subcommand};
 
 use crate::config::ConfigError;
@@ -75,7 +76,7 @@ enum Command {
 
 /// Runs the `bopt` command with this process's arguments.
 pub fn main() -> ExitCode {
-    let result = match Cli::parse().command {
+    let result = match Cli::try_parse().unwrap_or_else(|error| with_tip(error).exit()).command {
         Command::Run(args) => run::run(args),
         Command::Resume(args) => run::resume(args),
         Command::Init(args) => init::run(args),
@@ -104,6 +105,20 @@ pub fn main() -> ExitCode {
             error.is::<ConfigError>() || matches!(error.downcast_ref(), Some(Error::Config(_) | Error::Input(_)));
         ExitCode::from(if is_wrong { WRONG_CALL } else { FAILED })
     })
+}
+
+/// Explains the commonest slip: a program named without the `--` before it.
+fn with_tip(mut error: clap::Error) -> clap::Error {
+    let takes_command = std::env::args_os().nth(1).is_some_and(|name| name == "run" || name == "check");
+    if let Some(ContextValue::String(word)) = error.get(ContextKind::InvalidArg)
+        && takes_command
+        && error.kind() == ErrorKind::UnknownArgument
+        && !word.starts_with('-')
+    {
+        let tip = format!("put -- before your program, as in `-- {word}`");
+        error.insert(ContextKind::Suggested, ContextValue::StyledStrs(vec![tip.into()]));
+    }
+    error
 }
 
 /// An error that ends with exit status 2.

@@ -191,5 +191,10 @@ fn explain_last_failure(study: &Study) {
         say(&format!("The end of its {stream}:\n  | {}", lines.join("\n  | ").replace('\t', "    ")));
     }
     say(&format!("Its logs are in {}", folder.display()));
+    if !trial.unscored {
+        say(
+            "The search keeps away from points that failed. If the fault was not in the points, mend it and use `bopt run --fresh`.",
+        );
+    }
     missing_output_hint(trial, &study.config.goal).iter().for_each(|hint| note(hint));
 }

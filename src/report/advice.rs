@@ -36,6 +36,9 @@ impl Findings<'_> {
         let too_few = results < 2 * study.config.space.dimensions() + 5;
         if study.document.stopped.as_deref() == Some("exhausted") {
             return "More trials cannot help: every point of the space has been tried.".into();
+        } else if results == 0 && study.document.stopped.as_deref() == Some("failures") {
+            return "More trials will not help until the program is mended; `bopt check` shows what one trial does."
+                .into();
         } else if too_few || self.recommendation.best.is_none() {
             let why = if too_few {
                 format!("with {} it is too early to tell what is best", count(results, "result"))

@@ -156,14 +156,18 @@ impl Job {
     }
 }
 
+pub(super) fn is_script(path: &Path) -> bool {
+    path.extension().is_some_and(|ending| SCRIPT_ENDINGS.iter().any(|script| ending == *script))
+}
+
 /// The program and its script stay within reach when the trial works in its own folder.
 fn anchored(program: &Program, argument: String, is_program: bool) -> String {
     if !program.in_trial_folder {
         return argument;
     }
     let path = Path::new(argument.strip_prefix("./").unwrap_or(&argument));
-    let is_script = path.extension().is_some_and(|ending| SCRIPT_ENDINGS.iter().any(|script| ending == *script));
-    let at_home = if is_program { argument.contains('/') } else { is_script && program.home.join(path).is_file() };
+    let at_home =
+        if is_program { argument.contains('/') } else { is_script(path) && program.home.join(path).is_file() };
     let provided = program.templates.iter().any(|template| template.target == path)
         || program.links.iter().filter_map(|link| link.file_name()).any(|link| path.starts_with(link));
     if at_home && !provided { program.home.join(path).to_string_lossy().into_owned() } else { argument }

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use rustix::fs::{Access, access};
 use rustix::process::{Resource, getrlimit};
 
-use super::call::Call;
+use super::call::{Call, is_script};
 use crate::text::printable;
 
 /// The cause and the remedy, if the call is bound to fail.
@@ -17,7 +17,7 @@ pub(crate) fn obstacle(call: &Call) -> Option<String> {
         return Some(format!("its working folder {} is gone; use `bopt run` from the new one", call.workdir.display()));
     }
     let cause = match locate(name, call) {
-        Some(path) => fault(&path, call)?,
+        Some(path) => fault(&path, call).or_else(|| script_fault(call))?,
         None if call.workdir.join(name).is_file() => format!("it is not on the PATH; write ./{name}"),
         None if name.contains(' ') => "there is no such program; give each argument as a word of its own".into(),
         None => "there is no such program on the PATH; install it, or give its path".into(),
@@ -33,6 +33,34 @@ pub(crate) fn crowding(workers: usize) -> Option<String> {
     Some(format!(
         "{workers} workers need {needed} open files, and the limit is {allowed}; run `ulimit -n {needed}` first"
     ))
+}
+
+/// What is wrong with the script in a call such as `python3 sim.py`.
+fn script_fault(call: &Call) -> Option<String> {
+    let [interpreter, script, ..] = &call.argv[..] else { return None };
+    let interpreter =
+        Path::new(interpreter).file_name()?.to_str()?.trim_end_matches(|c: char| c.is_ascii_digit() || c == '.');
+    let is_shell = ["sh", "bash"].contains(&interpreter);
+    let path = call.workdir.join(script);
+    if !(is_shell || ["python", "Rscript", "julia", "perl", "ruby", "node", "lua"].contains(&interpreter))
+        || !is_script(&path)
+        || script.starts_with('-')
+    {
+        return None;
+    } else if !path.exists() {
+        return Some(format!("there is no file {}", path.display()));
+    }
+    (is_shell && first_bytes(&path)?.contains("\r\n")).then(|| crlf(&path))
+}
+
+fn crlf(script: &Path) -> String {
+    format!("the script has Windows line ends (CRLF); run `sed -i 's/\\r$//' {}`", script.display())
+}
+
+fn first_bytes(path: &Path) -> Option<String> {
+    let mut start = Vec::new();
+    File::open(path).ok()?.take(512).read_to_end(&mut start).ok()?;
+    Some(String::from_utf8_lossy(&start).into_owned())
 }
 
 fn locate(name: &str, call: &Call) -> Option<PathBuf> {
@@ -53,9 +81,7 @@ fn fault(path: &Path, call: &Call) -> Option<String> {
     if access(path, Access::EXEC_OK).is_err() {
         return Some(format!("it is not executable; run `chmod +x {shown}`"));
     }
-    let mut start = Vec::new();
-    File::open(path).ok()?.take(512).read_to_end(&mut start).ok()?;
-    let start = String::from_utf8_lossy(&start);
+    let start = first_bytes(path)?;
     let first = start.split('\n').next()?;
     if first.starts_with("\u{feff}#!") {
         return Some("a byte-order mark hides its #! line; save it as UTF-8 without one".into());
@@ -65,7 +91,7 @@ fn fault(path: &Path, call: &Call) -> Option<String> {
         return is_text.then(|| "it has no first line such as #!/bin/sh; add one, or name its interpreter".into());
     };
     if line.ends_with('\r') {
-        return Some(format!("it has Windows line ends (CRLF); run `sed -i 's/\\r$//' {shown}`"));
+        return Some(crlf(path));
     }
     let interpreter = match line.split_whitespace().collect::<Vec<_>>()[..] {
         [env, name, ..] if env.ends_with("/env") && !name.starts_with('-') && !name.contains('=') => name,

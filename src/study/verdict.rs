@@ -26,10 +26,10 @@ pub(super) fn job(trial: &Trial, study: &Path, seed: u64, timeout: Option<f64>) 
 /// Refuses a program that cannot be started.
 pub(super) fn preflight(config: &Config, program: &Program) -> Result<(), Error> {
     let first = Path::new(&program.argv[0]);
+    let is_template =
+        |word: &String| program.templates.iter().any(|template| Path::new(word).ends_with(&template.target));
     let comes_with_trial = program.argv[0].contains('{')
-        || program.in_trial_folder
-            && (program.templates.iter().any(|template| first.ends_with(&template.target))
-                || !program.links.is_empty());
+        || program.in_trial_folder && (program.argv.iter().take(2).any(is_template) || !program.links.is_empty());
     // A cluster's nodes may have programs that this machine lacks.
     let is_elsewhere = program.slurm.is_some() && (first.is_absolute() || !program.argv[0].contains('/'));
     if comes_with_trial || is_elsewhere {

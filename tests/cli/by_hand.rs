@@ -27,9 +27,9 @@ fn asked_points_wait_for_their_results_and_run_leaves_them_alone() {
 #[test]
 fn simultaneous_calls_wait_their_turn_and_lose_nothing() {
     let lab = Lab::new(ONE_REAL);
-    let experiment = r#"id=$(bopt ask s.toml | sed 's/{"id":\([0-9]*\).*/\1/') && bopt tell s.toml $id $id"#;
+    let experiment = r#"set -- $(bopt ask s.toml | tr ':,}' '   ') && bopt tell s.toml $2 $5 told=$2"#;
     lab.shell(&format!("for n in $(seq 16); do ({experiment}) & done; wait")).succeeds();
-    assert_eq!(lab.numbers("/outputs/value"), (1..=16).map(f64::from).collect::<Vec<_>>());
+    assert_eq!(lab.numbers("/outputs/told"), (1..=16).map(f64::from).collect::<Vec<_>>());
     assert_eq!(distinct(&lab.column("/parameters")), 16);
 }
 

@@ -133,6 +133,7 @@ fn a_program_that_cannot_start_is_explained_and_spends_nothing() {
     let lab = Lab::with_sim(ONE_REAL, "echo 1");
     lab.write("plain", "#!/bin/sh\necho 1\n");
     lab.executable("dos", "#!/usr/bin/env sh\r\necho 1\r\n");
+    lab.write("dos.sh", "echo 1\r\n");
     lab.executable("bare", "echo 1\n");
     lab.executable("odd", "#!/usr/bin/env no-such-language\n");
     for (program, cause) in [
@@ -142,11 +143,14 @@ fn a_program_that_cannot_start_is_explained_and_spends_nothing() {
         ("./bare", "#!/bin/sh"),
         ("./odd", "no-such-language"),
         ("sim", "write ./sim"),
+        ("sh absent.sh", "no file"),
+        ("sh dos.sh", "Windows line ends"),
     ] {
         lab.bopt(&format!("run s.toml -- {program}")).exits(2).says(cause);
         assert!(!lab.path("s.bopt").exists());
     }
     lab.bopt("run s.toml").exits(2).says("no command");
+    lab.bopt("run s.toml ./sim").exits(2).says("put -- before your program");
 }
 
 #[test]

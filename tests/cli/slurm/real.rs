@@ -22,11 +22,15 @@ fn the_circuit_survives_a_kill_with_no_job_run_twice() {
         source("configs")
     ))
     .succeeds();
-    let mut live = lab.start("bopt run s.toml --seed 1 --workers 4 --evaluations 20");
+    let live = lab.start("bopt run s.toml --seed 1 --workers 4 --evaluations 20");
     lab.await_lines("live.log", 7);
-    live.signal(Signal::KILL);
-    live.wait();
-    assert!(lab.bopt("status s.toml --json").json()["states"]["running"].as_u64().unwrap() >= 1);
+    wait_until("bopt is frozen with a job open", || {
+        live.signal(Signal::CONT);
+        lab.shell("sleep 0.1");
+        live.signal(Signal::STOP);
+        lab.bopt("status s.toml --json").json()["states"]["running"].is_number()
+    });
+    drop(live);
     lab.bopt("resume s.toml").succeeds();
     assert_eq!(lab.column("/state"), ["done"; 20]);
     cluster.await_quiet();
