@@ -3,12 +3,14 @@
 //!
 //! What no trial dominates is cut into boxes. A point y adds Π (upper − max(y, lower))₊ in each, and
 //! the expectation of one factor is ψ(upper) − ψ(lower), where ψ(t) = E (t − y)₊.
+//! Volume is in real units: a model's warp is taken as straight between the boxes' edges.
 
 use ndarray::ArrayView2;
 
 use super::Criterion;
 use crate::math::normal;
 use crate::math::vector::add_scaled;
+use crate::model::gp::Gp;
 use crate::model::{Belief, Surrogate};
 
 /// The indices of the points that no other dominates, by their first coordinate; of equals, the first.
@@ -26,9 +28,11 @@ pub(crate) fn undominated<P: AsRef<[f64]>>(points: &[P]) -> Vec<usize> {
 }
 
 pub(crate) struct Hypervolume<'a> {
-    models: Vec<&'a dyn Surrogate>,
-    /// For each objective: minus infinity, the front's values in order, then the reference.
+    gps: &'a [Gp],
+    /// For each objective, warped: minus infinity, the front's values in order, then the reference.
     edges: Vec<Vec<f64>>,
+    /// For each edge, the real length of the stretch below it for each warped unit.
+    stretches: Vec<Vec<f64>>,
     /// For each box and objective, its lower and its upper edge.
     boxes: Vec<Vec<(usize, usize)>>,
 }
@@ -65,8 +69,8 @@ fn cut(front: &[Vec<usize>], tops: &[usize]) -> Vec<Vec<(usize, usize)>> {
 }
 
 impl<'a> Hypervolume<'a> {
-    /// `front` and `reference` are in the models' units, one coordinate for each.
-    pub fn new(models: Vec<&'a dyn Surrogate>, front: &[Vec<f64>], reference: &[f64]) -> Self {
+    /// `front` and `reference` are warped, one coordinate for each model.
+    pub fn new(gps: &'a [Gp], front: &[Vec<f64>], reference: &[f64]) -> Self {
         let front: Vec<&Vec<f64>> =
             front.iter().filter(|point| point.iter().zip(reference).all(|(y, top)| y < top)).collect();
         let edges_of = |(objective, top): (usize, &f64)| {
@@ -82,17 +86,29 @@ impl<'a> Hypervolume<'a> {
         };
         let tops: Vec<usize> = edges.iter().map(|edges| edges.len() - 1).collect();
         let boxes = cut(&front.iter().map(ranks).collect::<Vec<_>>(), &tops);
-        Self { models, edges, boxes }
+        let stretches_of = |(edges, gp): (&Vec<f64>, &Gp)| {
+            let stretch = |pair: &[f64]| {
+                let middle = if pair[0].is_finite() { (pair[0] + pair[1]) / 2.0 } else { pair[1] };
+                gp.warp.slope(gp.warp.invert(0.0)) / gp.warp.slope(gp.warp.invert(middle))
+            };
+            std::iter::once(0.0).chain(edges.windows(2).map(stretch)).collect()
+        };
+        Self { stretches: edges.iter().zip(gps).map(stretches_of).collect(), gps, edges, boxes }
     }
 
-    /// A function of z = (edge − μ) / σ at every edge; 0 at minus infinity.
+    /// A function of z = (edge − μ) / σ and σ that is 0 at minus infinity, at every edge, with each
+    /// rise from one edge to the next stretched to real units.
     fn tables(&self, beliefs: &[Belief], function: impl Fn(f64, f64) -> f64) -> Vec<Vec<f64>> {
-        let table = |(edges, belief): (&Vec<f64>, &Belief)| {
-            let at =
-                |edge: &f64| if edge.is_finite() { function((edge - belief.mean) / belief.sd, belief.sd) } else { 0.0 };
-            edges.iter().map(at).collect()
+        let table = |((edges, stretches), belief): ((&Vec<f64>, &Vec<f64>), &Belief)| {
+            let (mut below, mut total) = (0.0, 0.0);
+            let at = |(edge, stretch): (&f64, &f64)| {
+                let own = if edge.is_finite() { function((edge - belief.mean) / belief.sd, belief.sd) } else { 0.0 };
+                total += stretch * (own - std::mem::replace(&mut below, own));
+                total
+            };
+            edges.iter().zip(stretches).map(at).collect()
         };
-        self.edges.iter().zip(beliefs).map(table).collect()
+        self.edges.iter().zip(&self.stretches).zip(beliefs).map(table).collect()
     }
 
     fn expectations(&self, beliefs: &[Belief]) -> Vec<Vec<f64>> {
@@ -108,7 +124,7 @@ impl<'a> Hypervolume<'a> {
 
 impl Criterion for Hypervolume<'_> {
     fn values(&self, points: ArrayView2<f64>) -> Vec<f64> {
-        let beliefs: Vec<Vec<Belief>> = self.models.iter().map(|model| model.predict(points)).collect();
+        let beliefs: Vec<Vec<Belief>> = self.gps.iter().map(|gp| gp.predict(points)).collect();
         let value = |point: usize| {
             let tables = self.expectations(&beliefs.iter().map(|each| each[point]).collect::<Vec<_>>());
             self.volume(&tables.iter().map(Vec::as_slice).collect::<Vec<_>>()).max(f64::MIN_POSITIVE).ln()
@@ -117,7 +133,7 @@ impl Criterion for Hypervolume<'_> {
     }
 
     fn sloped(&self, x: &[f64], gradient: &mut [f64]) -> f64 {
-        let sloped: Vec<_> = self.models.iter().map(|model| model.predict_sloped(x)).collect();
+        let sloped: Vec<_> = self.gps.iter().map(|gp| gp.predict_sloped(x)).collect();
         let beliefs: Vec<Belief> = sloped.iter().map(|sloped| sloped.belief).collect();
         let expectations = self.expectations(&beliefs);
         let tables: Vec<&[f64]> = expectations.iter().map(Vec::as_slice).collect();
@@ -150,8 +166,8 @@ mod tests {
         for count in [2, 3] {
             let mut stream = Stream::new(1, "test", 0);
             let front: Vec<Vec<f64>> = (0..9).map(|_| stream.point(count).iter().map(|y| 3.0 * y).collect()).collect();
-            let models: Vec<&dyn Surrogate> = gps[..count].iter().map(|gp| gp as &dyn Surrogate).collect();
-            let (criterion, x) = (Hypervolume::new(models, &front, &vec![2.8; count]), [0.95, 0.9]);
+
+            let (criterion, x) = (Hypervolume::new(&gps[..count], &front, &vec![2.8; count]), [0.95, 0.9]);
             assert_consistent(&criterion, &x);
 
             // The chance that a uniform point of [−4, 2.8]ᵐ is dominated by the new one alone.

@@ -1,9 +1,13 @@
 //! Dense linear algebra on symmetric matrices.
 
-use ndarray::{Array1, Array2};
+use ndarray::linalg::general_mat_mul;
+use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut2, s};
 
 use super::backend;
 use super::vector::{add_scaled, dot};
+
+/// Triangles are multiplied this many rows at a time.
+const PANEL: usize = 48;
 
 /// The factor L of a positive definite matrix K = L Lᵀ.
 #[derive(Clone, Debug)]
@@ -64,21 +68,74 @@ impl Cholesky {
 
     /// L⁻¹, which turns solves into products.
     pub fn whitener(&self) -> Array2<f64> {
-        backend::invert_lower(&self.lower)
+        let mut inverse = Array2::zeros(self.lower.raw_dim());
+        invert_lower(self.lower.view(), inverse.view_mut());
+        inverse
     }
 
     /// K⁻¹.
     pub fn inverse(&self) -> Array2<f64> {
-        let mut inverse = backend::gram_of_lower(self.whitener());
-        let size = inverse.nrows();
+        let (whitener, size) = (self.whitener(), self.lower.nrows());
+        let mut inverse = Array2::zeros((size, size));
+        // In L⁻ᵀ L⁻¹, a panel of rows up to the diagonal needs only the rows of L⁻¹ from there down.
+        for first in (0..size).step_by(PANEL) {
+            let end = (first + PANEL).min(size);
+            let (own, earlier) = (whitener.slice(s![first.., first..end]), whitener.slice(s![first.., ..end]));
+            general_mat_mul(1.0, &own.t(), &earlier, 0.0, &mut inverse.slice_mut(s![first..end, ..end]));
+        }
         let entries = entries_mut(&mut inverse);
         for row in 0..size {
-            for column in 0..row {
+            for column in 0..row - row % PANEL {
                 entries[column * size + row] = entries[row * size + column];
             }
         }
         inverse
     }
+}
+
+/// Inverts the two halves of a lower triangle and joins them by products, which at these sizes is
+/// several times faster than LAPACK's own routine. `inverse` comes as zeros.
+fn invert_lower(lower: ArrayView2<f64>, mut inverse: ArrayViewMut2<f64>) {
+    const LEAF: usize = 16;
+    let size = lower.nrows();
+    if size <= LEAF {
+        let mut solved = [[0.0; LEAF]; LEAF];
+        for row in 0..size {
+            let mut own = [0.0; LEAF];
+            own[row] = 1.0;
+            for (earlier, factor) in solved[..row].iter().zip(lower.row(row)) {
+                own.iter_mut().zip(earlier).for_each(|(own, earlier)| *own -= factor * earlier);
+            }
+            let scale = lower[[row, row]].recip();
+            solved[row] = own.map(|entry| entry * scale);
+            inverse.row_mut(row).iter_mut().zip(solved[row]).for_each(|(entry, solved)| *entry = solved);
+        }
+        return;
+    }
+    let half = size / 2;
+    let (mut top, mut corner, mut bottom) =
+        inverse.multi_slice_mut((s![..half, ..half], s![half.., ..half], s![half.., half..]));
+    invert_lower(lower.slice(s![..half, ..half]), top.view_mut());
+    invert_lower(lower.slice(s![half.., half..]), bottom.view_mut());
+    general_mat_mul(-1.0, &bottom, &product(lower.slice(s![half.., ..half]), top.view()), 0.0, &mut corner);
+}
+
+/// A Wᵀ for a W whose row i ends at column i + (columns − rows), skipping most of its zeros.
+pub(crate) fn product_with_lower(a: ArrayView2<f64>, lower: &Array2<f64>) -> Array2<f64> {
+    let (height, beyond) = (lower.nrows(), lower.ncols() - lower.nrows());
+    let mut result = Array2::zeros((a.nrows(), height));
+    for first in (0..height).step_by(PANEL) {
+        let end = (first + PANEL).min(height);
+        let panel = lower.slice(s![first..end, ..end + beyond]);
+        general_mat_mul(
+            1.0,
+            &a.slice(s![.., ..end + beyond]),
+            &panel.t(),
+            0.0,
+            &mut result.slice_mut(s![.., first..end]),
+        );
+    }
+    result
 }
 
 /// The eigenvalues of a symmetric matrix from the least up, and its eigenvectors as columns.
@@ -112,9 +169,9 @@ pub(crate) fn rows_mut(matrix: &mut Array2<f64>) -> impl Iterator<Item = &mut [f
 }
 
 /// A matrix product in row-major order, whatever the order of its factors.
-pub(crate) fn product(a: ndarray::ArrayView2<f64>, b: ndarray::ArrayView2<f64>) -> Array2<f64> {
+pub(crate) fn product(a: ArrayView2<f64>, b: ArrayView2<f64>) -> Array2<f64> {
     let mut result = Array2::zeros((a.nrows(), b.ncols()));
-    ndarray::linalg::general_mat_mul(1.0, &a, &b, 0.0, &mut result);
+    general_mat_mul(1.0, &a, &b, 0.0, &mut result);
     result
 }
 
@@ -129,7 +186,7 @@ mod tests {
 
     #[test]
     fn factors_and_inverses_multiply_back() {
-        for size in [1, 7, 70] {
+        for size in [1, 7, 70, 110] {
             let mut stream = Stream::new(1, "test", size as u64);
             let root = Array2::from_shape_simple_fn((size, size), || stream.normal());
             let matrix = root.dot(&root.t()) + Array2::<f64>::eye(size);
@@ -137,6 +194,7 @@ mod tests {
             assert_same(&factor.lower().dot(&factor.lower().t()), &matrix);
             assert_same(&factor.whitener().dot(factor.lower()), &Array2::eye(size));
             assert_same(&factor.inverse().dot(&matrix), &Array2::eye(size));
+            assert_same(&product_with_lower(root.view(), factor.lower()), &root.dot(&factor.lower().t()));
             let b = stream.normals(size);
             let back = matrix.dot(&Array1::from(factor.solve(&b)));
             assert!(back.iter().zip(&b).all(|(x, y)| (x - y).abs() < 1e-9));

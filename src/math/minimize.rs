@@ -29,18 +29,21 @@ struct Enough;
 /// A function's value and gradient at one point.
 pub(crate) type Sloped = (f64, Vec<f64>);
 
+type Evaluate<'a> = dyn FnMut(&[f64]) -> Result<Vec<Sloped>, Enough> + 'a;
+
 /// The solvers ask for values and gradients in separate calls; this evaluates each point once.
-struct Cached<F> {
-    function: F,
+struct Cached<'a> {
+    /// Boxed, so that the solvers are compiled once and not for each caller.
+    function: Box<Evaluate<'a>>,
     at: Vec<f64>,
     /// The objective, then any constraints.
     results: Vec<Sloped>,
 }
 
 /// Shared by reference, as the solver's traits take `&self`.
-struct Problem<'a, F>(&'a RefCell<Cached<F>>);
+struct Problem<'a, 'b>(&'a RefCell<Cached<'b>>);
 
-impl<F: FnMut(&[f64]) -> Result<Vec<Sloped>, Enough>> Problem<'_, F> {
+impl Problem<'_, '_> {
     fn read<T>(&self, x: &[f64], part: impl FnOnce(&[Sloped]) -> T) -> Result<T, Enough> {
         let cached = &mut *self.0.borrow_mut();
         if cached.at != x {
@@ -51,7 +54,7 @@ impl<F: FnMut(&[f64]) -> Result<Vec<Sloped>, Enough>> Problem<'_, F> {
     }
 }
 
-impl<F: FnMut(&[f64]) -> Result<Vec<Sloped>, Enough>> CostFunction for Problem<'_, F> {
+impl CostFunction for Problem<'_, '_> {
     type Param = Vec<f64>;
     type Output = f64;
     type Error = Enough;
@@ -61,7 +64,7 @@ impl<F: FnMut(&[f64]) -> Result<Vec<Sloped>, Enough>> CostFunction for Problem<'
     }
 }
 
-impl<F: FnMut(&[f64]) -> Result<Vec<Sloped>, Enough>> Gradient for Problem<'_, F> {
+impl Gradient for Problem<'_, '_> {
     type Gradient = Vec<f64>;
 
     fn gradient(&self, x: &Vec<f64>) -> Result<Vec<f64>, Enough> {
@@ -69,7 +72,7 @@ impl<F: FnMut(&[f64]) -> Result<Vec<Sloped>, Enough>> Gradient for Problem<'_, F
     }
 }
 
-impl<F: FnMut(&[f64]) -> Result<Vec<Sloped>, Enough>> NonlinearInequalityValues for Problem<'_, F> {
+impl NonlinearInequalityValues for Problem<'_, '_> {
     type Param = Vec<f64>;
     type Values = Vec<f64>;
     type Error = Enough;
@@ -80,7 +83,7 @@ impl<F: FnMut(&[f64]) -> Result<Vec<Sloped>, Enough>> NonlinearInequalityValues 
     }
 }
 
-impl<F: FnMut(&[f64]) -> Result<Vec<Sloped>, Enough>> ConstraintJacobian for Problem<'_, F> {
+impl ConstraintJacobian for Problem<'_, '_> {
     type Param = Vec<f64>;
     type Jacobian = DenseMatrix;
     type Error = Enough;
@@ -142,7 +145,7 @@ pub(crate) fn minimize(
         result.1.iter_mut().for_each(|slope| *slope *= scale);
         if is_finite(&result) { Ok(vec![result]) } else { Err(Enough) }
     };
-    let cached = RefCell::new(Cached { function: evaluate, at: vec![f64::NAN], results: Vec::new() });
+    let cached = RefCell::new(Cached { function: Box::new(evaluate), at: vec![f64::NAN], results: Vec::new() });
     let (lower, upper): (Vec<f64>, Vec<f64>) = bounds.iter().copied().unzip();
     let limits = ConstraintSet::new().with_bounds(BoxBounds::new(Some(lower), Some(upper)));
     if Problem(&cached).cost(&start).is_ok() {
@@ -177,7 +180,7 @@ pub(crate) fn minimize_subject_to(
         last = x.to_vec();
         Ok(results)
     };
-    let cached = RefCell::new(Cached { function: evaluate, at: vec![f64::NAN], results: Vec::new() });
+    let cached = RefCell::new(Cached { function: Box::new(evaluate), at: vec![f64::NAN], results: Vec::new() });
     let mut end = None;
     if let Ok(count) = Problem(&cached).read(&start, |results| results.len() - 1) {
         let (lower, upper): (Vec<f64>, Vec<f64>) = bounds.iter().copied().unzip();

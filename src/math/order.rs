@@ -7,6 +7,18 @@ pub(crate) fn ascending(values: &[f64]) -> Vec<usize> {
     order
 }
 
+/// The first `count` of `ascending`, without sorting the rest.
+pub(crate) fn lowest(values: &[f64], count: usize) -> Vec<usize> {
+    let compare = |a: &usize, b: &usize| values[*a].total_cmp(&values[*b]).then(a.cmp(b));
+    let mut order: Vec<usize> = (0..values.len()).collect();
+    if count < order.len() {
+        order.select_nth_unstable_by(count, compare);
+        order.truncate(count);
+    }
+    order.sort_unstable_by(compare);
+    order
+}
+
 /// The least value; infinity if there is none.
 pub(crate) fn least(values: impl IntoIterator<Item = f64>) -> f64 {
     values.into_iter().fold(f64::INFINITY, f64::min)

@@ -1,6 +1,6 @@
 //! Makes the strategy that the settings name.
 
-use super::{Name, Problem, Refusal, Strategy, auto, baselines, toolbox};
+use super::{Name, Problem, Refusal, Strategy, auto, baselines, blossom, toolbox};
 
 /// `memory` is null, or what the same strategy last gave;
 /// as it comes from a file, it may be damaged.
@@ -10,7 +10,7 @@ pub(super) fn build(problem: &Problem, memory: &serde_json::Value) -> Result<Box
     }
     Ok(match problem.settings.name {
         name if name.is_baseline() => baselines::build(problem)?,
-        Name::Auto | Name::Bo | Name::TrustRegion => Box::new(auto::Auto::new(problem, memory)?),
-        _ => return Err(Refusal::new("strategy.name", "this strategy is not built yet")),
+        Name::Blossom => Box::new(blossom::Blossom::new(problem, memory)?),
+        _ => Box::new(auto::Auto::new(problem, memory)?),
     })
 }

@@ -6,7 +6,7 @@ use crate::math::random::sobol;
 /// A model needs this many results.
 const LEAST_RESULTS: usize = 3;
 /// The edges of a range are seldom best, and say little about the rest.
-const MARGIN: f64 = 0.1;
+const MARGIN: f64 = 0.2;
 
 /// The next point of the first design: any `start`, the centre, then Sobol points. `None` once a
 /// model can take over.
@@ -18,7 +18,7 @@ pub(super) fn first_design(context: &Context) -> Option<Proposal> {
     {
         return Some(Proposal::new(x.clone(), "start"));
     }
-    let usual = usize::from(start.is_some()) + 1 + (space.dimensions() + 2).min(9);
+    let usual = usize::from(start.is_some()) + 1 + (space.dimensions() + 0).clamp(3, 9);
     let size = problem.settings.initial.unwrap_or(usual) * problem.settings.repeats.unwrap_or(1);
     if data.rows.len() >= size && data.scored >= LEAST_RESULTS && space.dimensions() > 0 {
         return None;
@@ -28,7 +28,7 @@ pub(super) fn first_design(context: &Context) -> Option<Proposal> {
     }
     let mut centre = vec![0.5; space.dimensions()];
     space.snap(&mut centre);
-    if context.is_fresh(&centre) {
+    if context.is_fresh(&centre) && data.rows.iter().all(|row| row.source != "design") {
         return Some(Proposal::new(centre, "design"));
     }
     let margin = if data.rows.len() < size { MARGIN } else { 0.0 };

@@ -4,6 +4,7 @@
 mod again;
 mod auto;
 mod baselines;
+mod blossom;
 mod build;
 mod data;
 mod design;
@@ -173,5 +174,10 @@ trait Strategy: Send {
     /// What the strategy carries from step to step; it is rebuilt from this on a resume.
     fn memory(&self) -> serde_json::Value {
         serde_json::Value::Null
+    }
+
+    /// Something that the user should be told once.
+    fn notice(&self) -> Option<&'static str> {
+        None
     }
 }

@@ -42,6 +42,11 @@ impl Searcher {
         &self.problem
     }
 
+    /// Something about the last suggestion that the user should be told once.
+    pub fn notice(&self) -> Option<&'static str> {
+        self.strategy.notice()
+    }
+
     /// What must be stored together with the trials just suggested; null if there is nothing.
     pub fn memory(&self) -> Value {
         match self.strategy.memory() {

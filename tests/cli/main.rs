@@ -2,6 +2,7 @@
 
 mod baselines;
 mod bench;
+mod budget;
 mod by_hand;
 mod calls;
 mod config;
@@ -9,10 +10,12 @@ mod crashes;
 mod examples;
 mod harness;
 mod manual;
+mod numbers;
 mod processes;
 mod pruning;
 mod report;
 mod slurm;
 mod space;
+mod stopping;
 mod study;
 mod toolbox;

@@ -1,4 +1,4 @@
-//! The four dense routines that come from a library. All take matrices in row-major order.
+//! The two factorizations that come from a library. Both take matrices in row-major order.
 
 #[cfg(feature = "portable")]
 mod faer;

@@ -4,7 +4,7 @@ use std::ffi::{c_char, c_int};
 use std::sync::Once;
 
 use ndarray::{Array1, Array2};
-use ndarray_linalg::{CholeskyInplace, Eigh, UPLO};
+use ndarray_linalg::{Eigh, UPLO};
 
 unsafe extern "C" {
     safe fn openblas_set_num_threads(count: c_int);
@@ -22,30 +22,13 @@ fn use_one_thread() {
 /// The lower Cholesky factor, with zeros above the diagonal.
 pub fn factor(mut matrix: Array2<f64>) -> Option<Array2<f64>> {
     use_one_thread();
-    // In column-major order the library works in place, without a transposed copy.
-    matrix.swap_axes(0, 1);
-    matrix.cholesky_inplace(UPLO::Upper).ok()?;
-    Some(matrix.reversed_axes())
-}
-
-/// The inverse of a lower triangle with a positive diagonal.
-pub fn invert_lower(lower: &Array2<f64>) -> Array2<f64> {
-    let mut inverse = lower.as_standard_layout().into_owned();
-    let (size, mut info) = (inverse.nrows() as c_int, 0);
-    assert!(inverse.is_square());
+    let (size, mut info) = (matrix.nrows(), 0);
+    let entries = matrix.as_slice_mut().filter(|entries| entries.len() == size * size)?;
+    // Called directly, as ndarray-linalg takes longer to clear the other triangle than LAPACK to factor.
     // SAFETY: the buffer holds size × size contiguous numbers.
-    unsafe { lapack_sys::dtrtri_(&UPPER, &(b'N' as c_char), &size, inverse.as_mut_ptr(), &size.max(1), &mut info) };
-    inverse
-}
-
-/// LᵀL for a lower triangle L; only the result's lower triangle is meaningful.
-pub fn gram_of_lower(lower: Array2<f64>) -> Array2<f64> {
-    let mut product = lower;
-    let (size, mut info) = (product.nrows() as c_int, 0);
-    assert!(product.is_square() && product.is_standard_layout());
-    // SAFETY: the buffer holds size × size contiguous numbers.
-    unsafe { lapack_sys::dlauum_(&UPPER, &size, product.as_mut_ptr(), &size.max(1), &mut info) };
-    product
+    unsafe { lapack_sys::dpotrf_(&UPPER, &(size as c_int), entries.as_mut_ptr(), &(size as c_int), &mut info) };
+    entries.chunks_exact_mut(size).enumerate().for_each(|(index, row)| row[index + 1..].fill(0.0));
+    (info == 0).then_some(matrix)
 }
 
 pub fn eigen(symmetric: &Array2<f64>) -> Option<(Array1<f64>, Array2<f64>)> {

@@ -14,6 +14,16 @@ pub(crate) struct Covariance {
     pub unordered: Vec<bool>,
     /// The weight q of the trend q (1 + u·u′)², which needs all axes ordered.
     pub quadratic: f64,
+    pub drift: Option<Drift>,
+}
+
+/// The function's features move as one ordered axis changes, as an optimum does with the fidelity.
+/// Gradients along that axis leave the movement out, so a search must hold it fixed.
+#[derive(Clone, Debug)]
+pub(crate) struct Drift {
+    pub axis: usize,
+    /// For each axis, how far they move over the whole of that one.
+    pub shifts: Vec<f64>,
 }
 
 /// Points as u = x / ℓ, one *column* each, so that loops over points are contiguous.
@@ -61,7 +71,7 @@ const WIDE: usize = 48;
 impl Covariance {
     /// All axes ordered, and no trend.
     pub fn new(kernel: Kernel, lengths: Vec<f64>) -> Self {
-        Self { kernel, unordered: vec![false; lengths.len()], lengths, quadratic: 0.0 }
+        Self { kernel, unordered: vec![false; lengths.len()], lengths, quadratic: 0.0, drift: None }
     }
 
     pub fn scale(&self, points: ArrayView2<f64>) -> Scaled {
@@ -70,10 +80,18 @@ impl Covariance {
             let inverse = length.recip();
             row.iter_mut().zip(column).for_each(|(u, x)| *u = x * inverse);
         }
+        if let Some(Drift { axis, shifts }) = &self.drift {
+            for ((mut row, shift), length) in scaled.rows_mut().into_iter().zip(shifts).zip(&self.lengths) {
+                row.scaled_add(-shift / length, &points.column(*axis));
+            }
+        }
         Scaled(scaled)
     }
 
     pub fn scale_one(&self, x: &[f64]) -> Vec<f64> {
+        if self.drift.is_some() {
+            return self.scale(crate::model::single(x)).point(0);
+        }
         x.iter().zip(&self.lengths).map(|(x, length)| x * length.recip()).collect()
     }
 

@@ -10,7 +10,6 @@ use crate::math::minimize::{Effort, minimize};
 
 /// Distances in the cube grow as √d, so the lengths' prior does too (Hvarfner, Hellsten and Nardi, 2024).
 const TYPICAL_LENGTH: f64 = 0.205;
-const LOG_LENGTH_VARIANCE: f64 = 3.0;
 pub(crate) const LOG_LENGTH_BOUNDS: (f64, f64) = (-6.0, 7.0);
 /// Most programs have no noise, but the prior is wide enough to find any.
 const LOG_NUGGET_MEAN: f64 = -12.0;
@@ -31,6 +30,11 @@ pub(crate) struct Hyper {
 
 fn typical_log_length(dimensions: usize) -> f64 {
     (TYPICAL_LENGTH * (dimensions as f64).sqrt()).ln()
+}
+
+/// The more parameters a program has, the likelier that some matter far less than others.
+fn log_length_variance(dimensions: usize) -> f64 {
+    (dimensions as f64 / 4.0).clamp(1.5, 3.0)
 }
 
 impl Hyper {
@@ -55,7 +59,8 @@ impl Hyper {
     /// The negative log prior, up to a constant, and its gradient: by the log lengths, then the log nugget.
     pub fn prior_cost(&self) -> (f64, Vec<f64>) {
         let centre = typical_log_length(self.log_lengths.len());
-        let lengths = self.log_lengths.iter().map(|length| (length - centre, LOG_LENGTH_VARIANCE));
+        let lengths =
+            self.log_lengths.iter().map(|length| (length - centre, log_length_variance(self.log_lengths.len())));
         let terms = lengths.chain([(self.log_nugget - LOG_NUGGET_MEAN, LOG_NUGGET_VARIANCE)]);
         let cost = terms.clone().map(|(offset, variance)| 0.5 * offset * offset / variance).sum();
         (cost, terms.map(|(offset, variance)| offset / variance).collect())

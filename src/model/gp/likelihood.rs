@@ -50,7 +50,7 @@ pub(super) fn solve_matrix(sample: &Sample, matrix: Array2<f64>, nugget: f64) ->
         add_scaled(&mut residual, -mean, &ones);
         let misfit = dot(&residual, &residual);
         let signal = sample.known_noise.map_or(misfit / size as f64, |noise| noise / nugget).max(LEAST_SIGNAL);
-        let cost = shared + 0.5 * (misfit / signal + size as f64 * signal.ln()) - target.log_jacobian;
+        let cost = shared + 0.5 * (misfit / signal + size as f64 * signal.ln()) - target.log_slopes.iter().sum::<f64>();
         (cost, index, mean, signal, misfit, residual)
     });
     let (cost, target, mean, signal, misfit, residual) = least_by(fits, |fit| fit.0)?;

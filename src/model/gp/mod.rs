@@ -15,6 +15,7 @@
 pub(crate) mod additive;
 mod covariance;
 mod derivatives;
+pub(crate) mod drift;
 pub(crate) mod fit;
 mod kernel;
 pub(crate) mod likelihood;
@@ -30,9 +31,9 @@ use ndarray::{Array2, ArrayView2, Axis, s};
 
 use super::warp::Warp;
 use super::{Belief, SlopedBelief, Surrogate};
-use crate::math::linalg::{product, rows, stack};
+use crate::math::linalg::{product_with_lower, rows, stack};
 use crate::math::vector::{add_scaled, dot};
-pub(crate) use covariance::{Covariance, Scaled};
+pub(crate) use covariance::{Covariance, Drift, Scaled};
 pub(crate) use derivatives::Expansion;
 pub(crate) use fit::Hyper;
 pub(crate) use kernel::Kernel;
@@ -102,7 +103,7 @@ impl Gp {
     /// `whitener k` as a row for each point: its product with another's is what the data explain
     /// of their correlation.
     pub fn whiten(&self, points: &Scaled) -> Array2<f64> {
-        product(self.covariance.matrix(points, &self.points).view(), self.whitener.t())
+        product_with_lower(self.covariance.matrix(points, &self.points).view(), &self.whitener)
     }
 
     pub fn whiten_one(&self, correlations: &[f64]) -> Vec<f64> {
@@ -175,7 +176,7 @@ impl Surrogate for Gp {
         for block in points.axis_chunks_iter(Axis(0), BLOCK) {
             let scaled = self.covariance.scale(block);
             let cross = self.covariance.matrix(&scaled, &self.points);
-            let whitened = product(cross.view(), self.whitener.t());
+            let whitened = product_with_lower(cross.view(), &self.whitener);
             for ((cross, whitened), own) in rows(&cross).zip(rows(&whitened)).zip(self.covariance.diagonal(&scaled)) {
                 beliefs.push(self.believe(dot(cross, &self.weights), own - dot(whitened, whitened)));
             }

@@ -24,7 +24,8 @@ pub(crate) struct Slope {
 pub(super) struct Target {
     pub warp: Warp,
     pub values: Vec<f64>,
-    pub log_jacobian: f64,
+    /// For each observation, its term in the warp's log Jacobian.
+    pub log_slopes: Vec<f64>,
 }
 
 #[derive(Clone, Debug)]
@@ -47,7 +48,7 @@ impl Sample {
         let target = |&warp: &Warp| Target {
             warp,
             values: values.iter().map(|&value| warp.apply(value)).collect(),
-            log_jacobian: values.iter().map(|&value| warp.slope(value).ln()).sum(),
+            log_slopes: values.iter().map(|&value| warp.slope(value).ln()).collect(),
         };
         let targets = warps.iter().map(target).collect();
         Self { count: points.nrows(), points, targets, noise_weights: None, known_noise: None, noisy: false }
@@ -64,7 +65,7 @@ impl Sample {
             for target in &mut self.targets {
                 let stretch = target.warp.slope(values[*row]);
                 target.values.push(stretch * value / length);
-                target.log_jacobian += stretch.ln();
+                target.log_slopes.push(stretch.ln());
             }
         }
         self.points = stack(points, self.points.ncols());
@@ -87,6 +88,29 @@ impl Sample {
         }
         self.known_noise = Some(level);
         self.with_noise_weights(variances.iter().map(|variance| (variance / level).max(1e-6)).collect())
+    }
+
+    /// The observations that a fit of hyperparameters needs: at most `most` of the values, evenly
+    /// spaced in the sample's order, and the first derivatives up to as many again.
+    pub fn thinned(&self, most: usize) -> Self {
+        let kept = self.count.min(most);
+        let values: Vec<usize> = (0..kept).map(|index| index * self.count / kept).collect();
+        let slopes = self.count..self.observations().min(self.count + most);
+        let observations: Vec<usize> = values.iter().copied().chain(slopes.clone()).collect();
+        let points: Vec<usize> = values.iter().copied().chain(self.count..self.count + 2 * slopes.len()).collect();
+        let pick = |all: &[f64], indices: &[usize]| indices.iter().map(|&index| all[index]).collect::<Vec<f64>>();
+        let target = |target: &Target| Target {
+            warp: target.warp,
+            values: pick(&target.values, &observations),
+            log_slopes: pick(&target.log_slopes, &observations),
+        };
+        Self {
+            points: self.points.select(ndarray::Axis(0), &points),
+            count: kept,
+            targets: self.targets.iter().map(target).collect(),
+            noise_weights: self.noise_weights.as_ref().map(|weights| pick(weights, &values)),
+            ..*self
+        }
     }
 
     /// The values, then the derivatives.

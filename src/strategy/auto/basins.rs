@@ -148,9 +148,13 @@ impl Basins {
         let misses = locals().take_while(|row| row.trial >= since).filter(|row| !row.is_open()).count();
         let stalled = misses > 2 * descent.frame.axes.len() + 8;
         self.descent = Some(descent);
+        // Under a rule, the first basin is polished far beyond it, and its rivals only to below it.
+        let budget = &context.problem.budget;
+        let rivalled = self.bottoms(context).any(|bottom| loss(bottom) <= loss(centre));
+        let enough = budget.regret.or(budget.improvement).unwrap_or(0.0) * if rivalled { 1e-1 } else { 1e-6 };
         let running = context.data.pending().any(|row| row.source == "local");
         match step::choose(context, &model, guards).filter(|_| !stalled) {
-            Some(step) if running || step.gain >= HOPELESS * (loss(centre) - loss(best)) => Ok(step.x),
+            Some(step) if running || step.gain >= enough.max(HOPELESS * (loss(centre) - loss(best))) => Ok(step.x),
             // What is running may be all that there is to try.
             None if running && !stalled => Err(Pause::Idle),
             _ => {

@@ -18,7 +18,14 @@ const MOST_AXES: usize = 20;
 const FINE_LADDER: u64 = 200;
 /// Fixed, as a fitted one would explain away the last digits.
 pub(super) const NUGGET: f64 = 1e-12;
-const LOG_QUADRATIC_BOUNDS: (f64, f64) = (-6.0, 10.0);
+/// The prior on the entries of one step's change M.
+const CHANGE_SD: f64 = 0.3;
+/// The other kernel must be likelier by this many nats, or the two would take turns.
+const SWITCH_COST: f64 = 2.0;
+/// Among many axes, one matters if its length is below this many times the shortest.
+const RELEVANT: f64 = 15.0;
+/// The trend never vanishes: near a minimum every smooth function is quadratic.
+const LOG_QUADRATIC_BOUNDS: (f64, f64) = (-1.0, 10.0);
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct Frame {
@@ -45,7 +52,7 @@ impl Frame {
         if axes.len() > MOST_AXES {
             // Only where few of many axes matter can the rest be left out.
             let shortest = lengths[axes[0]];
-            axes.retain(|&axis| lengths[axis] < 15.0 * shortest);
+            axes.retain(|&axis| lengths[axis] < RELEVANT * shortest);
             (axes.len() <= MOST_AXES).then_some(())?;
         }
         axes.sort_unstable();
@@ -94,7 +101,6 @@ impl Frame {
         let stretch = self.choose_kernel(samples, &points);
         let points = points * stretch;
 
-        let spread = 0.3;
         let entries = size * (size + 1) / 2;
         let mut bounds = vec![(-0.9, 0.9); entries];
         bounds.push((LOG_QUADRATIC_BOUNDS.0 / 4.0, LOG_QUADRATIC_BOUNDS.1 / 4.0));
@@ -110,7 +116,7 @@ impl Frame {
             gradient[entries] = 4.0 * by_quadratic;
             let mut prior = 0.0;
             for (entry, (i, j)) in Expansion::pairs(size).enumerate() {
-                let weight = if i == j { 1.0 } else { 2.0 } / (spread * spread);
+                let weight = if i == j { 1.0 } else { 2.0 } / (CHANGE_SD * CHANGE_SD);
                 gradient[entry] = by_change[entry] + weight * x[entry];
                 prior += 0.5 * weight * x[entry] * x[entry];
             }
@@ -142,7 +148,7 @@ impl Frame {
             Kernel::Rbf => (Kernel::Matern52, [1.0, 0.5, 0.2]),
             _ => (Kernel::Rbf, [1.0, 2.0, 5.0]),
         };
-        let rivals = stretches.map(|stretch| (cost(other, stretch) + 2.0, other, stretch));
+        let rivals = stretches.map(|stretch| (cost(other, stretch) + SWITCH_COST, other, stretch));
         let options = [(cost(self.kernel, 1.0), self.kernel, 1.0)].into_iter().chain(rivals);
         let (_, kernel, stretch) = least_by(options, |option| option.0).unwrap_or((0.0, self.kernel, 1.0));
         self.kernel = kernel;

@@ -6,7 +6,7 @@ use crate::acquisition::Sum;
 use crate::acquisition::hypervolume::{Hypervolume, undominated};
 use crate::math::linalg::stack;
 use crate::math::order::{greatest, least};
-use crate::model::Surrogate;
+
 use crate::model::gp::Gp;
 use crate::strategy::data::Row;
 
@@ -28,17 +28,19 @@ pub(super) fn propose(scene: &Scene) -> Option<Vec<f64>> {
     steering.add_to(&mut criterion);
     if !members.is_empty() {
         // Beyond the front's worst by a part of its extent, so that its ends are worth extending.
-        let reference = |means: &Vec<f64>| {
+        let reference = |(means, gp): (&Vec<f64>, &Gp)| {
+            let means: Vec<f64> = means.iter().map(|&mean| gp.warp.invert(mean)).collect();
             let own = || members.iter().map(|&member| means[member]);
             let (best, nadir, worst) = (least(own()), greatest(own()), greatest(means.iter().copied()));
-            nadir + (0.2 * (nadir - best)).max(0.2 * (worst - nadir)).max(1e-3)
+            let beyond = (0.2 * (nadir - best)).max(0.2 * (worst - nadir));
+            gp.warp.apply(nadir + beyond) + 1e-3
         };
         // The boxes multiply with the objectives, so a large front is thinned.
         let most = [200, 200, 200, 100, 40, 20].get(gps.len()).copied().unwrap_or(10);
         let front: Vec<Vec<f64>> =
             members.iter().step_by(members.len().div_ceil(most)).map(|&member| values[member].clone()).collect();
-        let surrogates = gps.iter().map(|gp| gp as &dyn Surrogate).collect();
-        criterion.add(Hypervolume::new(surrogates, &front, &means.iter().map(reference).collect::<Vec<_>>()));
+
+        criterion.add(Hypervolume::new(&gps, &front, &means.iter().zip(&gps).map(reference).collect::<Vec<_>>()));
     }
     let mut region = global::region(scene, models.selection.good.iter().copied());
     if !members.is_empty() {

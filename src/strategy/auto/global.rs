@@ -77,6 +77,8 @@ pub(in crate::strategy) fn region<'a>(scene: &'a Scene<'a>, rows: impl Iterator<
     let space = &context.problem.space;
     let centres = rows.filter(|row| row.inside).take(3).map(|row| &row.x[..]).collect();
     let mut region = Region::new(space, &models.objective().covariance.lengths, centres);
+    // Each candidate costs n², and among many trials few are needed to find a hill to climb.
+    region.candidates = (30_000 / models.selection.good.len()).clamp(150, region.candidates);
     region.fixed.clone_from(&models.conditions[0].0);
     // An early model is surest of improvement in the corners, where it knows least (Song and others, 2024).
     let reach = 0.2 + 0.3 * context.data.scored as f64 / (5.0 * (space.dimensions() + 1) as f64);

@@ -1,10 +1,11 @@
-//! The user's `likely` values: they steer the first design, and then the search with a weight that
+//! The user's `likely` values: they are tried early, and then steer the search with a weight that
 //! fades as results come in (Hvarfner and others, 2022).
 
 use ndarray::ArrayView2;
 
 use crate::acquisition::Criterion;
 use crate::math::order::{greatest, least};
+use crate::model::single;
 use crate::strategy::Context;
 
 /// Half the width, in the cube, that a single likely value stands for.
@@ -38,19 +39,22 @@ impl Hunches {
             Some((axis, Hunch::Range { middle: (low + high) / 2.0, half_width }))
         };
         let axes: Vec<_> = (0..space.dimensions()).filter_map(hunch).collect();
-        let weight = 2.0 * (space.dimensions() + 1) as f64 / context.data.scored.max(1) as f64;
-        (!axes.is_empty()).then_some(Self { axes, weight })
+        axes.first()?;
+        let mut hunches = Self { axes, weight: 1.0 };
+        // The belief fades with the results, and at once if the best of them contradicts it.
+        let fit =
+            context.data.best().map_or(0.0, |(row, _)| hunches.values(single(&row.x))[0] / hunches.axes.len() as f64);
+        let trust = (3.0 * fit).exp();
+        hunches.weight = 4.0 * trust * (space.dimensions() + 1) as f64 / context.data.scored.max(1) as f64;
+        Some(hunches)
     }
 
-    /// Moves a point of the first design into the likely region; every other one stays, in case.
-    pub fn steer(&self, context: &Context, x: &mut [f64]) {
-        if context.data.rows.len() % 2 == 1 {
-            return;
-        }
+    /// The likeliest point, with the other axes as in `x`.
+    pub fn likeliest(&self, x: &mut [f64]) {
         for (axis, hunch) in &self.axes {
             x[*axis] = match hunch {
-                Hunch::Range { middle, half_width } => middle + (2.0 * x[*axis] - 1.0) * half_width,
-                Hunch::Choices(positions) => positions[context.data.rows.len() / 2 % positions.len()],
+                Hunch::Range { middle, .. } => *middle,
+                Hunch::Choices(positions) => positions[0],
             };
         }
     }

@@ -118,7 +118,7 @@ impl<'a> Prospects<'a> {
             axes.iter().zip(step).for_each(|(&axis, step)| x[axis] += step.clamp(-0.3, 0.3));
             self.region.admit(x, Some(&self.lowest))
         };
-        Some((0..40).filter_map(guess).collect())
+        Some((0..GUESSES).filter_map(guess).collect())
     }
 }
 

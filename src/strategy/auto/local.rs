@@ -4,13 +4,16 @@ use ndarray::Array2;
 
 use super::frame::{Frame, NUGGET};
 use crate::math::linalg::stack;
-use crate::math::order::{ascending, greatest};
+use crate::math::order::{greatest, lowest};
 use crate::model::gp::{Gp, Sample};
 use crate::model::warp::Warp;
 use crate::strategy::Context;
 use crate::strategy::data::{Outcome, Row};
 use crate::strategy::models::{Selection, WARP_OFFSETS, slopes};
 use crate::trial::Score;
+
+/// Fewer learn the frame too slowly, and more blur the last digits.
+const NEIGHBOURS_AN_AXIS: usize = 7;
 
 pub(super) struct LocalModel<'a> {
     pub centre: &'a Row,
@@ -40,25 +43,21 @@ impl<'a> LocalModel<'a> {
         let peers: Vec<&Row> = context.data.rows.iter().filter(|row| selection.succeeded(row)).filter(alike).collect();
         // A gradient says about as much as a trial for each of its parts.
         let worth = 1 + centre.slopes.len().min(size);
-        if peers.len() * worth < (2.0 * size as f64) as usize + 4 || peers.len() < 3 {
+        if peers.len() * worth < 3 * size + 3 || peers.len() < 3 {
             return None;
         }
-        let count = ((7.0 * size as f64) as usize).max(10);
+        let count = (NEIGHBOURS_AN_AXIS * size).max(10);
         let count = if worth > 1 { (2 * count / worth).max(6) } else { count };
-        let nearest = |frame: &Frame| -> Vec<&Row> {
-            let distances: Vec<f64> = peers.iter().map(|row| frame.distance(&centre.x, &row.x)).collect();
-            ascending(&distances).into_iter().take(count).map(|index| peers[index]).collect()
-        };
-        let rows = nearest(frame);
+        let distances: Vec<f64> = peers.iter().map(|row| frame.distance(&centre.x, &row.x)).collect();
+        let rows: Vec<&Row> = lowest(&distances, count).into_iter().map(|index| peers[index]).collect();
         frame.adapt(&samples(frame, centre, &rows))?;
-        let rows = if 0.0 > 0.0 { nearest(frame) } else { rows };
 
         let samples = samples(frame, centre, &rows);
         let mut gps = samples.iter().map(|sample| Gp::new(sample, frame.covariance(), NUGGET));
         let (mut objective, margins) = (gps.next()??, gps.collect::<Option<Vec<Gp>>>()?);
         let reach = greatest(samples[0].points.iter().map(|u| u.abs()));
         let mut best = objective.warp.apply(0.0);
-        let failed = selection.failed.iter().copied().filter(|_| 1.0 > 0.0);
+        let failed = selection.failed.iter().copied();
         for row in context.data.pending().chain(failed).filter(alike) {
             let u = frame.coordinates(&centre.x, &row.x);
             if u.iter().all(|u| u.abs() <= 2.0 * reach) && objective.points.count() < 2 * samples[0].points.nrows() {

@@ -2,6 +2,7 @@
 //! `bo` is the first alone, and `trust-region` the second.
 
 mod basins;
+pub(super) mod fallback;
 mod fidelity;
 mod frame;
 mod front;
@@ -19,7 +20,7 @@ mod stopping;
 use serde::{Deserialize, Serialize};
 
 use super::again::{SUSPECT_NUGGET, noise_test};
-use super::design::{first_design, spread};
+use super::design::first_design;
 use super::models::{CostModel, Guards, ModelMemory, Models};
 use super::roles::with_setting;
 use super::{Context, Name, Problem, Proposal, Refusal, Step, Strategy};
@@ -30,7 +31,7 @@ use safe::SafeSet;
 pub(super) use stopping::Stopping;
 
 /// From this share of the budget on, every trial goes to the local model while it has use for it.
-const LAST_STRETCH: f64 = 0.75;
+const LAST_STRETCH: f64 = 0.65;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -109,8 +110,8 @@ impl Auto {
         } else if context.needs_model() {
             knowledge::propose(scene, &fidelity::levels(context))?
         } else {
-            let cheap = (!context.data.roles.targets.is_empty()).then(|| fidelity::propose(scene)).flatten();
-            cheap.or_else(|| self.local(scene)).or_else(|| self.global(scene, promising))?
+            let cheap = || (!context.data.roles.targets.is_empty()).then(|| fidelity::propose(scene)).flatten();
+            self.local(scene).or_else(cheap).or_else(|| self.global(scene, promising))?
         };
         Some(Step::Try(proposal))
     }
@@ -139,7 +140,7 @@ impl Auto {
     }
 }
 
-/// The first design, at a cheap fidelity and bent toward the user's hunches.
+/// The first design, at a cheap fidelity and with the user's hunch first.
 fn design(context: &Context) -> Option<Proposal> {
     if !context.problem.settings.safe.is_empty() {
         return safe::first_steps(context);
@@ -147,8 +148,10 @@ fn design(context: &Context) -> Option<Proposal> {
     let mut proposal = first_design(context)?;
     if proposal.source == "design" {
         let mut x = with_setting(&proposal.x, &fidelity::design_level(context));
-        if let Some(hunches) = Hunches::of(context) {
-            hunches.steer(context, &mut x);
+        let untried = || context.data.rows.iter().all(|row| row.source != "likely");
+        if let Some(hunches) = Hunches::of(context).filter(|_| untried()) {
+            hunches.likeliest(&mut x);
+            proposal.source = "likely";
         }
         context.problem.space.snap(&mut x);
         if context.is_fresh(&x) {
@@ -162,12 +165,12 @@ impl Strategy for Auto {
     fn propose(&mut self, context: &Context) -> Step {
         let mut step = design(context).map(Step::Try).or_else(|| self.by_model(context)).unwrap_or_else(|| {
             Step::Try(match context.problem.settings.safe.is_empty() {
-                true => Proposal::new(spread(context, 0.0), "space-filling"),
+                true => fallback::propose(context),
                 false => safe::near_start(context),
             })
         });
         if let (Step::Try(proposal), Some(axis)) = (&mut step, context.data.roles.precision) {
-            proposal.x[axis] = precision::level(context, axis);
+            (proposal.x[axis], proposal.again) = (precision::level(context, axis), true);
         }
         step
     }

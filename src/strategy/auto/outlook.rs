@@ -11,6 +11,7 @@ use crate::math::linalg::stack;
 use crate::math::order::{ascending, least};
 use crate::math::vector::squared_distance;
 use crate::model::averaged::Averaged;
+use crate::model::gp::Gp;
 use crate::strategy::roles::with_setting;
 
 /// The optimum is looked for among this many points.
@@ -34,6 +35,9 @@ impl Outlook {
     ) -> Option<(Self, Option<Vec<f64>>)> {
         let Scene { context, models, guards, .. } = scene;
         let (gp, size) = (models.objective(), best.len());
+        // Fitted hyperparameters are surer than the data warrant, the more so the more axes there are for each trial.
+        let doubt = (1.0 + 10.0 * (size * size.saturating_sub(2)) as f64 / context.data.scored as f64).min(3.0);
+        let gp = &Gp { signal: gp.signal * doubt, ..gp.clone() };
         let goal = Averaged::new(gp, &models.conditions);
         let level = least(goal.means(crate::model::single(best)));
         let (mut criterion, mut chances) = (Sum::default(), Sum::default());
@@ -42,7 +46,7 @@ impl Outlook {
         guards.add_chances(&mut chances);
 
         let mut region = global::region(scene, models.selection.good.iter().copied());
-        region.reach = None;
+        (region.reach, region.candidates) = (None, 400);
         region.centres = models.selection.good.iter().filter(|row| row.inside).take(40).map(|row| &row.x[..]).collect();
         let mut stream = context.stream("outlook");
         let mut points =

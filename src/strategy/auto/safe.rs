@@ -133,7 +133,7 @@ impl<'a> SafeSet<'a> {
         let mut stream = context.stream("safe");
         let candidate = |_| {
             let from = &self.trusted[stream.below(self.trusted.len())].x;
-            step_from(context, from, LONGEST_STEP * stream.between(-3.0, 0.0).exp(), &mut stream)
+            step_from(context, from, LONGEST_STEP * stream.between(-2.5, 0.0).exp(), &mut stream)
         };
         let points: Vec<Vec<f64>> =
             (0..CANDIDATES).map(candidate).filter(|x| context.problem.space.allows(x)).collect();

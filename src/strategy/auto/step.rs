@@ -16,6 +16,10 @@ use crate::strategy::models::Guards;
 
 /// Below this, in the cube, a step changes a smooth function by less than rounding.
 const LEAST_STEP: f64 = 1e-11;
+/// A step stays within this distance on each axis of the frame, which thereby sizes the region.
+const RADIUS: f64 = 0.45;
+/// A constraint should hold by this many standard deviations.
+const WARINESS: f64 = 0.5;
 const EFFORT: Effort = Effort { evaluations: 40, gain: 1e-3 };
 
 pub(super) struct LocalStep {
@@ -54,7 +58,7 @@ pub(super) fn choose(context: &Context, model: &LocalModel, guards: &Guards) -> 
     if let Some(latent) = &guards.failures {
         criterion.add(Framed { model, criterion: log_success(latent, guards.caution) });
     }
-    let search = Search { context, model, radius: model.reach.min(0.5) };
+    let search = Search { context, model, radius: model.reach.min(RADIUS) };
     let size = model.axes.len();
 
     let mut stream = context.stream("local");
@@ -172,8 +176,8 @@ impl Search<'_> {
         let limits = |u: &[f64]| {
             let limit = |margin: &crate::model::gp::Gp| {
                 let mut sloped = margin.predict_sloped(u);
-                add_scaled(&mut sloped.mean_gradient, 0.5, &sloped.sd_gradient);
-                (sloped.belief.mean + 0.5 * sloped.belief.sd, sloped.mean_gradient)
+                add_scaled(&mut sloped.mean_gradient, WARINESS, &sloped.sd_gradient);
+                (sloped.belief.mean + WARINESS * sloped.belief.sd, sloped.mean_gradient)
             };
             self.model.margins.iter().map(limit).collect()
         };

@@ -50,7 +50,7 @@ impl Stopping {
         self.outlook = Some(outlook);
         let within =
             |limit: Option<f64>, estimate: f64, finish| limit.is_some_and(|limit| estimate <= limit).then_some(finish);
-        let met = within(regret, 1.0 * outlook.regret, Finish::Regret).or(within(
+        let met = within(regret, outlook.regret, Finish::Regret).or(within(
             context.problem.budget.improvement,
             outlook.improvement,
             Finish::Improvement,
@@ -58,6 +58,6 @@ impl Stopping {
         self.met = if met.is_some() { self.met.saturating_add(1) } else { 0 };
         // Hyperparameters from a handful of trials can be sure of anything.
         let enough = context.data.scored >= 5 * (context.problem.space.dimensions().min(20) + 1);
-        met.filter(|_| enough && self.met >= 2)
+        met.filter(|_| enough && self.met >= CONFIRMATIONS)
     }
 }

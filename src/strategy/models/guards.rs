@@ -55,8 +55,10 @@ impl Guards {
         // wrong side and every late trial fails.
         let ended =
             context.data.rows.iter().rev().filter(|row| !row.is_open() && !matches!(row.outcome, Outcome::Pruned(_)));
-        let streak = ended.take(6).take_while(|row| !selection.succeeded(row)).count();
-        let caution = 5.0 * 16f64.powi(streak as i32);
+        let latest: Vec<bool> = ended.take(10).map(|row| !selection.succeeded(row)).collect();
+        let streak = latest.iter().take_while(|failed| **failed).count();
+        let excess = latest.iter().filter(|failed| **failed).count().saturating_sub(4);
+        let caution = 5.0 * 16f64.powi((streak + excess).min(6) as i32);
         Self { margins, failures: classify(context, selection, &mut memory.cell), caution }
     }
 

@@ -13,7 +13,7 @@ use super::roles::Setting;
 use crate::math::linalg::stack;
 use crate::model::gp::{Gp, Sample, Slope};
 use crate::model::warp::Warp;
-use crate::space::Space;
+use crate::space::{Role, Space};
 pub(super) use cost::CostModel;
 pub(super) use guards::{GuardMemory, Guards};
 pub(super) use selection::Selection;
@@ -65,7 +65,15 @@ impl<'a> Models<'a> {
         for (objective, tracker) in memory.objectives.iter_mut().enumerate() {
             let mut sample = objective_sample(context, &selection, objective);
             sample.noisy = noisy;
-            let (mut gp, fitted) = tracker.model(&sample, &unordered(space), context.data.scored, noisy)?;
+            let (roles, results) = (&context.data.roles, context.data.scored);
+            let searched = |axis: &usize| space.axes()[*axis].is_ordered() && space.owner(*axis).role == Role::Searched;
+            let (mut gp, fitted) = match roles.targets.iter().find(|(axis, _)| space.axes()[*axis].is_ordered()) {
+                Some(&(axis, _)) => {
+                    let movable: Vec<usize> = (0..space.dimensions()).filter(searched).collect();
+                    tracker.drifting_model(&sample, &unordered(space), results, axis, &movable)?
+                }
+                None => tracker.model(&sample, &unordered(space), results, context.needs_model())?,
+            };
             if let Some(axis) = context.data.roles.precision {
                 // A precision changes the noise alone.
                 gp.covariance.lengths[axis] = 1e12;
@@ -120,11 +128,11 @@ pub(super) fn objective_sample(context: &Context, selection: &Selection, objecti
     let mut points = stack(selection.good.iter().map(|row| &row.x), size);
     roles.precision.into_iter().for_each(|axis| points.column_mut(axis).fill(0.0));
     let declared: Option<Vec<f64>> = selection.good.iter().map(|row| row.last_score()?.noise).collect();
-    // A warp would bend a known noise, an average and a volume.
+    // A warp would bend a known noise and an average.
     let straight = declared.is_some()
         || roles.precision.is_some()
         || roles.has_environment()
-        || context.problem.goal.objectives.len() > 1;
+        || (context.problem.goal.objectives.len() > 1 && 1.0 == 0.0);
     let sample = Sample::new(points, &losses, &Warp::for_losses(&losses, if straight { &[] } else { &WARP_OFFSETS }));
     let sample = match (declared, roles.precision) {
         (Some(deviations), _) => sample.with_known_noise(&deviations),

@@ -1,15 +1,16 @@
 //! Which trials the global models learn from. Their number is bounded, so a step's time is too.
 
-use crate::math::order::{ascending, greatest, median};
+use crate::math::order::{ascending, greatest, lowest, median};
 use crate::math::random::digest;
 use crate::math::vector::squared_distance;
-use crate::strategy::Context;
 use crate::strategy::data::{Outcome, Row};
+use crate::strategy::{Context, Name};
 
 /// Up to here an exact GP takes about a millisecond.
 const MOST_RESULTS: usize = 200;
-/// Noise averages out only over many results, and is worth a slower step.
-const MOST_NOISY_RESULTS: usize = 400;
+/// Noise, a claim about the whole space, and more than `WIDE` axes are each worth a slower step.
+const MOST_THOROUGH_RESULTS: usize = 400;
+const WIDE: usize = 20;
 const MOST_FAILURES: usize = 60;
 
 pub(in crate::strategy) struct Selection<'a> {
@@ -37,8 +38,18 @@ impl<'a> Selection<'a> {
 
         let mut selection = Self { good: Vec::new(), failed, penalty, pruned_floor };
         let order = selection.best_first(&usable);
-        let most = if noisy { MOST_NOISY_RESULTS } else { 200 };
-        let apart = if noisy { 0.0 } else { 0.01 };
+        let budget = &context.problem.budget;
+        let thorough = noisy || budget.regret.or(budget.improvement).is_some() || lengths.len() > WIDE;
+        let most = if thorough { MOST_THOROUGH_RESULTS } else { MOST_RESULTS };
+        let roles = &context.data.roles;
+        // Without a local model, the global one needs every trial near the best.
+        let apart = if noisy || roles.has_environment() || !roles.targets.is_empty() {
+            0.0
+        } else if context.problem.settings.name != Name::Auto || context.problem.goal.objectives.len() > 1 {
+            0.001
+        } else {
+            0.02
+        };
         let kept = thin(&usable, &order, lengths, apart, most);
         selection.good = order.into_iter().filter(|&index| kept[index]).map(|index| usable[index]).collect();
         selection
@@ -95,10 +106,10 @@ fn thin(rows: &[&Row], best_first: &[usize], lengths: &[f64], apart: f64, most: 
         fill(&mut best_first.iter().copied(), most);
         return kept;
     }
-    fill(&mut best_first.iter().copied(), most * 2 / 5);
+    fill(&mut best_first.iter().copied().take(5 * most), most * 2 / 5);
     fill(&mut (0..rows.len()).rev().take(most / 2), most * 7 / 10);
     let lots: Vec<f64> = rows.iter().map(|row| digest([row.trial as u64]) as f64).collect();
-    fill(&mut ascending(&lots).into_iter(), most);
+    fill(&mut lowest(&lots, 3 * most).into_iter(), most);
     kept
 }
 
@@ -112,10 +123,21 @@ fn penalty_threshold(context: &Context) -> f64 {
     let is_gap = |&above: &usize| {
         let (below, next) = (losses[above - 1], losses[above]);
         let (spread, gap) = (below - least, next - below);
+        if gap <= 20.0 * spread {
+            return false;
+        }
         let repeated = next == worst && above + 1 < losses.len();
+        // A search that has converged leaves a gap too, with nearly all its first trials above.
+        let broad = context.data.scores().take(10).filter(|(_, score)| score.loss() <= below).count() >= 3;
+        let ratio = if repeated {
+            20.0
+        } else if broad {
+            1e3
+        } else {
+            1e6
+        };
         let size = greatest([least.abs(), below.abs()]);
-        (above >= 3 && spread > 0.0 && gap > spread * if repeated { 20.0 } else { 1e6 })
-            || (size > 0.0 && gap > 1e15 * size)
+        (above >= 3 && spread > 0.0 && gap > spread * ratio) || (size > 0.0 && gap > 1e15 * size)
     };
     (1..losses.len()).rev().find(is_gap).map_or(f64::INFINITY, |above| losses[above - 1] / 2.0 + losses[above] / 2.0)
 }

@@ -1,0 +1,140 @@
+//! Cost, the roles, several objectives, safety and hunches.
+
+use crate::harness::{Lab, ONE_REAL, printing};
+
+/// A script that prints `name = value` for awk expressions of the parameters.
+fn reporting(parameters: &[&str], outputs: &[(&str, &str)]) -> String {
+    outputs.iter().map(|(name, value)| format!("echo \"{name} = $({})\"\n", printing(parameters, value))).collect()
+}
+
+fn best_of(lab: &Lab, name: &str) -> f64 {
+    lab.bopt("best s.toml --json").json()["parameters"][name].as_f64().unwrap()
+}
+
+fn misleading(more: &str) -> Lab {
+    let config = format!(
+        "{ONE_REAL}s = {{ min = 0.1, max = 1, role = 'fidelity', target = 1 }}\n[objective]\ncost = 'paid'\n{more}"
+    );
+    Lab::with_sim(&config, &reporting(&["x", "s"], &[("value", "(x - s)^2"), ("paid", "10 * s^2")]))
+}
+
+#[test]
+fn a_fidelity_is_used_and_the_recommendation_is_at_its_target() {
+    let lab = misleading("[stop]\ncost = 120\n");
+    lab.run("").succeeds();
+    assert_eq!(lab.history()["stopped"], "cost");
+    assert!(lab.numbers("/parameters/s").iter().any(|s| *s < 0.5));
+    assert!(best_of(&lab, "s") == 1.0 && best_of(&lab, "x") > 0.97);
+}
+
+#[test]
+fn a_study_stopped_before_the_target_says_so_and_goes_on() {
+    let lab = misleading("");
+    lab.run("--evaluations 3");
+    let best = lab.bopt("best s.toml");
+    assert!((best.stdout + &best.stderr).contains("target"));
+    lab.bopt("resume s.toml --evaluations 20").succeeds();
+    assert_eq!(best_of(&lab, "s"), 1.0);
+}
+
+#[test]
+fn a_cost_steers_the_search_to_the_cheap_one_of_two_minima() {
+    let spent = |cost: &str| {
+        let config = format!("{ONE_REAL}y = {{ min = 0, max = 1 }}\n[objective]\n{cost}\n[strategy]\nname = 'bo'\n");
+        let lab = Lab::with_sim(
+            &config,
+            &reporting(&["x", "y"], &[("value", "sin(14 * x) * sin(11 * y)"), ("paid", "exp(6 * x)")]),
+        );
+        lab.run("--evaluations 30").succeeds();
+        lab.numbers("/outputs/paid")[5..20].iter().map(|paid| paid.ln()).sum::<f64>()
+    };
+    assert!(spent("cost = 'paid'") < spent(""));
+}
+
+#[test]
+fn a_larger_budget_buys_a_higher_precision() {
+    let level = |cost: f64| {
+        let role = "n = { type = 'int', min = 1, max = 10000, log = true, role = 'precision' }";
+        let config = format!("{ONE_REAL}{role}\n[objective]\ncost = 'n'\n[stop]\ncost = {cost}\n");
+        let noise = "(ENVIRON[\"BOPT_SEED\"] % 101 - 50) / 100 / sqrt(n)";
+        let lab = Lab::with_sim(&config, &printing(&["x", "n"], &format!("(x - 0.3)^2 + {noise}")));
+        lab.run("").succeeds();
+        assert!((best_of(&lab, "x") - 0.3).abs() < 0.15);
+        lab.numbers("/parameters/n")[20]
+    };
+    assert!(level(40_000.0) > 20.0 * level(400.0));
+}
+
+#[test]
+fn an_environment_is_averaged_by_its_weights() {
+    let lab = Lab::with_sim(
+        &format!("{ONE_REAL}fold = {{ choices = [0, 1], role = 'environment', weights = [1, 3] }}\n"),
+        &printing(&["x", "fold"], "(x - 0.8 * fold)^2"),
+    );
+    lab.run("--evaluations 25").succeeds();
+    assert!((best_of(&lab, "x") - 0.6).abs() < 0.02);
+    let mean = lab.bopt("best s.toml --json").json()["predicted"]["mean"].as_f64().unwrap();
+    assert!((mean - 0.12).abs() < 0.005, "{mean}");
+}
+
+#[test]
+fn several_objectives_give_a_spread_front_that_obeys_the_constraint() {
+    let tables = "y = { min = 0, max = 1 }\n[objective]\nminimize = 'mass'\nmaximize = 'power'\n[constraints]\ncool = 'heat <= 0.8'\n";
+    let outputs = [("mass", "x + (y - 0.4)^2"), ("power", "sqrt(x) - (y - 0.4)^2"), ("heat", "x")];
+    let lab = Lab::with_sim(&format!("{ONE_REAL}{tables}"), &reporting(&["x", "y"], &outputs));
+    let best = lab.run("--evaluations 35 --workers 3 --json").json();
+    let xs: Vec<f64> =
+        best["front"].as_array().unwrap().iter().map(|trial| trial["parameters"]["x"].as_f64().unwrap()).collect();
+    assert!(xs.len() >= 12 && xs.iter().all(|x| *x <= 0.8), "{xs:?}");
+    assert!(xs.iter().any(|x| *x < 0.1) && xs.iter().any(|x| *x > 0.7), "{xs:?}");
+}
+
+#[test]
+fn a_safe_search_grows_to_the_boundary_without_crossing_it() {
+    let space = "[parameters]\nx = { min = 0, max = 1, start = 0.1 }\ny = { min = 0, max = 1, start = 0.1 }\n";
+    let rest = "[constraints]\ncool = 'heat <= 1'\n[strategy]\nsafe = ['cool']\n";
+    let sim = reporting(&["x", "y"], &[("value", "-x - y"), ("heat", "2 * x^2 + 2 * y^2")]);
+    let lab = Lab::with_sim(&format!("{space}{rest}"), &sim);
+    assert!(lab.run("--evaluations 50 --json").json()["value"].as_f64().unwrap() < -0.99);
+    assert!(lab.numbers("/outputs/heat").iter().filter(|heat| **heat > 1.0).count() <= 1);
+    Lab::with_sim(&format!("{ONE_REAL}{rest}"), &sim).run("").exits(2).says("`start`");
+}
+
+#[test]
+fn a_right_hunch_helps_and_a_wrong_one_fades() {
+    let reached = |likely: &str, evaluations: usize| {
+        let config: String =
+            ["x", "y", "z"].iter().map(|name| format!("{name} = {{ min = 0, max = 1{likely} }}\n")).collect();
+        let well = "log(0.01 + (x - 0.85)^2 + (y - 0.88)^2 + (z - 0.82)^2) - log(0.01)";
+        let lab = Lab::with_sim(&format!("[parameters]\n{config}"), &printing(&["x", "y", "z"], well));
+        lab.run(&format!("--evaluations {evaluations} --json")).json()["value"].as_f64().unwrap()
+    };
+    assert!(reached(", likely = [0.75, 0.95]", 8) < reached("", 8));
+    assert!(reached(", likely = [0.05, 0.25]", 60) < 1e-3);
+}
+
+#[test]
+fn every_kind_of_search_resumes_exactly_after_a_kill() {
+    let second = "y = { min = 0, max = 1, start = 0.2 }";
+    let cases = [
+        "[constraints]\nlow = 'other <= 0.5'",
+        "[constraints]\nlow = 'other <= 0.9'\n[strategy]\nsafe = ['low']",
+        "[objective]\nminimize = ['value', 'other']",
+        "[objective]\nnoisy = true",
+        "[stop]\nregret = 1e-6",
+        "s = { min = 0, max = 1, role = 'fidelity' }\n[objective]\ncost = '0.1 + s'",
+        "s = { choices = [1, 2], role = 'environment' }",
+    ];
+    let outputs =
+        reporting(&["x", "y", "s"], &[("value", "sin(7 * x) * cos(5 * y) + x * s / 9"), ("other", "x * y + x / 2")]);
+    let sim = format!("case $BOPT_PARAM_X in 0.9*) exit 1;; esac\n{outputs}");
+    for case in cases {
+        let config = format!("[parameters]\nx = {{ min = 0, max = 1, start = 0.2 }}\n{second}\n{case}\n");
+        let whole = Lab::with_sim(&config, &sim);
+        whole.run("--evaluations 30").succeeds();
+        let kill = "[ $((BOPT_TRIAL % 7)) = 0 ] && mkdir killed-$BOPT_TRIAL 2> /dev/null && kill -9 $PPID";
+        let broken = Lab::with_sim(&config, &format!("{kill}\n{sim}"));
+        assert_eq!((0..6).position(|_| broken.run("--evaluations 30").code == 0), Some(4), "{case}");
+        assert_eq!(whole.column("/parameters"), broken.column("/parameters"), "{case}");
+    }
+}
