@@ -1,11 +1,12 @@
 """Times one suggestion of bopt and of BoTorch after 100 trials of 6 parameters, fit included, on one thread.
 
-bopt is charged its whole process. BoTorch searches with 10 restarts from 512 samples.
+Times are processor time, and bopt is charged its whole process. BoTorch searches with 10 restarts from 512 samples.
 """
 
 from __future__ import annotations
 
 import argparse
+import resource
 import tempfile
 import time
 from pathlib import Path
@@ -14,8 +15,9 @@ from typing import Any
 
 import numpy as np
 import torch
-from history import create_study, objective, random_points
 from problems import bopt
+
+from history import create_study, objective, random_points
 
 # linear_operator decorates with torch.jit.script, which PyTorch has dropped.
 vars(torch.jit).setdefault("script", lambda function: function)
@@ -29,12 +31,17 @@ CRITERIA = {
 }
 
 
+def children_seconds() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
 def bopt_seconds(name: str, points: np.ndarray) -> float:
     with tempfile.TemporaryDirectory() as folder:
         create_study(Path(folder), points, CRITERIA[name][0])
-        began = time.perf_counter()
+        began = children_seconds()
         bopt("ask", "study.toml", "-n", CRITERIA[name][1], folder=Path(folder))
-        return time.perf_counter() - began
+        return children_seconds() - began
 
 
 def botorch_seconds(name: str, points: np.ndarray) -> float:
@@ -47,7 +54,7 @@ def botorch_seconds(name: str, points: np.ndarray) -> float:
     values = torch.tensor([[-objective(x)] for x in points], dtype=torch.double)
     cube = torch.tensor([[0.0] * size, [1.0] * size], dtype=torch.double)
     torch.manual_seed(1)
-    began = time.perf_counter()
+    began = time.process_time()
     model = models.SingleTaskGP(torch.tensor(points), values)
     fit_gpytorch_mll(ExactMarginalLogLikelihood(model.likelihood, model))
     criterion: Any
@@ -60,7 +67,7 @@ def botorch_seconds(name: str, points: np.ndarray) -> float:
     else:
         criterion = acquisition.qLogExpectedImprovement(model, values.max())
     optim.optimize_acqf(criterion, cube, q=CRITERIA[name][1], num_restarts=10, raw_samples=512)
-    return time.perf_counter() - began
+    return time.process_time() - began
 
 
 def main() -> None:
@@ -72,7 +79,10 @@ def main() -> None:
     histories = [random_points(100, 6, seed) for seed in range(args.histories)]
     for name in args.criteria:
         own, other = (median(timer(name, points) for points in histories) for timer in (bopt_seconds, botorch_seconds))
-        print(f"{name}: bopt {1e3 * own:.0f} ms, BoTorch {1e3 * other:.0f} ms, {other / own:.0f} times as long", flush=True)
+        print(
+            f"{name}: bopt {1e3 * own:.0f} ms, BoTorch {1e3 * other:.0f} ms, {other / own:.0f} times as long",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

@@ -11,8 +11,9 @@ from statistics import fmean
 
 import numpy as np
 import optuna
-from history import create_study, objective, random_points
 from problems import bopt
+
+from history import create_study, objective, random_points
 
 # `history.objective`, as a program.
 PROGRAM = (

@@ -45,7 +45,9 @@ def lead(our_regret: float, their_regret: float) -> float:
 def show(name: str, results: list[Result], best_volume: float | None) -> None:
     early, late, seconds = map(median, zip(*results, strict=True))
     volume = "" if best_volume is None else f"  hypervolume {best_volume - late:.5g}"
-    print(f"  {name:14} regret {early:9.2e} at a third, {late:9.2e} at the end; {1e3 * seconds:7.1f} ms a trial{volume}")
+    print(
+        f"  {name:14} regret {early:9.2e} at a third, {late:9.2e} at the end; {1e3 * seconds:7.1f} ms a trial{volume}"
+    )
 
 
 def main() -> None:

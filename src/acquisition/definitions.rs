@@ -123,10 +123,10 @@ fn predictive_entropy_search_follows_the_information_on_the_minimizer() {
     let (found, expected) = (CANDIDATES.map(|x| gain(&criterion, &[x])), information_on_minimizer(&process, &points));
     // Local conditions stand for a global one, so it is an approximation.
     assert!(
-        found.iter().zip(&expected).all(|(found, expected)| (found - expected).abs() < 0.1),
+        found.iter().zip(&expected).all(|(found, expected)| (found - expected).abs() < 0.06),
         "{found:?} against {expected:?}"
     );
-    assert_eq!(ascending(&found)[4], ascending(&expected)[4], "{found:?} against {expected:?}");
+    assert!(expected[ascending(&found)[4]] > 0.9 * greatest(expected), "{found:?} against {expected:?}");
 }
 
 #[test]

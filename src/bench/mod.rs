@@ -10,6 +10,8 @@ mod run;
 mod store;
 mod suite;
 mod summary;
+#[cfg(test)]
+mod support_points;
 mod table;
 
 use std::path::Path;

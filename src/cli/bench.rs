@@ -28,7 +28,11 @@ A suite:
   [problems.branin]
   evaluations = 50
   [strategies.random]
-  [strategies.auto]")]
+  [strategies.auto]
+
+Examples:
+  bopt bench suite.toml
+  bopt bench suite.toml --problem branin --seeds 3 --json")]
 pub(super) struct Args {
     /// The TOML file that lists the problems and the strategies
     suite: PathBuf,

@@ -60,8 +60,11 @@ fn every_part_maximizes_on_a_mixed_space_with_failures_and_resumes_exactly() {
     for parts in COMBINATIONS {
         let (whole, halves) = (mixed(parts), mixed(parts));
         whole.run("--evaluations 16").succeeds();
-        halves.run("--evaluations 12").succeeds();
-        halves.run("--evaluations 16").succeeds();
+        halves.script("hang", "[ $BOPT_TRIAL = 13 ] && echo > hung && exec sleep 100\nexec ./sim");
+        let killed = halves.start("bopt run s.toml --seed 1 --evaluations 16 -- ./hang");
+        halves.await_lines("hung", 1);
+        drop(killed);
+        halves.run("--evaluations 16 --keep").succeeds();
         assert_eq!(whole.column("/parameters"), halves.column("/parameters"), "{parts}");
         assert_modelled(&whole.column("/source")[9..], parts);
         let best = whole.bopt("best s.toml --json").json()["value"].as_f64().unwrap();
@@ -145,6 +148,7 @@ fn cheap_fidelities_are_used_and_the_end_is_at_the_target() {
         lab.bopt(&format!("run s.toml --seed 1 --set stop.cost=300 --set strategy.acquisition={acquisition} -- bopt function branin --cheap fidelity")).succeeds();
         let levels = lab.numbers("/parameters/fidelity");
         assert_eq!(levels.last(), Some(&1.0), "{acquisition}");
+        assert_eq!(levels.iter().all(|level| *level == 1.0), acquisition == "ei", "{acquisition}: {levels:?}");
         assert_eq!(levels.len() > 12, acquisition != "ei", "{acquisition}: {levels:?}");
     }
 }

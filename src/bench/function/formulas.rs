@@ -140,7 +140,8 @@ pub fn conditional(x: &[f64]) -> f64 {
 
 /// The chance of failure with one of 4 × 4 designs.
 pub fn failure_rate(x: &[f64]) -> f64 {
-    0.05 + [0.35, 0.45, 0.0, 0.3][x[0] as usize] + [0.3, 0.0, 0.4, 0.35][x[1] as usize]
+    [[0.8, 0.3, 0.7, 0.9], [0.35, 0.75, 0.85, 0.3], [0.9, 0.1, 0.7, 0.8], [0.7, 0.85, 0.25, 0.75]][x[0] as usize]
+        [x[1] as usize]
 }
 
 /// The chance of failure at one of 12 doses: too little does nothing, and too much does harm.

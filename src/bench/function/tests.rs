@@ -30,7 +30,7 @@ fn searched_minimum(function: &Function) -> f64 {
     let points = (0..4000).map(|index| sobol(index, config.space.dimensions(), 3));
     let mut sample: Vec<(f64, Vec<f64>)> = points.map(|x| (loss(&x), x)).collect();
     sample.sort_by(|a, b| a.0.total_cmp(&b.0));
-    sample[..6].iter().map(|(_, x)| descend(loss, x, 0.1, 1e-7).0).fold(f64::INFINITY, f64::min)
+    sample[..25].iter().map(|(_, x)| descend(loss, x, 0.1, 1e-7).0).fold(f64::INFINITY, f64::min)
 }
 
 #[test]

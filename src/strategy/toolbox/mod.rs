@@ -26,6 +26,9 @@ use embedding::View;
 use evidence::Evidence;
 use scene::Scene;
 
+/// A forest is as sure far from its data as near it, so this share of trials ignores it, as in SMAC.
+const FOREST_RANDOM_SHARE: f64 = 0.2;
+
 #[derive(Default, Serialize, Deserialize)]
 #[serde(default)]
 struct Memory {
@@ -61,8 +64,12 @@ impl Toolbox {
         let (parts, memory, data) = (&self.parts, &mut self.memory, context.data);
         let ended = data.rows.len() - data.pending().count();
         let (source, again) = (parts.acquisition().word(), context.is_noisy());
-        if let Some(x) = self.batch.0.pop().filter(|_| self.batch.1 == ended) {
+        if let Some(x) = self.batch.0.pop().filter(|_| self.batch.1 == ended && !fidelity::ends_at_best(context, parts))
+        {
             return Some(Proposal { x, source, again });
+        }
+        if parts.model().is_forest() && context.stream("interleave").uniform() < FOREST_RANDOM_SHARE {
+            return Some(Proposal::new(spread(context, 0.0), "explore"));
         }
         let selection = Selection::new(context, &vec![1.0; context.problem.space.dimensions()], again);
         let evidence = Evidence::gather(context, parts, &selection, view)?;
@@ -86,7 +93,7 @@ impl Toolbox {
             None => vec![scene.choose(&pending)?],
         };
         if let Some(x) = fidelity::confirmation(&scene, cost.as_ref(), &points[0]) {
-            return Some(Proposal { x, source: "at-target", again });
+            return Some(Proposal { x, source: "best-guess", again });
         }
         self.batch = (points.iter().rev().map(|point| view.lift(point)).collect(), ended);
         Some(Proposal { x: self.batch.0.pop()?, source, again })
@@ -104,7 +111,12 @@ impl Strategy for Toolbox {
             }
         };
         if !self.parts.acquisition().weighs_fidelity() {
-            proposal.x = with_setting(&proposal.x, &context.data.roles.targets);
+            let targets = &context.data.roles.targets;
+            proposal.x = with_setting(&proposal.x, targets);
+            // The design offers the centre until it has been run as it is, which at the target it never is.
+            if proposal.source == "design" && !context.is_fresh(&proposal.x) {
+                proposal.x = with_setting(&spread(context, 0.0), targets);
+            }
         }
         Step::Try(proposal)
     }
