@@ -64,18 +64,18 @@ pub(crate) fn log_entropy_search<'a>(
         let shared = process.covariance(&at, &representers);
         let loadings = product(shared.view(), whitener.t());
         let explained = product(loadings.view(), normals.t());
-        let value = |(index, ((shared, loadings), explained)): (usize, ((&[f64], &[f64]), &[f64]))| {
+        let value = |(index, (shared, loadings)): (usize, (&[f64], &[f64]))| {
             let variance = at.variances[index] + process.noise(&at.points.row(index).to_vec());
             let (spread, rest) = (variance.sqrt(), (variance - dot(loadings, loadings)).max(0.0).sqrt());
             let slopes: Vec<f64> = shared.iter().map(|shared| shared / spread).collect();
             // Each draw has a result of its own here; moving that to a node conditions the draw on it.
             let results: Vec<f64> =
-                explained.iter().zip(&own_normals).map(|(part, z)| (part + rest * z) / spread).collect();
+                explained.row(index).iter().zip(&own_normals).map(|(part, z)| (part + rest * z) / spread).collect();
             let after = |(node, weight): &(f64, f64)| {
                 weight * entropy(&drawn, &slopes, &results.iter().map(|result| node - result).collect::<Vec<_>>())
             };
             (before - HERMITE.iter().map(after).sum::<f64>()).max(LEAST_GAIN).ln()
         };
-        rows(&shared).zip(rows(&loadings)).zip(rows(&explained)).enumerate().map(value).collect()
+        rows(&shared).zip(rows(&loadings)).enumerate().map(value).collect()
     }))
 }

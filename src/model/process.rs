@@ -105,13 +105,14 @@ impl Process<'_> {
         let gp = &self.gp;
         let pulls = ((by_covariance + &by_covariance.t()) * gp.signal).as_standard_layout().into_owned();
         let explained = product(product(pulls.view(), at.whitened.view()).view(), gp.whitener.view());
-        let gradient = |(index, ((x, pulls), explained)): (usize, ((&[f64], &[f64]), &[f64]))| {
+        let gradient = |(index, (pulls, explained)): (usize, (&[f64], &[f64]))| {
+            let x = &at.points.row(index).to_vec();
             let mut gradient = gp.covariance.column(x, &at.scaled).gradient(pulls);
             add_scaled(&mut gradient, -1.0, &gp.covariance.column(x, &gp.points).gradient(explained));
             add_scaled(&mut gradient, by_mean[index], &self.mean_sloped(x).1);
             gradient
         };
-        rows(&at.points).zip(rows(&pulls)).zip(rows(&explained)).enumerate().map(gradient).collect()
+        rows(&pulls).zip(rows(&explained)).enumerate().map(gradient).collect()
     }
 
     /// Any surrogate of the GP's own values, such as a draw, with the trend put back.

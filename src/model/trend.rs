@@ -15,9 +15,11 @@ const MOST_CROSSED: usize = 8;
 const RIDGE: f64 = 0.01;
 const STEP: f64 = 1e-6;
 
+type Height<'a> = dyn Fn(&[f64]) -> f64 + 'a;
+
 /// In warped units.
 #[derive(Clone)]
-pub(crate) struct Trend<'a>(pub Arc<dyn Fn(&[f64]) -> f64 + 'a>);
+pub(crate) struct Trend<'a>(pub Arc<Height<'a>>);
 
 /// The polynomial's terms at a point, the constant first.
 fn terms(x: &[f64], unordered: &[bool], quadratic: bool) -> Vec<f64> {

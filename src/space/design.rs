@@ -1,5 +1,6 @@
 //! Designs: where to put the first trials, before there is anything to learn from.
 
+use crate::math::order::ascending;
 use crate::math::random::{Stream, sobol};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -35,13 +36,11 @@ impl Design {
 }
 
 fn latin_hypercube(count: usize, dimensions: usize, stream: &mut Stream) -> Vec<Vec<f64>> {
-    let mut points = vec![vec![0.0; dimensions]; count];
-    for axis in 0..dimensions {
-        // A shuffle from the inside out: each new slice swaps with a random earlier one.
-        for slice in 0..count {
-            let other = stream.below(slice + 1);
-            points[slice][axis] = points[other][axis];
-            points[other][axis] = (slice as f64 + stream.uniform()) / count as f64;
+    let mut points = vec![Vec::with_capacity(dimensions); count];
+    for _ in 0..dimensions {
+        let shuffled = ascending(&stream.point(count));
+        for (point, slice) in points.iter_mut().zip(shuffled) {
+            point.push((slice as f64 + stream.uniform()) / count as f64);
         }
     }
     points

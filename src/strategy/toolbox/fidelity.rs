@@ -9,6 +9,7 @@ use crate::acquisition::support::mean_minima;
 use crate::math::vector::add_scaled;
 use crate::model::single;
 use crate::strategy::Context;
+use crate::strategy::design::spread;
 use crate::strategy::models::CostModel;
 use crate::strategy::parts::Parts;
 use crate::strategy::roles::with_setting;
@@ -23,6 +24,26 @@ fn chooses_fidelity(context: &Context, parts: &Parts) -> bool {
 
 pub(super) fn weighs_cost(context: &Context, parts: &Parts) -> bool {
     context.problem.goal.cost.is_some() || chooses_fidelity(context, parts)
+}
+
+/// A point of the first design with its fidelities set: to the half of each range that is far from
+/// the target, and so cheap; or for a criterion that cannot weigh them, to the target.
+pub(super) fn for_design(context: &Context, parts: &Parts, x: Vec<f64>) -> Vec<f64> {
+    let (space, targets) = (&context.problem.space, &context.data.roles.targets);
+    let set = |mut x: Vec<f64>| {
+        for &(axis, target) in targets {
+            if !parts.acquisition().weighs_fidelity() {
+                x[axis] = target;
+            } else if space.axes()[axis].is_ordered() {
+                let cheapest = if target > 0.5 { 0.0 } else { 1.0 };
+                x[axis] = cheapest + (target - cheapest) * x[axis] * x[axis] / 2.0;
+            }
+        }
+        space.snap(&mut x);
+        x
+    };
+    // The design offers the centre until that has been run as it is, which now it never will be.
+    Some(set(x)).filter(|x| context.is_fresh(x)).unwrap_or_else(|| set(spread(context, 0.0)))
 }
 
 /// Where cost is time, choosing a trial costs too, and the more so the more trials there are. This

@@ -105,18 +105,18 @@ impl Strategy for Toolbox {
         let view = View::new(context, &self.parts);
         let mut proposal = match first_design(context) {
             Some(start) if start.source == "start" => start,
-            Some(proposal) => Proposal { x: view.design_point(context).unwrap_or(proposal.x), ..proposal },
+            Some(mut proposal) => {
+                proposal.x = view
+                    .design_point(context)
+                    .unwrap_or_else(|| fidelity::for_design(context, &self.parts, proposal.x));
+                proposal
+            }
             None => {
                 self.by_model(context, &view).unwrap_or_else(|| Proposal::new(spread(context, 0.0), "space-filling"))
             }
         };
         if !self.parts.acquisition().weighs_fidelity() {
-            let targets = &context.data.roles.targets;
-            proposal.x = with_setting(&proposal.x, targets);
-            // The design offers the centre until it has been run as it is, which at the target it never is.
-            if proposal.source == "design" && !context.is_fresh(&proposal.x) {
-                proposal.x = with_setting(&spread(context, 0.0), targets);
-            }
+            proposal.x = with_setting(&proposal.x, &context.data.roles.targets);
         }
         Step::Try(proposal)
     }
