@@ -96,6 +96,9 @@ pub(super) fn cells(suite: &Suite) -> Result<Vec<Cell>, BenchError> {
             cells.push(cell);
         }
     }
+    if cells.is_empty() {
+        return Err(BenchError::Input("none of these strategies is listed for these problems; choose others".into()));
+    }
     Ok(cells)
 }
 
@@ -165,7 +168,14 @@ impl Base {
             ));
         }
         let (subject, what) = match self {
-            Base::Builtin { name, .. } => {
+            Base::Builtin { name, config: own } => {
+                if json["objective"]["minimize"] != own["objective"]["minimize"]
+                    || config.goal.objectives.iter().any(|objective| objective.maximize)
+                {
+                    return Err(refuse(
+                        "a built-in function's optimum is that of its own objective; leave that as it is",
+                    ));
+                }
                 if config.prune.is_some() || !config.argv().is_empty() {
                     return Err(refuse("a built-in function runs no command and prints no progress; name a `config`"));
                 }

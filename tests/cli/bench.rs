@@ -91,6 +91,7 @@ fn mistakes_in_a_suite_are_named_before_anything_runs() {
         ("[problems.hartman3]\n[strategies.random]", "did you mean `hartmann3`?"),
         ("[problems.zdt1]\n[strategies.cma-es]", "one objective"),
         ("[problems.branin]\nstop.cost = 5\n[strategies.random]", "takes no time"),
+        ("[problems.branin]\nobjective.minimize = 'x0'\n[strategies.random]", "its own objective"),
         ("[problems.branin]", "a suite needs strategies"),
         ("seeds = 1e9", "from 1 to 10000"),
     ];

@@ -90,11 +90,11 @@ fn every_part_gives_distinct_points_for_a_batch_and_beside_pending_ones() {
 
 #[test]
 fn a_damaged_memory_is_no_obstacle() {
+    let numbers = regex::Regex::new(r"-?[0-9]+\.[0-9]+(e-?[0-9]+)?").unwrap();
     for parts in [COMBINATIONS[3], COMBINATIONS[5], COMBINATIONS[7], COMBINATIONS[19]] {
         let lab = mixed(parts);
         lab.run("--evaluations 11").succeeds();
         let mut history = lab.history();
-        let numbers = regex::Regex::new(r"-?[0-9]+\.[0-9]+(e-?[0-9]+)?").unwrap();
         let state = history["memory"]["state"].to_string();
         assert!(numbers.is_match(&state));
         history["memory"]["state"] = serde_json::from_str(&numbers.replace_all(&state, "-1e300")).unwrap();
