@@ -109,7 +109,7 @@ def circuit(bench: Bench) -> None:
 
 def pruning(bench: Bench) -> None:
     config = (CONFIGS / "digits.toml").read_text()
-    (bench.folder / "unpruned.toml").write_text(config.replace('[prune]\nstep = "epoch"\n', ""))
+    (bench.folder / "unpruned.toml").write_text(config[: config.index("[prune]")] + config[config.index("[stop]") :])
     for name, path in [("pruned", str(CONFIGS / "digits.toml")), ("unpruned", "unpruned.toml")]:
         losses, epochs = [], []
         for seed in range(1, 11):

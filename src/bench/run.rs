@@ -54,7 +54,7 @@ pub(super) fn run(cell: &Cell, seed: u64, folder: &Path) -> Result<Run, BenchErr
             let folder = folder.join("programs").join(cell.key(seed));
             let folder = std::path::absolute(folder).map_err(|error| BenchError::Running(error.to_string()))?;
             let mut runner = Runner::new((**program).clone());
-            let mut pruner = cell.config.prune.as_ref().map(|prune| Pruner::new(prune, &goal.objectives[0], &[]));
+            let mut pruner = cell.config.prune.as_ref().map(|prune| Pruner::new(prune, goal, &[]));
             drive(cell, seed, &Judge { function: None, goal }, &mut |trial| {
                 Ok(try_once(&mut runner, &cell.config, trial, &folder, seed, pruner.as_mut()).map(drop)?)
             })

@@ -107,17 +107,14 @@ pub(super) fn tell(mut args: TellArgs) -> Result<ExitCode> {
 }
 
 fn outputs(study: &Study, words: &[String]) -> Result<Vec<(String, f64)>> {
-    // A bare number is the one output that the objective uses.
     let bare = match &study.config.goal.objectives[..] {
-        [only] if only.expr.names().iter().all(|name| !study.config.space.has_name(name)) => match only.expr.names() {
-            [name] => name,
-            _ => "value",
-        },
-        _ => "value",
+        [only] => only.expr.whole_name().filter(|name| !study.config.space.has_name(name)),
+        _ => None,
     };
     let mut outputs: Vec<(String, f64)> = Vec::new();
     for word in words {
-        let (name, text) = word.rsplit_once('=').unwrap_or((bare, word));
+        let unnamed = || wrong_call("the objective is computed from outputs, so name each one, as NAME=VALUE");
+        let (name, text) = word.rsplit_once('=').or(bare.zip(Some(word.as_str()))).ok_or_else(unnamed)?;
         let not_a_number = |_| wrong_call(format!("`{text}` is not a number; write it as in 0.5 or -1.2e-3"));
         if outputs.iter().any(|(given, _)| given == name) {
             return Err(wrong_call(format!("`{name}` is given twice; name each output once, as NAME=VALUE")));

@@ -10,7 +10,7 @@ use super::FAILED;
 use super::output::{error_line, note, print, print_json, say, table};
 use crate::config::Config;
 use crate::report::words::objective_values;
-use crate::runner::{Program, Runner, last_lines};
+use crate::runner::{Program, Runner, last_lines, placeholder};
 use crate::study::{Launch, Study, missing_output_hint, try_once};
 use crate::text::{count, nearest, shell_words};
 use crate::trial::State;
@@ -110,6 +110,13 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
 
 /// Braces around an unknown name stay as they are, which hides a slip of the pen.
 pub(super) fn warn_of_slips(program: &Program) {
+    let misformatted =
+        program.texts().flat_map(placeholder::misformatted).filter(|(_, name)| program.parameters.contains_key(*name));
+    for (written, name) in misformatted.take(10) {
+        note(&format!(
+            "{written} has no format that bopt knows, so it stays as it is; write it as {{{name}:.3e}} or {{{name}:8.2f}}"
+        ));
+    }
     let used: std::collections::BTreeSet<&str> = program.placeholders().collect();
     let unused = program.parameters.keys().map(String::as_str).filter(|name| !used.contains(name));
     for name in used.iter().filter(|name| !program.parameters.contains_key(**name) && !name.contains(' ')).take(100) {

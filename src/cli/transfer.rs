@@ -13,7 +13,7 @@ use crate::config::Config;
 use crate::history::cell::Decimal;
 use crate::history::{export, import};
 use crate::report::words;
-use crate::study::{Study, folder_of, is_config};
+use crate::study::{Merged, Study, folder_of, is_config};
 use crate::text::count;
 
 /// Add earlier results, or points to run, from a file
@@ -64,7 +64,7 @@ pub(super) fn import(args: ImportArgs) -> Result<ExitCode> {
         .map_err(|why| wrong_call(format!("cannot import {}: {why}. Nothing was added.", args.file.display())))?;
     let mut study = open_for_writing(&args.study)?;
     let before = study.trials().len();
-    let known = study.import(imported.trials)?;
+    let Merged { known, told } = study.import(imported.trials)?;
     let added = &study.trials()[before..];
     if let Some((number, why)) = imported.misfits {
         note(&format!("the search cannot use {}; the first is at {why}", count(number, "row")));
@@ -76,11 +76,14 @@ pub(super) fn import(args: ImportArgs) -> Result<ExitCode> {
     if outside > 0 {
         note(&format!("{} outside the space: used by the model, but never recommended", count(outside, "row")));
     }
+    if told > 0 {
+        note(&format!("stored the results of {}", count(told, "pending trial")));
+    }
     if known > 0 {
         note(&format!("left out {} that the study has already", count(known, "row")));
     }
     if args.json {
-        print_json(&json!({"added": added.len(), "states": words::states(added), "duplicates": known}))?;
+        print_json(&json!({"added": added.len(), "states": words::states(added), "duplicates": known, "told": told}))?;
     } else {
         let states: String = words::states(added).iter().map(|(state, number)| format!(", {number} {state}")).collect();
         say(&format!(

@@ -48,8 +48,21 @@ pub(super) const SLURM_KEYS: &[Key] =
     &[key("options", Shape::List(&Shape::Text, 1000), "Options for sbatch, such as \"--mem=8G\".")];
 
 /// sbatch options that would hide a job from bopt, or make it something other than one trial.
-const TAKEN_OPTIONS: [&str; 11] =
-    ["--job-name", "-J", "--output", "-o", "--array", "-a", "--wrap", "--wait", "-W", "--test-only", "--clusters"];
+const TAKEN_OPTIONS: [&str; 13] = [
+    "--job-name",
+    "-J",
+    "--output",
+    "-o",
+    "--array",
+    "-a",
+    "--wrap",
+    "--wait",
+    "-W",
+    "--test-only",
+    "--clusters",
+    "--cluster",
+    "-M",
+];
 
 /// How trials are scheduled.
 #[derive(Clone, Debug)]

@@ -4,7 +4,7 @@ use super::Fault;
 use super::field::Field;
 use super::shape::{Key, Shape, key};
 use crate::expr::Expr;
-use crate::space::Constraint;
+use crate::space::{Constraint, Kind, Parameter};
 use crate::trial::{Goal, Objective};
 
 const MAX_OBJECTIVES: usize = 8;
@@ -45,9 +45,12 @@ pub(super) fn read(root: &Field, is_parameter: &dyn Fn(&str) -> bool) -> Result<
         if !expr.is_condition() && expr.whole_name().is_none() && expr.names() != [expr.text()] {
             return Err(field.fault(&format!("must be a condition, such as \"{expr} <= 0\"")));
         }
-        let names = expr.names();
-        let uses_parameters = names.is_empty() || names.iter().any(|name| is_parameter(name));
-        let is_known = uses_parameters && names.iter().all(|name| is_parameter(name) || Expr::is_builtin(name));
+        // A test with no name but `e` or `pi` is about an output of that name.
+        let is_known = expr.conjuncts().iter().map(Expr::names).all(|names| {
+            let uses_parameters = names.is_empty() || names.iter().any(|name| is_parameter(name));
+            uses_parameters && names.iter().all(|name| is_parameter(name) || Expr::is_builtin(name))
+        });
+        let expr = if is_known { expr } else { expr.varying() };
         if is_known { &mut known } else { &mut goal.constraints }.push(Constraint { name: name.into(), expr });
     }
     Ok((goal, known))
@@ -58,7 +61,10 @@ fn objectives(table: &Field, is_parameter: &dyn Fn(&str) -> bool) -> Result<Vec<
     for (key, field) in table.entries().filter(|(key, _)| matches!(*key, "minimize" | "maximize")) {
         let before = all.len();
         for item in field.items() {
-            all.extend(item.expression(is_parameter)?.map(|expr| Objective { expr, maximize: key == "maximize" }));
+            all.extend(
+                item.expression(is_parameter)?
+                    .map(|expr| Objective { expr: expr.varying(), maximize: key == "maximize" }),
+            );
         }
         if all.len() == before || all.iter().any(|objective| objective.expr.names().is_empty()) {
             return Err(field.fault(&format!("must name what to {key}, as in {key} = \"value\"")));
@@ -71,4 +77,17 @@ fn objectives(table: &Field, is_parameter: &dyn Fn(&str) -> bool) -> Result<Vec<
         all.push(Objective { expr: Expr::name("value"), maximize: false });
     }
     Ok(all)
+}
+
+/// Tells the goal what it means if a trial lacks a parameter.
+pub(super) fn note_absences(goal: &mut Goal, parameters: &[Parameter]) {
+    for parameter in parameters {
+        let names = parameter.passed_names().iter().cloned();
+        match &parameter.kind {
+            _ if parameter.when.is_some() => goal.optional.extend(names),
+            Kind::Formula(_) => goal.optional.extend(names),
+            Kind::Constant(value) => goal.implied.extend(names.map(|name| (name, value.clone()))),
+            _ => goal.implied.extend(names.zip(parameter.start.iter().cloned())),
+        }
+    }
 }

@@ -146,7 +146,8 @@ impl Config {
         let parameters = parameters::read(&root.get("parameters"))?;
         let names: HashSet<String> =
             parameters.iter().flat_map(|parameter| parameter.passed_names()).cloned().collect();
-        let (goal, known) = goal::read(&root, &|name| names.contains(name))?;
+        let (mut goal, known) = goal::read(&root, &|name| names.contains(name))?;
+        goal::note_absences(&mut goal, &parameters);
         let space = Space::new(parameters, known).map_err(|error| {
             let key = match error.culprit {
                 Culprit::Parameter { name, key } => format!("parameters.{name}.{key}"),

@@ -6,7 +6,7 @@ use std::path::{Component, Path, PathBuf};
 use super::field::Field;
 use super::{Config, Fault};
 use crate::expr::Expr;
-use crate::runner::{Passing, Program, Source, Template, placeholder};
+use crate::runner::{Pass, Passing, Program, Source, Template, placeholder};
 use crate::space::Kind;
 use crate::text::suggestion;
 
@@ -18,6 +18,13 @@ pub(super) fn assemble(config: &Config, argv: &[String], folder: &Path, home: &P
     let table = root.get("command");
     let mut program = Program { argv: argv.into(), home: home.into(), ..config.outline.clone() };
     for parameter in config.space.parameters() {
+        if parameter.flag.is_some() && matches!(program.pass, Pass::Stdin | Pass::None) {
+            return Err(root
+                .get("parameters")
+                .get(&parameter.name)
+                .get("flag")
+                .fault("has no effect with this `pass`; remove one"));
+        }
         let made_from = if let Kind::Formula(formula) = &parameter.kind { formula.names() } else { &[] };
         let passing = Passing { flag: parameter.flag.clone(), made_from: made_from.into() };
         program.parameters.extend(parameter.passed_names().iter().map(|name| (name.clone(), passing.clone())));
@@ -54,7 +61,8 @@ pub(super) fn assemble(config: &Config, argv: &[String], folder: &Path, home: &P
 
 /// The names that bopt itself uses in a trial's folder.
 fn is_reserved(name: &std::ffi::OsStr) -> bool {
-    ["stdout", "stderr", "parameters.json", "slurm.sh", "slurm.log"].iter().any(|own| name == *own)
+    ["stdout", "stderr", "parameters.json"].iter().any(|own| name == *own)
+        || name.as_encoded_bytes().starts_with(b"slurm.")
 }
 
 fn template(target: &str, field: &Field, folder: &Path) -> Result<Template, Fault> {
@@ -63,9 +71,9 @@ fn template(target: &str, field: &Field, folder: &Path) -> Result<Template, Faul
         || is_reserved(target.as_os_str())
         || !target.components().all(|part| matches!(part, Component::Normal(_)))
     {
-        return Err(
-            field.fault("must be a name inside the trial's folder, other than stdout, stderr and parameters.json")
-        );
+        return Err(field.fault(
+            "must be a name inside the trial's folder, other than stdout, stderr, parameters.json and slurm.*",
+        ));
     }
     let path = folder.join(field.text().unwrap_or_default());
     let unreadable =
@@ -105,15 +113,11 @@ fn refuse_shared_files(program: &Program, root: &Field, workers: usize) -> Resul
 fn outputs_in_use(config: &Config) -> (Vec<String>, Vec<Vec<String>>) {
     let goal = &config.goal;
     let readings = |expr: &Expr| {
-        let printed = |name: &&String| !config.space.has_name(name) && !Expr::is_builtin(name) && *name != "seconds";
-        let parts: Vec<String> = expr.names().iter().filter(printed).cloned().collect();
+        let printed = |name: &&String| !config.space.has_name(name) && *name != "seconds";
+        let parts: Vec<String> = expr.variables().filter(printed).cloned().collect();
         std::iter::once(parts).chain(expr.whole_name().map(|name| vec![name.to_owned()]))
     };
-    let objectives = goal.objectives.iter().map(|objective| &objective.expr);
-    let all = objectives
-        .chain(goal.constraints.iter().map(|constraint| &constraint.expr))
-        .chain(&goal.noise)
-        .chain(&goal.cost);
+    let all = goal.expressions().chain(&goal.cost);
     let mut needed: Vec<String> = all.flat_map(readings).flatten().collect();
     let mut progress = Vec::new();
     if let Some(prune) = &config.prune {

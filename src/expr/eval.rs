@@ -2,7 +2,7 @@
 
 use super::functions::Returns;
 use super::parser::{Kind, Node};
-use super::{EvalError, Lookup, Value, builtin};
+use super::{EvalError, Lookup, Value};
 
 /// Reals this close, relative to their size, are equal: `0.1 + 0.2 == 0.3` should hold.
 const EQUAL_WITHIN: f64 = 1e-12;
@@ -10,7 +10,7 @@ const EQUAL_WITHIN: f64 = 1e-12;
 pub(super) fn value(node: &Node, lookup: Lookup) -> Result<Value, EvalError> {
     match &node.kind {
         Kind::Literal(value) => Ok(value.clone()),
-        Kind::Name(name) => lookup(name).or_else(|| builtin(name)).ok_or_else(|| EvalError::Missing(name.clone())),
+        Kind::Name(name) => lookup(name).ok_or_else(|| EvalError::Missing(name.clone())),
         Kind::Negate(inner) => arithmetic("-", &Value::Int(0), &value(inner, lookup)?),
         Kind::Arithmetic(first, rest) => rest
             .iter()

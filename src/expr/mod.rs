@@ -47,6 +47,8 @@ pub(crate) struct Expr {
     names: Vec<String>,
     /// The text, such as `val/loss`, may be one name: only the lookup can tell.
     may_be_name: bool,
+    /// `e` and `pi` are the constants where the lookup gives nothing.
+    has_builtins: bool,
 }
 
 impl Expr {
@@ -67,14 +69,24 @@ impl Expr {
 
     /// The expression that is just this name, whatever signs it holds.
     pub fn name(name: &str) -> Expr {
-        Expr::new(name, Node { kind: Kind::Name(name.to_owned()), span: 0..name.len() })
+        Expr { may_be_name: true, ..Expr::new(name, Node { kind: Kind::Name(name.to_owned()), span: 0..name.len() }) }
     }
 
     fn new(text: &str, root: Node) -> Expr {
         let mut seen = HashSet::new();
         let mut names = Vec::new();
         root.each_name(&mut |name| names.extend(seen.insert(name).then(|| name.to_owned())));
-        Expr { text: text.trim().to_owned(), root, names, may_be_name: false }
+        Expr { text: text.trim().to_owned(), root, names, may_be_name: false, has_builtins: true }
+    }
+
+    /// For an expression that must vary: if it has no name but `e` or `pi`, that is an output.
+    pub fn varying(self) -> Expr {
+        Expr { has_builtins: !self.names.iter().all(|name| Expr::is_builtin(name)), ..self }
+    }
+
+    /// Its names that are not constants.
+    pub fn variables(&self) -> impl Iterator<Item = &String> {
+        self.names.iter().filter(|name| !(self.has_builtins && Expr::is_builtin(name)))
     }
 
     pub fn text(&self) -> &str {
@@ -100,7 +112,7 @@ impl Expr {
         if let Some(value) = self.as_name(lookup) {
             return Ok(value);
         }
-        eval::value(&self.root, lookup).map_err(|error| self.blame(error, lookup))
+        eval::value(&self.root, &|name| self.find(name, lookup)).map_err(|error| self.blame(error, lookup))
     }
 
     /// The value as a number, which may be infinite or NaN.
@@ -116,7 +128,9 @@ impl Expr {
     pub fn margin(&self, lookup: Lookup) -> Result<f64, EvalError> {
         match self.as_name(lookup) {
             Some(value) => eval::truth(&value),
-            None => eval::margin(&self.root, lookup).map_err(|error| self.blame(error, lookup)),
+            None => {
+                eval::margin(&self.root, &|name| self.find(name, lookup)).map_err(|error| self.blame(error, lookup))
+            }
         }
     }
 
@@ -158,6 +172,10 @@ impl Expr {
     fn source(&self, start: usize, end: usize) -> &str {
         let offset = self.root.span.start;
         &self.text[start - offset..end - offset]
+    }
+
+    fn find(&self, name: &str, lookup: Lookup) -> Option<Value> {
+        lookup(name).or_else(|| builtin(name).filter(|_| self.has_builtins))
     }
 
     fn as_name(&self, lookup: Lookup) -> Option<Value> {

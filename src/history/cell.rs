@@ -24,7 +24,6 @@ pub(crate) fn number(text: &str, decimal: Decimal) -> Option<f64> {
     if let Some(x) = text.parse().ok().filter(|_| decimal == Decimal::Point) {
         return Some(x);
     }
-    let (text, scale) = text.strip_suffix('%').map_or((text, 1.0), |text| (text.trim_end(), 100.0));
     let respell = |c: char| match (c, decimal) {
         (',', Decimal::Comma) => '.',
         ('.', Decimal::Comma) => ',',
@@ -36,7 +35,14 @@ pub(crate) fn number(text: &str, decimal: Decimal) -> Option<f64> {
     if GROUPED.is_match(&text) {
         text.retain(|c| c.is_ascii_digit() || "+-.".contains(c));
     }
-    text.parse::<f64>().ok().map(|x| x / scale)
+    text.parse().ok()
+}
+
+/// Why `text` was not read as a number.
+pub(super) fn not_a_number(text: &str) -> String {
+    let remedy =
+        if text.trim().ends_with('%') { ": 50% may mean 50 or 0.5, so save the column without the sign" } else { "" };
+    format!("`{}` is not a number{remedy}", shortened(text, 60))
 }
 
 pub(crate) fn boolean(text: &str) -> Option<bool> {
@@ -51,7 +57,7 @@ pub(crate) fn boolean(text: &str) -> Option<bool> {
 pub(crate) fn value(kind: &Kind, text: &str, decimal: Decimal) -> Result<Value, String> {
     let shown = shortened(text, 60);
     let finite = number(text, decimal).filter(|x| x.is_finite());
-    let real = || finite.ok_or_else(|| format!("`{shown}` is not a number"));
+    let real = || finite.ok_or_else(|| not_a_number(text));
     match kind {
         Kind::Real { .. } | Kind::Simplex { .. } => real().map(Value::Real),
         Kind::Integer { .. } => match Value::whole(real()?) {

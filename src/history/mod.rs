@@ -110,7 +110,7 @@ pub(crate) fn trial_folder(study: &Path, id: u64) -> PathBuf {
 
 /// Renames a study's folder to the first free `NAME.1`, `NAME.2`, and returns that; `None` if it holds no study.
 pub(crate) fn set_aside(folder: &Path) -> Result<Option<PathBuf>, HistoryError> {
-    if ![CHECKPOINT, JOURNAL].iter().any(|name| folder.join(name).exists()) {
+    if ![CHECKPOINT, JOURNAL, "trials"].iter().any(|name| folder.join(name).exists()) {
         return Ok(None);
     }
     let store = Store::open(folder, Hold::Brief)?;

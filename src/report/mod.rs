@@ -5,11 +5,16 @@ mod failures;
 mod importance;
 mod page;
 mod slices;
+mod verdict;
 pub(crate) mod words;
 
+use crate::math::order::median;
 use crate::strategy::{Outlook, Recommendation, Surface};
 use crate::study::Study;
 use importance::Importance;
+
+/// A share of the variance, or of the gain, that is not worth a trial.
+const NEGLIGIBLE: f64 = 0.01;
 
 /// A study with all that its model says of it.
 pub(crate) struct Findings<'a> {
@@ -45,6 +50,20 @@ impl<'a> Findings<'a> {
     /// The trial around which the model is shown.
     fn centre(&self) -> Option<usize> {
         self.recommendation.best.or(self.recommendation.nearest)
+    }
+
+    /// There are too few results to conclude anything.
+    fn is_early(&self) -> bool {
+        self.ranking.len() < 2 * self.study.config.space.dimensions() + 5
+    }
+
+    /// How much better the recommendation is than a typical early trial.
+    fn gain(&self) -> f64 {
+        let value = |trial| Some(self.study.values(trial)?[0]);
+        let typical = median(self.study.trials().iter().filter_map(value).take(10));
+        let measured = || value(&self.study.trials()[self.centre()?]);
+        let best = self.recommendation.predicted.map(|predicted| predicted.mean).or_else(measured);
+        typical.zip(best).map_or(0.0, |(typical, best)| (typical - best).abs())
     }
 
     /// Whether the model predicts held-out results well enough for its importances to be more than a guess.

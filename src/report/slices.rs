@@ -89,7 +89,8 @@ impl Findings<'_> {
 
     /// Over the two most important axes.
     pub(super) fn contour(&self) -> Option<Contour> {
-        let axes: Vec<usize> = self.importances.iter().flat_map(|importance| importance.axes.clone()).collect();
+        // Of a simplex only the first part, as the others' values depend on it.
+        let axes: Vec<usize> = self.importances.iter().map(|importance| importance.axes.start).collect();
         let (space, surface, &first) = (&self.study.config.space, self.surface.as_ref()?, axes.first()?);
         // A parameter cannot be drawn against the choice that switches it off.
         axes[1..].iter().take(5).find_map(|&second| {

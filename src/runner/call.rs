@@ -96,7 +96,9 @@ impl Job {
                 None if after_flag && placeholder::is_whole(written) => drop(argv.pop()),
                 None => {}
             }
-            after_flag = written.starts_with('-') && !written.contains(['=', '{']);
+            after_flag = written.starts_with('-')
+                && written.trim_start_matches('-').starts_with(char::is_alphabetic)
+                && !written.contains(['=', '{']);
         }
         argv
     }
@@ -168,9 +170,7 @@ fn anchored(program: &Program, argument: String, is_program: bool) -> String {
     let path = Path::new(argument.strip_prefix("./").unwrap_or(&argument));
     let at_home =
         if is_program { argument.contains('/') } else { is_script(path) && program.home.join(path).is_file() };
-    let provided = program.templates.iter().any(|template| template.target == path)
-        || program.links.iter().filter_map(|link| link.file_name()).any(|link| path.starts_with(link));
-    if at_home && !provided { program.home.join(path).to_string_lossy().into_owned() } else { argument }
+    if at_home && !program.provides(path) { program.home.join(path).to_string_lossy().into_owned() } else { argument }
 }
 
 /// The arguments that pass one parameter as a flag.

@@ -1,8 +1,8 @@
 //! Gathers one trial's outputs from its two streams and its result files.
 
 use std::fs::File;
-use std::io::Read;
-use std::os::unix::fs::MetadataExt;
+use std::io::{Read, Seek, SeekFrom};
+use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
@@ -12,6 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use super::program::{Program, Source};
 use super::reading::{Findings, Reader};
+use crate::math::random::digest;
 
 /// The names of the logs, in the order in which streams are numbered.
 pub(super) const STREAMS: [&str; 2] = ["stdout", "stderr"];
@@ -22,12 +23,21 @@ pub(super) struct Stamp {
     inode: u64,
     size: u64,
     changed: (i64, i64),
+    /// Of its last lines, if it ends with a whole one.
+    ending: Option<u64>,
 }
 
 impl Stamp {
     fn of(file: &File) -> Option<Stamp> {
         let data = file.metadata().ok().filter(|data| data.is_file())?;
-        Some(Stamp { inode: data.ino(), size: data.len(), changed: (data.ctime(), data.ctime_nsec()) })
+        let changed = (data.ctime(), data.ctime_nsec());
+        Some(Stamp { inode: data.ino(), size: data.len(), changed, ending: digest_before(file, data.len()) })
+    }
+
+    /// Where this trial's part of `file` begins: after the old text, if the program only appended.
+    fn start_in(&self, file: &File) -> u64 {
+        let has_grown = Stamp::of(file).is_some_and(|now| now.inode == self.inode && now.size > self.size);
+        if has_grown && self.ending.is_some() && digest_before(file, self.size) == self.ending { self.size } else { 0 }
     }
 
     /// The stamps of result files that exist before the program starts.
@@ -44,6 +54,13 @@ impl Stamp {
         let changed = SystemTime::UNIX_EPOCH + Duration::new(seconds.max(0) as u64, nanoseconds as u32);
         std::thread::sleep(tick.saturating_sub(changed.elapsed().unwrap_or_default()));
     }
+}
+
+fn digest_before(file: &File, end: u64) -> Option<u64> {
+    let mut bytes = vec![0; end.min(1 << 16) as usize];
+    let start = end - bytes.len() as u64;
+    file.read_exact_at(&mut bytes, start).ok()?;
+    bytes.ends_with(b"\n").then(|| digest(bytes.into_iter().map(u64::from)))
 }
 
 /// Opening a named pipe would wait for ever.
@@ -80,7 +97,8 @@ impl Collector {
     pub fn finish(self) -> Collected {
         let Collector { program, streams, files, before } = self;
         let [stdout, stderr] = streams.map(Reader::finish);
-        let mut collected = Collected { found: stdout, absent: IndexMap::new() };
+        let mut collected = Collected { found: stdout.clone(), absent: IndexMap::new() };
+        collected.take(&program, &Source::Stdout, Ok(stdout));
         collected.take(&program, &Source::Stderr, Ok(stderr));
         for (index, (name, path)) in program.files().into_iter().zip(files).enumerate() {
             let source = Source::File(name.to_owned());
@@ -90,7 +108,8 @@ impl Collector {
                     Err(format!("{name} is left from before"))
                 }
                 Some(file) => {
-                    read(file, Reader::new(program.wanted(&source))).map_err(|error| format!("{name}: {error}"))
+                    let start = before.get(index).and_then(Option::as_ref).map_or(0, |old| old.start_in(&file));
+                    read(file, start, Reader::new(program.wanted(&source))).map_err(|error| format!("{name}: {error}"))
                 }
             };
             collected.take(&program, &source, found);
@@ -102,7 +121,8 @@ impl Collector {
 impl Collected {
     /// Takes from `source` the outputs whose rules name it.
     fn take(&mut self, program: &Program, source: &Source, found: Result<Findings, String>) {
-        for rule in program.rules.iter().filter(|rule| rule.source == *source) {
+        let rules: Vec<_> = program.rules.iter().filter(|rule| rule.source == *source).collect();
+        for rule in &rules {
             let all = match &found {
                 Ok(all) => all,
                 Err(why) => {
@@ -110,7 +130,7 @@ impl Collected {
                     continue;
                 }
             };
-            let bare = || all.get("value").filter(|_| rule.pattern.is_none());
+            let bare = || all.get("value").filter(|_| rule.pattern.is_none() && rules.len() == 1);
             if let Some(found) = all.get(&rule.name).or_else(bare) {
                 self.found.insert(rule.name.clone(), found.clone());
             }
@@ -118,7 +138,8 @@ impl Collected {
     }
 }
 
-fn read(mut file: File, mut reader: Reader) -> std::io::Result<Findings> {
+fn read(mut file: File, start: u64, mut reader: Reader) -> std::io::Result<Findings> {
+    file.seek(SeekFrom::Start(start))?;
     let mut buffer = vec![0; 1 << 16];
     loop {
         match file.read(&mut buffer)? {

@@ -26,6 +26,7 @@ pub(crate) use log::last_lines;
 pub(crate) use preflight::{crowding, obstacle};
 pub(crate) use program::{Pass, Passing, Program, Rule, Source, Template};
 pub(crate) use reading::finite;
+pub(crate) use slurm::abandon;
 
 /// How long a trial has to tidy up between TERM and KILL.
 const GRACE: Duration = Duration::from_secs(10);

@@ -38,6 +38,17 @@ pub(crate) fn names(text: &[u8]) -> impl Iterator<Item = &str> {
     braces(text).filter(|braces| !braces.escaped).map(|braces| braces.name)
 }
 
+/// Each `{name:format}` whose format is close to a valid one but is not, with its name.
+pub(crate) fn misformatted(text: &[u8]) -> impl Iterator<Item = (&str, &str)> {
+    static NEAR: LazyLock<Regex> = LazyLock::new(|| {
+        Regex::new(r"(?:^|[^$])(\{([^{}:!\s]+):[-+<>^#,.0-9]+[a-zA-Z%]?\})").expect("the pattern is valid")
+    });
+    NEAR.captures_iter(text).filter_map(|groups| {
+        let part = |index| str::from_utf8(groups.get(index)?.as_bytes()).ok();
+        part(1).zip(part(2)).filter(|(written, _)| !is_whole(written))
+    })
+}
+
 pub(super) fn is_whole(text: &str) -> bool {
     braces(text.as_bytes()).next().is_some_and(|braces| braces.span.len() == text.len())
 }

@@ -1,7 +1,7 @@
 //! How the user's program is to be called and read, as the config describes it.
 
 use std::fs::Permissions;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use indexmap::IndexMap;
 use regex::Regex;
@@ -73,10 +73,15 @@ pub(crate) enum Source {
 }
 
 impl Program {
-    /// Every name in braces in the arguments, the variables and the templates.
-    pub fn placeholders(&self) -> impl Iterator<Item = &str> {
+    /// The arguments, the variables and the templates.
+    pub fn texts(&self) -> impl Iterator<Item = &[u8]> {
         let texts = self.argv.iter().chain(self.env.iter().map(|(_, value)| value)).map(String::as_bytes);
-        texts.chain(self.templates.iter().map(|template| &template.text[..])).flat_map(placeholder::names)
+        texts.chain(self.templates.iter().map(|template| &template.text[..]))
+    }
+
+    /// Every name in braces in those.
+    pub fn placeholders(&self) -> impl Iterator<Item = &str> {
+        self.texts().flat_map(placeholder::names)
     }
 
     /// Which parameters, by position, reach the program through a placeholder.
@@ -91,6 +96,13 @@ impl Program {
             }
         }
         carried
+    }
+
+    /// Whether a template or a link puts this path in each trial's folder.
+    pub fn provides(&self, path: &Path) -> bool {
+        let path = path.strip_prefix(".").unwrap_or(path);
+        self.templates.iter().any(|template| template.target == path)
+            || self.links.iter().filter_map(|link| link.file_name()).any(|link| path.starts_with(link))
     }
 
     /// The `file` of each rule that has one, each once.

@@ -1,6 +1,5 @@
 //! Trials that bopt does not run itself: ask and tell, and a closure as the objective.
 
-use std::collections::HashMap;
 use std::time::Instant;
 
 use super::{Error, Study, Tally, key_of, now};
@@ -62,28 +61,6 @@ impl Study {
     pub fn tell_failed(&mut self, id: u64, reason: &str) -> Result<(), Error> {
         let trial = Trial { state: State::Failed, reason: Some(reason.into()), ..self.open_trial(id)? };
         self.record(Entry::new(vec![trial], None, None), true)
-    }
-
-    /// Adds trials from elsewhere, all or none, and returns how many were left out for being here already.
-    pub(crate) fn import(&mut self, mut trials: Vec<Trial>) -> Result<usize, Error> {
-        let identity = |trial: &Trial| {
-            let mut outputs: Vec<_> = trial.outputs.iter().collect();
-            outputs.sort_by_key(|(name, _)| *name);
-            let values: Vec<_> = trial.parameters.iter().map(|(name, value)| (name, value.to_string())).collect();
-            format!("{values:?}{outputs:?}{}", trial.state)
-        };
-        // Counted, since a file may rightly hold one result twice.
-        let mut present: HashMap<String, usize> = HashMap::new();
-        self.trials().iter().for_each(|trial| *present.entry(identity(trial)).or_default() += 1);
-        let offered = trials.len();
-        trials.retain(|trial| {
-            present.get_mut(&identity(trial)).filter(|left| **left > 0).map(|left| *left -= 1).is_none()
-        });
-        (self.trials().len() as u64 + 1..).zip(&mut trials).for_each(|(id, trial)| trial.id = id);
-        let known = offered - trials.len();
-        // The checkpoint alone stores them, in one step and without a second copy in the journal.
-        self.document.record(Entry::new(trials, None, None));
-        self.checkpoint().map(|()| known)
     }
 
     fn open_trial(&self, id: u64) -> Result<Trial, Error> {

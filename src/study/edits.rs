@@ -3,6 +3,7 @@
 use serde_json::Value as Json;
 
 use super::Study;
+use super::verdict::lack;
 use crate::text::{count, shortened};
 use crate::trial::State;
 
@@ -17,6 +18,7 @@ impl Study {
         if changes.is_empty() || self.trials().is_empty() {
             return;
         }
+        self.document.stopped = None;
         let unlisted = changes.len().saturating_sub(MAX_LISTED);
         self.notes.extend(changes.into_iter().take(MAX_LISTED).map(|change| format!("changed {change}")));
         self.notes.extend((unlisted > 0).then(|| format!("and {}", count(unlisted, "more change"))));
@@ -25,7 +27,7 @@ impl Study {
         let [mut revived, mut outside, mut unusable] = [0; 3];
         for trial in &mut self.document.trials {
             let is_scored = goal.score(&trial.parameters, &trial.outputs).is_ok();
-            if trial.state == State::Failed && trial.unscored && is_scored {
+            if trial.state == State::Failed && trial.unscored && lack(trial, goal).is_none() {
                 (trial.state, trial.reason, trial.unscored) = (State::Done, None, false);
                 revived += 1;
             }

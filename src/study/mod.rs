@@ -2,6 +2,7 @@
 
 mod by_hand;
 mod edits;
+mod merge;
 mod open;
 mod places;
 mod prune;
@@ -16,6 +17,7 @@ use crate::config::{Config, ConfigError};
 use crate::history::{Document, Entry, HistoryError, Store};
 use crate::strategy::{Next, Recommendation, Searcher};
 use crate::trial::{Score, State, Trial};
+pub(crate) use merge::Merged;
 pub(crate) use open::Launch;
 pub(crate) use places::{folder_of, is_config};
 pub(crate) use prune::Pruner;

@@ -7,7 +7,7 @@ use crate::config::{Config, Override};
 use crate::history::{self, CHECKPOINT, Document, Hold, Origin, Store};
 use crate::runner::{self, Pass, Program};
 use crate::text::{printable, shell_words};
-use crate::trial::Trial;
+use crate::trial::{State, Trial};
 
 /// What `bopt run` is told besides the config.
 #[derive(Default)]
@@ -90,19 +90,31 @@ impl Study {
         }
         let aside = if launch.fresh { history::set_aside(folder)? } else { None };
         let mut study = Study::adopt(config, folder, Hold::Run)?;
-        study.notes.extend(aside.map(|aside| format!("the old study is now {}", aside.display())));
-        study.take_command(command, launch.keep)?;
+        study.notes.extend(aside.iter().flat_map(|aside| retire(aside)));
+        study.take_command(command, &program.home, launch.keep)?;
         study.document.origin.started_in = origin.started_in;
         Ok((study, program))
     }
 
-    fn take_command(&mut self, command: Vec<String>, keep: bool) -> Result<(), Error> {
+    fn take_command(&mut self, command: Vec<String>, home: &Path, keep: bool) -> Result<(), Error> {
         let old = std::mem::replace(&mut self.document.command, command);
+        let origin = &self.document.origin;
+        let old_home = origin.started_in.as_deref().unwrap_or(config_folder(origin));
+        // From another folder, the same words may name other files.
+        let names_another = |word: &String| {
+            let [was, is] =
+                [old_home, home].map(|home| home.join(word).canonicalize().ok().filter(|path| path.is_file()));
+            was.is_some() && was != is
+        };
+        let has_moved = old.iter().any(names_another);
         let has_results = self.trials().iter().any(|trial| trial.state.is_settled() && !trial.imported);
-        if old.is_empty() || old == self.document.command || !has_results {
+        if old.is_empty() || old == self.document.command && !has_moved || !has_results {
             return Ok(());
         }
-        let [old, new] = [&old, &self.document.command].map(|command| printable(&shell_words(command)).into_owned());
+        let [old, new] = [(&old, old_home), (&self.document.command, home)].map(|(command, home)| {
+            let place = if has_moved { format!(" (in {})", home.display()) } else { String::new() };
+            printable(&(shell_words(command) + &place)).into_owned()
+        });
         if !keep {
             return Err(Error::Input(format!(
                 "the command has changed, so its results may differ from the stored ones\n  was: {old}\n  now: {new}\n\
@@ -145,8 +157,21 @@ impl Launch {
     }
 }
 
+/// Cancels the Slurm jobs of a study that has been set aside, and returns what to tell the user.
+fn retire(aside: &Path) -> Vec<String> {
+    let trials = Document::read(aside).ok().flatten().map(|document| document.trials).unwrap_or_default();
+    let running = trials.iter().filter(|trial| trial.state == State::Running);
+    let complaint = running.filter_map(|trial| runner::abandon(&history::trial_folder(aside, trial.id)).err()).next();
+    let complaint = complaint.map(|why| format!("its Slurm jobs may go on, but no longer count: {why}"));
+    std::iter::once(format!("the old study is now {}", aside.display())).chain(complaint).collect()
+}
+
+fn config_folder(origin: &Origin) -> &Path {
+    origin.config.as_ref().unwrap_or(&origin.study).parent().unwrap_or(Path::new("/"))
+}
+
 fn described(config: &Config, command: &[String], origin: &Origin) -> Result<Program, Error> {
-    let folder = origin.config.as_ref().unwrap_or(&origin.study).parent().unwrap_or(Path::new("/"));
+    let folder = config_folder(origin);
     Ok(config.program(command, folder, origin.started_in.as_deref().unwrap_or(folder))?)
 }
 

@@ -8,13 +8,12 @@
 use std::collections::BTreeMap;
 
 use crate::config::{Prune, PruneRule};
-use crate::expr::Value;
 use crate::text::rounded;
-use crate::trial::{Objective, Outputs, State, Trial};
+use crate::trial::{Goal, Outputs, State, Trial};
 
 pub(crate) struct Pruner {
     settings: Prune,
-    objective: Objective,
+    goal: Goal,
     /// For each rung, the losses seen there, in order.
     rungs: BTreeMap<i32, Vec<f64>>,
     /// The furthest step at which a trial has finished. One that gets there is all but done.
@@ -22,16 +21,12 @@ pub(crate) struct Pruner {
 }
 
 impl Pruner {
-    pub fn new(settings: &Prune, objective: &Objective, trials: &[Trial]) -> Pruner {
-        let mut pruner = Pruner {
-            settings: settings.clone(),
-            objective: objective.clone(),
-            rungs: BTreeMap::new(),
-            last_step: None,
-        };
+    pub fn new(settings: &Prune, goal: &Goal, trials: &[Trial]) -> Pruner {
+        let mut pruner =
+            Pruner { settings: settings.clone(), goal: goal.clone(), rungs: BTreeMap::new(), last_step: None };
         for trial in trials.iter().filter(|trial| trial.state.is_settled()) {
             for &(step, value) in &trial.progress {
-                pruner.enter(step, objective.flip(value));
+                pruner.enter(step, goal.objectives[0].flip(value));
             }
             pruner.ended(trial);
         }
@@ -73,11 +68,10 @@ impl Pruner {
         if self.rung(step) <= trial.progress.last().and_then(|&(step, _)| self.rung(step)) {
             return None;
         }
-        let lookup =
-            |name: &str| outputs.get(name).map(|&x| Value::Real(x)).or_else(|| trial.parameters.get(name).cloned());
-        let value = self.objective.expr.number(&lookup).ok().filter(|value| value.is_finite())?;
+        let value = self.goal.objectives[0].expr.number(&self.goal.lookup(&trial.parameters, outputs));
+        let value = value.ok().filter(|value| value.is_finite())?;
         trial.progress.push((step, value));
-        let (better, all) = self.enter(step, self.objective.flip(value))?;
+        let (better, all) = self.enter(step, self.goal.objectives[0].flip(value))?;
         let (_, one_in, others) = self.shape();
         let hopeless = all > others && better >= all.div_ceil(one_in) && self.last_step.is_none_or(|last| step < last);
         hopeless

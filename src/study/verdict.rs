@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use super::{Error, Pruner};
 use crate::config::{Config, Timeout};
+use crate::expr::{EvalError, Expr};
 use crate::history::trial_folder;
 use crate::math::random::{Stream, digest};
 use crate::runner::{self, Ending, Event, Job, Program, Report, Runner};
@@ -26,10 +27,8 @@ pub(super) fn job(trial: &Trial, study: &Path, seed: u64, timeout: Option<f64>) 
 /// Refuses a program that cannot be started.
 pub(super) fn preflight(config: &Config, program: &Program) -> Result<(), Error> {
     let first = Path::new(&program.argv[0]);
-    let is_template =
-        |word: &String| program.templates.iter().any(|template| Path::new(word).ends_with(&template.target));
-    let comes_with_trial = program.argv[0].contains('{')
-        || program.in_trial_folder && (program.argv.iter().take(2).any(is_template) || !program.links.is_empty());
+    let is_provided = |word: &String| program.in_trial_folder && program.provides(Path::new(word));
+    let comes_with_trial = program.argv[0].contains('{') || is_provided(&program.argv[0]);
     // A cluster's nodes may have programs that this machine lacks.
     let is_elsewhere = program.slurm.is_some() && (first.is_absolute() || !program.argv[0].contains('/'));
     if comes_with_trial || is_elsewhere {
@@ -38,6 +37,7 @@ pub(super) fn preflight(config: &Config, program: &Program) -> Result<(), Error>
     let parameters = config.space.decode(&config.space.sample(&mut Stream::new(0, "preflight", 0)));
     let mut call = job(&Trial::new(1, State::Queued, parameters, ""), &program.home, 0, None).call(program);
     call.workdir = program.home.clone();
+    call.argv.truncate(if program.argv.get(1).is_some_and(is_provided) { 1 } else { 2 });
     runner::obstacle(&call).map_or(Ok(()), |why| Err(Error::Input(why)))
 }
 
@@ -46,7 +46,13 @@ pub(super) fn settle(trial: &mut Trial, report: &Report, goal: &Goal, timeout: O
     trial.outputs = runner::finite(&report.collected.found);
     add_seconds(trial, report);
     trial.reason = match &report.ending {
-        Ending::Exit(0) => goal.score(&trial.parameters, &trial.outputs).err().map(|why| unscored(&why, report)),
+        Ending::Exit(0) => {
+            // An output printed as NaN must not fall back on the constant of its name.
+            let is_broken =
+                |name: &&String| report.collected.found.contains_key(*name) && !trial.outputs.contains_key(*name);
+            let broken = goal.expressions().flat_map(Expr::names).filter(|name| Expr::is_builtin(name)).find(is_broken);
+            broken.cloned().map(Unscored::Missing).or_else(|| lack(trial, goal)).map(|why| unscored(&why, report))
+        }
         Ending::Exit(status) => Some(format!("exit status {status}")),
         Ending::Signal(signal) => {
             Some(format!("signal {signal} ({})", signal_hook::low_level::signal_name(*signal).unwrap_or("unknown")))
@@ -57,6 +63,15 @@ pub(super) fn settle(trial: &mut Trial, report: &Report, goal: &Goal, timeout: O
     };
     trial.state = if trial.reason.is_some() { State::Failed } else { State::Done };
     trial.unscored = trial.state == State::Failed && report.ending == Ending::Exit(0);
+}
+
+/// What keeps a trial's outputs from being a result. A cost is needed too, or no budget would ever be spent.
+pub(super) fn lack(trial: &Trial, goal: &Goal) -> Option<Unscored> {
+    let cost = || match goal.cost.as_ref()?.number(&goal.lookup(&trial.parameters, &trial.outputs)) {
+        Err(EvalError::Missing(name)) if !goal.optional.contains(&name) => Some(Unscored::Missing(name)),
+        _ => None,
+    };
+    goal.score(&trial.parameters, &trial.outputs).err().or_else(cost)
 }
 
 pub(super) fn add_seconds(trial: &mut Trial, report: &Report) {
@@ -77,7 +92,7 @@ fn unscored(why: &Unscored, report: &Report) -> String {
 
 /// For a trial that ran well but lacks a needed output: what it did print, and the line that would mend it.
 pub(crate) fn missing_output_hint(trial: &Trial, goal: &Goal) -> Option<String> {
-    let Err(Unscored::Missing(name)) = goal.score(&trial.parameters, &trial.outputs) else { return None };
+    let Some(Unscored::Missing(name)) = lack(trial, goal) else { return None };
     if !trial.unscored || trial.reason != Some(Unscored::Missing(name.clone()).to_string()) {
         return None;
     }

@@ -30,6 +30,10 @@ pub(crate) struct Goal {
     /// The outputs `{gradient}.{parameter}` are the objective's partial derivatives.
     pub gradient: Option<String>,
     pub cost: Option<Expr>,
+    /// For trials made before a parameter was added, the value that stands for it.
+    pub implied: Parameters,
+    /// The parameters that may be inactive. A constraint over an inactive one does not apply.
+    pub optional: Vec<String>,
 }
 
 /// A trial's result in the terms of the search.
@@ -72,11 +76,6 @@ pub(crate) enum Unscored {
     Invalid(String, String),
 }
 
-/// An output hides a parameter of the same name, as a program may echo what it really used.
-fn lookup<'a>(parameters: &'a Parameters, outputs: &'a Outputs) -> impl Fn(&str) -> Option<Value> {
-    |name| outputs.get(name).map(|&x| Value::Real(x)).or_else(|| parameters.get(name).cloned())
-}
-
 fn finite(expr: &Expr, result: Result<f64, EvalError>) -> Result<f64, Unscored> {
     match result {
         Ok(number) if number.is_finite() => Ok(number),
@@ -87,21 +86,41 @@ fn finite(expr: &Expr, result: Result<f64, EvalError>) -> Result<f64, Unscored> 
 }
 
 impl Goal {
+    /// An output hides a parameter of the same name, as a program may echo what it really used.
+    pub fn lookup<'a>(&'a self, parameters: &'a Parameters, outputs: &'a Outputs) -> impl Fn(&str) -> Option<Value> {
+        |name| {
+            outputs
+                .get(name)
+                .map(|&x| Value::Real(x))
+                .or_else(|| parameters.get(name).or(self.implied.get(name)).cloned())
+        }
+    }
+
+    /// The objectives, the learned constraints and the noise: all that a score is computed from.
+    pub fn expressions(&self) -> impl Iterator<Item = &Expr> {
+        let objectives = self.objectives.iter().map(|objective| &objective.expr);
+        objectives.chain(self.constraints.iter().map(|constraint| &constraint.expr)).chain(&self.noise)
+    }
+
     pub fn is_declared_noisy(&self) -> bool {
         self.noisy.unwrap_or(self.noise.is_some())
     }
 
     pub fn score(&self, parameters: &Parameters, outputs: &Outputs) -> Result<Score, Unscored> {
-        let lookup = lookup(parameters, outputs);
+        let lookup = self.lookup(parameters, outputs);
         let number = |expr: &Expr| finite(expr, expr.number(&lookup));
         let losses = (self.objectives.iter())
             .map(|objective| Ok(objective.flip(number(&objective.expr)?)))
             .collect::<Result<_, _>>()?;
         let (mut margins, mut feasible) = (Vec::new(), true);
         for constraint in &self.constraints {
-            for part in constraint.expr.conjuncts() {
-                margins.push(finite(&part, part.margin(&lookup))?);
-                feasible &= part.holds(&lookup).unwrap_or(false);
+            for part in constraint.expr.conjuncts().into_iter().map(Expr::varying) {
+                let margin = match part.margin(&lookup) {
+                    Err(EvalError::Missing(name)) if self.optional.contains(&name) => -1.0,
+                    margin => finite(&part, margin)?,
+                };
+                margins.push(margin);
+                feasible &= margin <= 0.0;
             }
         }
         let noise = self.noise.as_ref().map(number).transpose()?.map(f64::abs);
@@ -117,7 +136,7 @@ impl Goal {
     /// What a trial cost: the `cost` expression, or without one its seconds. Failed trials cost too.
     pub fn cost(&self, parameters: &Parameters, outputs: &Outputs) -> Option<f64> {
         let cost = match &self.cost {
-            Some(expr) => expr.number(&lookup(parameters, outputs)).ok()?,
+            Some(expr) => expr.number(&self.lookup(parameters, outputs)).ok()?,
             None => *outputs.get("seconds")?,
         };
         (cost.is_finite() && cost >= 0.0).then_some(cost)

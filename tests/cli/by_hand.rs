@@ -72,3 +72,19 @@ fn every_export_and_the_history_itself_import_as_the_same_trials() {
         }
     }
 }
+
+#[test]
+fn an_exported_sheet_that_is_filled_in_settles_the_pending_trials() {
+    let lab = Lab::new(ONE_REAL);
+    lab.shell("bopt ask s.toml -n 3 && bopt export s.toml | sed '1s/$/,value/; 3s/$/,4.5/' > sheet.csv").succeeds();
+    lab.bopt("import s.toml sheet.csv").succeeds().says("1 pending trial");
+    assert_eq!(lab.column("/state"), ["pending", "done", "pending"]);
+}
+
+#[test]
+fn a_bare_number_is_told_only_where_it_is_the_objective_itself() {
+    let lab = Lab::new(&format!("{ONE_REAL}[objective]\nminimize = 'val/loss'"));
+    lab.shell("bopt ask s.toml && bopt tell s.toml 1 0.1").succeeds().says("val/loss = 0.1");
+    lab.write("s.toml", format!("{ONE_REAL}[objective]\nminimize = '1 - accuracy'"));
+    lab.shell("bopt ask s.toml && bopt tell s.toml 2 0.1").exits(2).says("NAME=VALUE");
+}

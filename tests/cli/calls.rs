@@ -24,6 +24,7 @@ fn each_way_of_passing_gives_the_program_what_it_should() {
         ),
         ("argv = ['./sim', '{!r}', '${r}', '{print}', '{bopt.trial}']\npass = 'none'", "<{r}><${r}><{print}><1>"),
     ] {
+        let parameters = if command.contains("'none'") { "[parameters]\nr = 1" } else { parameters };
         let lab = Lab::with_sim(&format!("{parameters}\n[command]\n{command}"), ONE_ARGUMENT_A_LINE);
         lab.bopt("run s.toml").succeeds();
         assert_eq!(lab.read("got"), expected);
@@ -171,4 +172,46 @@ fn choices_stay_the_very_text_everywhere() {
     );
     lab.bopt("resume s.toml --set \"objective.minimize=abs(value - 8) + (c == '=1+1')\"").succeeds();
     assert_eq!(lab.shell(r#"eval "printf %s $(bopt best s.toml --args)""#).stdout, "--c=it's");
+}
+
+#[test]
+fn a_file_that_is_appended_to_gives_only_this_trials_lines() {
+    let config = format!("{ONE_REAL}[outputs]\nvalue = {{ file = 'log', pattern = '^ +Cd (.+)' }}");
+    let lab = Lab::with_sim(&config, "echo start >> log; test $BOPT_TRIAL = 2 || echo \"  Cd $BOPT_TRIAL\" >> log");
+    lab.run("--evaluations 3").succeeds();
+    assert_eq!(lab.column("/outputs/value"), [json!(1.0), json!(null), json!(3.0)]);
+}
+
+#[test]
+fn an_output_named_e_is_never_the_constant() {
+    for goal in ["minimize = 'e'", "minimize = 'x'\n[constraints]\nlow = 'e < 9 and x < 2'"] {
+        let lab = Lab::with_sim(
+            &format!("{ONE_REAL}[objective]\n{goal}"),
+            "case $BOPT_TRIAL in 1) echo e = 5;; 2) echo e = nan;; esac",
+        );
+        lab.run("--evaluations 3").succeeds();
+        assert_eq!(lab.column("/state"), ["done", "failed", "failed"], "{goal}");
+    }
+}
+
+#[test]
+fn a_cost_that_is_not_printed_cannot_make_a_run_endless() {
+    let lab = Lab::with_sim(
+        &format!("{ONE_REAL}[objective]\ncost = 'gpu_hours'\n[stop]\ncost = 5"),
+        "echo gpu_hour: 1; echo 2",
+    );
+    lab.run("").exits(1).says("but not `gpu_hours`");
+}
+
+#[test]
+fn a_learned_constraint_over_an_inactive_parameter_does_not_apply() {
+    let config =
+        "[parameters]\non = { type = 'bool' }\nn = { choices = [1], when = 'on' }\n[constraints]\nc = 'value <= n'";
+    assert_eq!(Lab::with_sim(config, "echo 5").run("--json").json()["parameters"], json!({"on": false}));
+}
+
+#[test]
+fn a_slip_in_a_placeholder_is_pointed_out() {
+    let lab = Lab::with_sim("[parameters]\nwidth = 1\nx = 2", "echo 1");
+    lab.bopt("check s.toml -- ./sim {widht} {x:.3}").says("did you mean {width}").says("{x:.3} has no format");
 }

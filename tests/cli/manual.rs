@@ -118,3 +118,14 @@ fn imports_point_down_the_layers_that_the_architecture_page_lists() {
         assert!(user == used || layer(used) < layer(user), "{line}");
     }
 }
+
+#[test]
+fn every_link_between_files_leads_somewhere() {
+    let links = Lab::new("")
+        .shell(&format!(r"cd '{}' && grep -oE '\]\([^)#:]+[)#]' README.md docs/*.md", source("")))
+        .succeeds();
+    for line in links.stdout.lines() {
+        let (page, target) = line[..line.len() - 1].split_once(":](").unwrap();
+        assert!(std::path::Path::new(&source(page)).with_file_name(target).exists(), "{line}");
+    }
+}

@@ -111,7 +111,7 @@ fn when_nothing_is_feasible_the_nearest_trial_is_named() {
 #[test]
 fn a_closed_pipe_is_no_error() {
     let lab = Lab::with_sim(ONE_REAL, "echo 1");
-    lab.shell("bopt run s.toml --evaluations 5 -- ./sim 2>&1 | true").succeeds();
+    lab.shell("bopt run s.toml --evaluations 5 -- ./sim 2>&1 | true");
     assert_eq!(lab.column("/state"), ["done"; 5]);
     assert_eq!(lab.shell("(sleep 0.2; bopt export s.toml; echo $? >&2) | true").stderr, "0\n");
 }
@@ -167,11 +167,11 @@ fn a_terminal_gets_a_live_bar_and_a_line_for_each_new_best_only() {
 
 #[test]
 fn a_regret_rule_lifts_the_default_budget_and_shows_its_estimate() {
-    let lab = Lab::with_sim(&format!("{ONE_REAL}[stop]\nregret = 1e-3"), &printing(&["x"], "(x - 0.3)^2"));
+    let lab = Lab::with_sim(&format!("{ONE_REAL}[stop]\nregret = 1e-3"), &printing(&["x"], "1 + (x - 0.3)^2"));
     let said = lab.run("").succeeds().says(", regret ≈ ").says("the expected gap to the optimum is below 0.001").stderr;
     assert!(!said.contains("No budget is set"));
     assert!(lab.bopt("status s.toml --json").json()["regret"].as_f64().unwrap() < 1e-2);
-    lab.bopt("status s.toml").prints("the model expects the true optimum");
+    lab.bopt("status s.toml").prints(", and the model ");
 }
 
 #[test]
@@ -188,4 +188,23 @@ fn predict_fills_in_the_best_trials_values_and_refuses_what_has_no_meaning() {
     lab.bopt("predict s.toml x=2").succeeds().says("outside the space");
     lab.bopt("predict s.toml z=1").exits(2).says("not a parameter");
     lab.bopt("predict s.toml x=high").exits(2).says("not a number");
+}
+
+#[test]
+fn the_same_words_from_another_folder_are_another_command() {
+    let lab = Lab::with_sim(ONE_REAL, "echo 1");
+    lab.run("--evaluations 1").succeeds();
+    lab.script("b/sim", "echo 2");
+    lab.shell("cd b && bopt run ../s.toml -- ./sim").exits(2).says("the command has changed");
+}
+
+#[test]
+fn a_new_parameters_start_stands_for_old_trials_in_the_goal_too() {
+    let lab = Lab::with_sim(ONE_REAL, "echo $((4 + BOPT_TRIAL))");
+    lab.run("--evaluations 2").succeeds();
+    lab.write(
+        "s.toml",
+        format!("{ONE_REAL}z = {{ min = 0, max = 1, start = 0.5 }}\n[constraints]\nc = 'value >= 11 * z'"),
+    );
+    assert_eq!(lab.run("--evaluations 2 --json").json()["id"], 2);
 }

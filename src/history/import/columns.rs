@@ -8,10 +8,8 @@ use crate::space::{Kind, Space};
 use crate::text::folded;
 use crate::trial::Goal;
 
-/// Columns that `export` or Optuna write about a trial, which are not its outputs.
-const BOOKKEEPING: [&str; 9] =
-    ["id", "source", "front", "number", "duration", "datetime_start", "datetime_complete", "started", ""];
-
+/// Optuna's columns about a trial that are not its outputs.
+const OPTUNAS_OWN: [&str; 2] = ["number", "duration"];
 pub(super) const MAX_COLUMNS: usize = 5000;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -49,12 +47,8 @@ impl<'a> Names<'a> {
             .flat_map(|parameter| parameter.passed_names().iter().map(|name| (name.as_str(), &parameter.kind)));
         let kinds: IndexMap<_, _> = passed.collect();
         let used = goal
-            .objectives
-            .iter()
-            .map(|objective| &objective.expr)
-            .chain(goal.constraints.iter().map(|limit| &limit.expr))
-            .chain(&goal.noise);
-        let used = used.flat_map(|expr| expr.whole_name().into_iter().chain(expr.names().iter().map(String::as_str)));
+            .expressions()
+            .flat_map(|expr| expr.whole_name().into_iter().chain(expr.variables().map(String::as_str)));
         let needed: Vec<&str> = used.filter(|name| !kinds.contains_key(name)).collect();
         let parameters = kinds.keys().map(|name| (name, Column::Parameter(name.to_string())));
         let mut loose = HashMap::new();
@@ -101,7 +95,9 @@ impl<'a> Names<'a> {
                 None if is_own && own == "reason" => Column::Reason,
                 None if name.starts_with("bopt.")
                     || name.starts_with("Unnamed: ")
-                    || is_own && BOOKKEEPING.contains(&own.as_str()) =>
+                    || name.is_empty()
+                    || is_own && own == "id"
+                    || is_optuna && OPTUNAS_OWN.contains(&name) =>
                 {
                     Column::Ignored
                 }

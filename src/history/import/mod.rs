@@ -13,7 +13,7 @@ use serde_json::Value as Json;
 use super::cell::Decimal;
 use super::{CHECKPOINT, Document};
 use crate::space::Space;
-use crate::text::read_limited;
+use crate::text::{list, read_limited};
 use crate::trial::{Goal, State, Trial};
 use columns::{Column, Names};
 use row::Row;
@@ -34,6 +34,13 @@ impl Imported {
     fn add(&mut self, row: Row, names: &Names, placed: impl Fn(String) -> String) -> Result<(), String> {
         if self.trials.len() == MAX_ROWS {
             return Err(format!("it has more than the limit of {MAX_ROWS} rows"));
+        }
+        if let (Some(name), strays @ [_, ..]) = (names.needed.first(), &row.strays()[..]) {
+            let remedy = "rename the one with the results, or add an empty one to queue the rows";
+            return Err(placed(format!(
+                "there is no column `{name}`, only {}; {remedy}",
+                list(strays.iter().copied())
+            )));
         }
         let (trial, misfit) = row.trial(names).map_err(&placed)?;
         let can_be_kept = misfit.is_none() || trial.state != State::Queued;

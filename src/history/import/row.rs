@@ -20,6 +20,8 @@ pub(super) struct Row {
     outputs: Outputs,
     /// The parameters whose cells are empty.
     blank: Vec<String>,
+    /// It has a cell for a needed output, if only an empty one.
+    has_result_cell: bool,
     state: Option<State>,
     reason: Option<String>,
     /// A needed output that was given, but as NaN, infinity or a spreadsheet's error.
@@ -30,6 +32,7 @@ pub(super) struct Row {
 
 impl Row {
     pub fn take(&mut self, names: &Names, column: &Column, text: &str, decimal: Decimal) -> Result<(), String> {
+        self.has_result_cell |= matches!(column, Column::Needed(_));
         match column {
             Column::Parameter(name) => match cell::value(names.kinds[name.as_str()], text, decimal) {
                 Ok(value) if !is_blank(text) || names.kinds[name.as_str()].contains(&value) => {
@@ -46,7 +49,7 @@ impl Row {
                 Some(x) if x.is_finite() => drop(self.outputs.insert(name.clone(), x)),
                 None if !text.trim().starts_with('#') && !text.trim().to_lowercase().starts_with("fail") => {
                     let remedy = "write a number, `failed`, or nothing for a trial yet to run";
-                    return Err(format!("column `{name}`: `{}` is not a number; {remedy}", shortened(text, 60)));
+                    return Err(format!("column `{name}`: {}; {remedy}", cell::not_a_number(text)));
                 }
                 _ => self.broken = Some(format!("`{name}` is not a finite number: {}", shortened(text.trim(), 60))),
             },
@@ -58,6 +61,12 @@ impl Row {
             Column::Ignored => {}
         }
         Ok(())
+    }
+
+    /// The other numbers of a row that has no state and no needed output; one may be its result, misnamed.
+    pub fn strays(&self) -> Vec<&str> {
+        let is_stray = self.state.is_none() && !self.has_result_cell;
+        self.outputs.keys().filter(|_| is_stray).map(String::as_str).collect()
     }
 
     /// A row that gives its state is another study's record. It is kept even if it means nothing in this

@@ -46,12 +46,7 @@ pub(super) fn read(text: &str, names: &Names, decimal: Option<Decimal>, imported
     let mut records = table.records();
     let header = records.next().unwrap_or_default().1;
     let columns = names.columns(&header.iter().map(unguarded).collect::<Vec<_>>())?;
-    let extras: Vec<&str> = columns
-        .iter()
-        .filter_map(|column| if let Column::Extra(name) = column { Some(name.as_str()) } else { None })
-        .collect();
     let decimal = decimal.map_or_else(|| find_decimal(&table, &columns, names), Ok)?;
-    let mut has_other_numbers = false;
     for (line, record) in records.filter(|(_, record)| *record != header) {
         let at_line = |why: String| format!("line {line}: {why}");
         let is_comment = record[0].starts_with("# ") && record.iter().skip(1).all(str::is_empty) && columns.len() > 1;
@@ -63,28 +58,22 @@ pub(super) fn read(text: &str, names: &Names, decimal: Option<Decimal>, imported
                 record.len(),
                 columns.len()
             )));
-        } else if record.iter().next_back().is_some_and(|cell| {
-            cell.contains('\n')
-                && text.ends_with(&cell[cell.rfind('"').map_or(0, |at| at + 1)..])
-                && !text.trim_end().ends_with('"')
-        }) {
+        } else if runs_to_the_end(&record, text) {
             return Err(at_line("a quote opens here and is never closed".into()));
         }
         let mut row = Row::default();
-        for (column, cell) in columns.iter().zip(&record) {
+        for (column, cell) in columns.iter().zip(record.iter().chain(std::iter::repeat(""))) {
             row.take(names, column, unguarded(cell), decimal).map_err(at_line)?;
-            has_other_numbers |= matches!(column, Column::Extra(_)) && cell::number(cell, decimal).is_some();
         }
         imported.add(row, names, at_line)?;
     }
-    let has_results = columns.iter().any(|column| matches!(column, Column::Needed(_)));
-    match names.needed.first() {
-        Some(name) if !has_results && has_other_numbers => Err(format!(
-            "there is no column `{name}`, only {}; rename the one with the results, or add an empty one to queue the rows",
-            list(extras)
-        )),
-        _ => Ok(()),
-    }
+    Ok(())
+}
+
+/// Whether the last cell has swallowed the rest of the file, for want of its closing quote.
+fn runs_to_the_end(record: &StringRecord, text: &str) -> bool {
+    let last = record.iter().next_back().unwrap_or_default();
+    last.contains('\n') && text.ends_with(last.rsplit('"').next().unwrap_or(last)) && !text.trim_end().ends_with('"')
 }
 
 /// Undoes the apostrophe with which `export` keeps text from being a formula.
@@ -128,18 +117,24 @@ fn find_decimal(table: &Table, columns: &[Column], names: &Names) -> Result<Deci
         }
         other => matches!(other, Column::Needed(_)),
     };
-    let numeric: Vec<bool> = columns.iter().map(is_numeric).collect();
     let mut doubt = None;
-    for (line, record) in table.records().skip(1) {
-        for (text, _) in record.iter().zip(&numeric).filter(|(text, numeric)| **numeric && text.contains(['.', ','])) {
-            match [Decimal::Point, Decimal::Comma].map(|decimal| cell::number(text, decimal)) {
-                [Some(_), None] => return Ok(Decimal::Point),
-                [None, Some(_)] => return Ok(Decimal::Comma),
-                // Outside a file with semicolons, nobody writes a thousand as 1.000.
-                [Some(_), Some(_)] if text.contains(',') || table.separator == b';' => {
-                    doubt = doubt.or(Some((line, text.to_owned())))
+    // Other columns may hold any text, so they count only where these leave it open.
+    let extra: Vec<bool> = columns.iter().map(|column| matches!(column, Column::Extra(_))).collect();
+    for numeric in [columns.iter().map(is_numeric).collect(), extra] {
+        for (line, record) in table.records().skip(1) {
+            for (text, _) in
+                record.iter().zip(&numeric).filter(|(text, numeric)| **numeric && text.contains(['.', ',']))
+            {
+                match [Decimal::Point, Decimal::Comma].map(|decimal| cell::number(text, decimal)) {
+                    [Some(_), None] => return Ok(Decimal::Point),
+                    [None, Some(_)] => return Ok(Decimal::Comma),
+                    [Some(_), Some(_)] if text.contains(',') || table.separator == b';' => {
+                        doubt = doubt.or(Some((line, text.to_owned())))
+                    }
+                    // Outside a file with semicolons, nobody writes a thousand as 1.000.
+                    [Some(_), Some(_)] => return Ok(Decimal::Point),
+                    _ => {}
                 }
-                _ => {}
             }
         }
     }

@@ -32,7 +32,7 @@ fn every_dialect_gives_the_same_trials() {
     for text in [
         "flow_rate,n,id,loss\n1500.5,3,012,0.25\n2,4,b,nan\n7,1,b,\n",
         "Pump trials, May\n;;\nFlow Rate;N;ID;Loss;Remark\n1.500,5;3,0;012;0,25;fine\n\n2;4;B ;#DIV/0!;\n;;;;\n7;1;b\n",
-        "sep=|\n# flow_rate|n|id|loss\n1,500.5|3.0|012|25%\n2|4|b|failed\n7|1|b|NA",
+        "sep=|\n# flow_rate|n|id|loss\n1,500.5|3.0|012|.25\n2|4|b|failed\n7|1|b|NA",
         "loss\tid\tn\tflow_rate\n2.5E-01\t012\t3\t1500.5\ninf\tb\t4\t2\n\tb\t1\t7",
         ",number,value,params_flow_rate,params_id,params_n,state\n0,0,0.25,1500.5,012,3,COMPLETE\n1,1,,2.0,b,4,FAIL\n2,2,,7,b,1,WAITING",
         r#"{"flow_rate": 1500.5, "n": 3, "id": "012", "loss": 0.25}
@@ -59,6 +59,9 @@ fn what_is_wrong_or_in_doubt_is_named_with_its_line() {
         ("flow_rate,n,id,cost\n1,3,b,2", "no column `loss`, only `cost`"),
         ("flow_rate,n,id,loss,note\n1,3,b,2,\"open\n2,3,b,2,x\n", "line 2: a quote opens"),
         ("flow_rate,n,id,loss\n9999,3,b,", "outside the space"),
+        ("flow_rate,n,id,loss\n1,3,b,92%", "may mean 50 or 0.5"),
+        ("flow_rate;n;id;loss;mass\n1;3;b;2;1,250", "`1,250` may have a decimal sign"),
+        (r#"{"flow_rate": 1, "n": 3, "id": "b", "cost": 2}"#, "no column `loss`, only `cost`"),
         ("1,3,b,2", "there is no header"),
     ] {
         let error = summary(text).unwrap_err();

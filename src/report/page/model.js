@@ -107,7 +107,7 @@ function drawContour() {
 function drawCheck() {
   const measured = study.heldOut.map(([index]) => objective.values[index]);
   const [low, high] = extent(measured);
-  const log = wantsLog(measured) && study.heldOut.every((row) => row[2] > 0);
+  const log = wantsLog(measured) && high / low < 1e5 && study.heldOut.every((row) => row[2] > 0);
   const [min, max] = log ? [low / 2, high * 2] : [low - 0.1 * (high - low), high + 0.1 * (high - low)];
   const inside = (value) => Math.min(max, Math.max(min, value));
   const side = (name) => axis(name, { type: log ? "log" : "value", min, max, axisLabel: { showMinLabel: false, showMaxLabel: false } });

@@ -99,10 +99,10 @@ function drawTimeline(ran) {
   }));
 }
 
-if (study.ranking.length > 0) {
+if (study.ranking.length > 0 && indices.length > 1) {
   drawConvergence();
   const goals = study.objectives.slice(0, 4);
   goals.forEach((across, index) => goals.slice(index + 1).forEach((up) => drawFront(across, up)));
 }
 if (study.ranking.length > 1 && study.parameters.length > 0) drawParallel();
-if (study.spans.some(Boolean)) drawTimeline(indices.filter((index) => study.spans[index]));
+if (study.spans.filter(Boolean).length > 1) drawTimeline(indices.filter((index) => study.spans[index]));

@@ -76,11 +76,11 @@ fn walk(name: &str, value: &Value, found: &mut impl FnMut(&str, Option<f64>)) {
         _ if name.len() > MAX_NAME => {}
         Value::Number(number) => found(name, number.as_f64()),
         Value::Bool(flag) => found(name, Some(f64::from(*flag))),
-        Value::Null => found(name, None),
+        Value::Null | Value::String(_) => found(name, None),
         Value::Object(fields) => fields.iter().for_each(|(key, value)| walk(&inner(key), value, found)),
         Value::Array(items) if items.len() <= MAX_ARRAY => {
             items.iter().enumerate().for_each(|(index, item)| walk(&inner(&index.to_string()), item, found));
         }
-        Value::Array(_) | Value::String(_) => {}
+        Value::Array(_) => {}
     }
 }

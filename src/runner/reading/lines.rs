@@ -20,7 +20,7 @@ impl Lines {
     pub fn feed(&mut self, mut bytes: &[u8], each: &mut impl FnMut(&str)) {
         while let Some(end) = memchr::memchr2(b'\n', b'\r', bytes) {
             if self.partial.is_empty() {
-                each(clean(&bytes[..end]).trim());
+                each(clean(&bytes[..end]).trim_end());
             } else {
                 self.partial.extend_from_slice(&bytes[..end]);
                 self.finish(each);
@@ -40,7 +40,7 @@ impl Lines {
             // The mark keeps the remains of a line from passing for a whole name or number.
             each(&format!("… {}", line.split_once([' ', '\t']).unwrap_or_default().1.trim()));
         } else {
-            each(line.trim());
+            each(line.trim_end());
         }
         self.partial.clear();
         self.cut = false;

@@ -86,12 +86,13 @@ struct Scanner {
 }
 
 impl Scanner {
-    fn line(&mut self, line: &str) {
+    fn line(&mut self, indented: &str) {
+        let line = indented.trim_start();
         if line.is_empty() {
             return;
         }
         for (name, pattern) in &self.wanted.patterns {
-            if let Some(groups) = pattern.captures_iter(line).last() {
+            if let Some(groups) = pattern.captures_iter(indented).last().or_else(|| pattern.captures(line)) {
                 let text = groups.iter().skip(1).flatten().next().or(groups.get(0)).map_or("", |group| group.as_str());
                 let value = match number::leading(text.trim()) {
                     Leading::Number(x, _) => x,

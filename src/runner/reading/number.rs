@@ -39,7 +39,7 @@ fn magnitude(text: &str) -> Leading {
             end = digits(first);
         }
     }
-    if goes_on(&bytes[end..]) {
+    if goes_on(&bytes[end..]) || is_multiplied(&text[end..]) {
         return Leading::Garbled;
     }
     let parsed = if fortran { text[..end].replace(['d', 'D'], "e").parse() } else { text[..end].parse() };
@@ -56,6 +56,18 @@ fn goes_on(rest: &[u8]) -> bool {
         (1.., [next, ..]) => next.is_ascii_digit(),
         _ => false,
     }
+}
+
+/// `1.5*10^-3`, `1.5 × 10³`, `2^10`, and `1.5e−3` with a typographic minus.
+fn is_multiplied(rest: &str) -> bool {
+    let factor = rest
+        .trim_start()
+        .strip_prefix(['*', '×', '·', 'x'])
+        .is_some_and(|factor| factor.trim_start().starts_with("10"));
+    factor
+        || rest.starts_with(['^', '²', '³'])
+        || rest.starts_with("**")
+        || rest.strip_prefix(['e', 'E']).is_some_and(|rest| rest.starts_with('−'))
 }
 
 fn word(text: &str) -> Leading {

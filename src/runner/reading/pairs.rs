@@ -5,16 +5,17 @@ use super::number::{self, Leading};
 /// Longer words before a number are data, not names.
 pub(super) const MAX_NAME: usize = 200;
 
-/// Calls `found` with each name and its number, or `None` where the digits are garbled.
+/// Calls `found` with each name and its number, or `None` where something else stands in its place.
 pub(super) fn scan(line: &str, found: &mut impl FnMut(&str, Option<f64>)) {
     let mut start = 0;
     for sign in memchr::memchr2_iter(b':', b'=', line.as_bytes()) {
         let before = &line[start..sign];
         start = sign + 1;
-        let value = match number::leading(unwrapped(line[start..].trim_start())) {
+        let rest = unwrapped(line[start..].trim_start());
+        let value = match number::leading(rest) {
             Leading::Number(x, _) => Some(x),
-            Leading::Garbled => None,
-            Leading::Other => continue,
+            Leading::Other if !stands_for_nothing(rest) => continue,
+            _ => None,
         };
         if let Some(name) = name_ending(before) {
             found(name, value);
@@ -22,9 +23,18 @@ pub(super) fn scan(line: &str, found: &mut impl FnMut(&str, Option<f64>)) {
     }
 }
 
+/// How languages print a missing number, and Fortran one that overflows its field.
+fn stands_for_nothing(text: &str) -> bool {
+    let word = text.split(|c: char| !c.is_ascii_alphabetic() && c != '/').next().unwrap_or_default();
+    text.starts_with("**")
+        || ["none", "null", "nil", "na", "n/a", "undefined", "missing"]
+            .iter()
+            .any(|blank| word.eq_ignore_ascii_case(blank))
+}
+
 /// Python prints numbers from NumPy and PyTorch inside their type's name.
 fn unwrapped(text: &str) -> &str {
-    ["np.float64(", "np.float32(", "np.int64(", "tensor("]
+    ["np.float64(", "np.float32(", "np.int64(", "tensor([", "tensor("]
         .iter()
         .find_map(|kind| text.strip_prefix(kind))
         .unwrap_or(text)

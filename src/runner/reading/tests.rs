@@ -37,12 +37,31 @@ fn results_are_found_amid_other_text() {
 
 #[test]
 fn a_number_is_never_cut_short_nor_replaced_by_an_older_one() {
-    for last in
-        ["1,5", "1.2.3", "12:30", "0x1F", "1/3", "2026-12-21", "1_000", "1.5e", "1.#INF", "nan", "-inf", "1e999"]
-    {
+    for last in [
+        "1,5",
+        "1.2.3",
+        "12:30",
+        "0x1F",
+        "1/3",
+        "2026-12-21",
+        "1_000",
+        "1.5e",
+        "1.#INF",
+        "nan",
+        "-inf",
+        "1e999",
+        "********",
+        "None",
+        "N/A",
+        "1.5e−03",
+        "1.5*10^-3",
+        "1.5 × 10^3",
+        "2^10",
+    ] {
         assert_eq!(summary(format!("x = 9\nx = {last}\n").as_bytes()), "", "{last}");
     }
     assert_eq!(summary(b"9\n1,5\n"), "");
+    assert_eq!(summary(b"x = 9\n{\"x\": \"NaN\"}"), "");
 }
 
 #[test]

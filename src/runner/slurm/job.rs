@@ -52,12 +52,12 @@ impl Tracked {
 
     /// Whether the program has failed and only Slurm can say why.
     pub fn awaits_slurm(&self) -> bool {
-        self.standing == Some(Standing::Active) && Exit::read(&self.job.folder).is_some()
+        self.standing == Some(Standing::Active) && Exit::read(&self.job.folder, &self.ticket).is_some()
     }
 
     /// How the trial ended and how long it ran, once that is known.
     pub fn outcome(&mut self) -> Option<(Ending, Option<f64>)> {
-        let exit = Exit::read(&self.job.folder);
+        let exit = Exit::read(&self.job.folder, &self.ticket);
         let seconds = exit.as_ref().map(|exit| exit.seconds);
         match (exit, self.standing.clone()) {
             (Some(exit), standing)

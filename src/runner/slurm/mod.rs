@@ -5,6 +5,7 @@ mod job;
 mod script;
 
 use std::io;
+use std::path::Path;
 use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender, SyncSender};
 use std::time::{Duration, Instant};
@@ -57,6 +58,11 @@ struct Watcher {
     submissions: Backoff,
     /// The last complaint passed on, so that each is shown once.
     complaint: Option<String>,
+}
+
+/// Cancels the job that a trial's folder names, if it names one.
+pub(crate) fn abandon(folder: &Path) -> Result<(), String> {
+    Ticket::read(folder).map_or(Ok(()), |ticket| commands::cancel(&ticket.name))
 }
 
 pub(super) fn watch(program: Arc<Program>, events: SyncSender<Event>) -> io::Result<Sender<Order>> {

@@ -17,7 +17,8 @@ pub(super) const LOG: &str = "slurm.log";
 pub(super) const CLAIM: &str = "slurm.id";
 /// Exists once sbatch has accepted the job.
 pub(super) const ACCEPTED: &str = "slurm.accepted";
-const EXIT: &str = "slurm.exit";
+/// Holds the program's name if the node does not have it.
+const ABSENT: &str = "slurm.absent";
 const TICKET: &str = "slurm.json";
 
 /// Written before the job is submitted, so that a later run can find it whenever this one dies.
@@ -34,22 +35,27 @@ impl Ticket {
         serde_json::from_slice(&fs::read(folder.join(TICKET)).ok()?).ok()
     }
 
+    /// Named for this attempt, since a job of an earlier one may still be writing to the same path.
+    fn exit_file(&self) -> String {
+        format!("slurm.{}.exit", self.name)
+    }
+
     /// Writes the script and its ticket.
     pub(super) fn issue(job: &Job, program: &Program) -> io::Result<Ticket> {
         let call = job.call(program);
-        fs::write(job.folder.join(SCRIPT), script(job, program, &call))?;
         let name = format!("bopt-{}-{:08x}", job.id, rand::random::<u32>());
-        let ticket = Ticket { name, before: Stamp::before(&call.files), files: call.files };
+        let ticket = Ticket { name, before: Stamp::before(&call.files), files: call.files.clone() };
+        fs::write(job.folder.join(SCRIPT), script(job, program, &call, &ticket))?;
         let mut file = File::create(job.folder.join(TICKET))?;
         file.write_all(&serde_json::to_vec(&ticket)?)?;
         file.sync_all().map(|()| ticket)
     }
 }
 
-fn script(job: &Job, program: &Program, call: &Call) -> String {
+fn script(job: &Job, program: &Program, call: &Call, ticket: &Ticket) -> String {
     let quoted = |path: &Path| shell_words(&[path.to_string_lossy()]);
-    let [claim, exit, stdout, stderr] =
-        [CLAIM, EXIT, STREAMS[0], STREAMS[1]].map(|name| quoted(&job.folder.join(name)));
+    let [claim, exit, own, absent, stdout, stderr] =
+        [CLAIM, &ticket.exit_file(), TICKET, ABSENT, STREAMS[0], STREAMS[1]].map(|name| quoted(&job.folder.join(name)));
     let variables: String = (job.variables(program, call).into_iter())
         .map(|(name, value)| {
             value.map_or(format!("unset {name}\n"), |value| format!("export {name}={}\n", shell_words(&[value])))
@@ -59,6 +65,8 @@ fn script(job: &Job, program: &Program, call: &Call) -> String {
     let files: Vec<_> = call.files.iter().map(|file| file.as_deref().map_or("/dev/null".into(), quoted)).collect();
     format!(
         r#"#!/bin/sh
+# The folder may since have gone to another attempt, or to another study.
+grep -qF {name} {own} || exit 0
 # Of two jobs for one trial only the first runs. A requeued job keeps its id, and so its claim.
 (set -C; echo "$SLURM_JOB_ID" > {claim}) 2> /dev/null || [ "$(cat {claim})" = "$SLURM_JOB_ID" ] || exit 0
 rm -f {exit}
@@ -67,7 +75,8 @@ trap 'exit 143' TERM
 bopt_began=$(date +%s.%N)
 (
 cd {workdir} || exit
-{variables}exec {limit}{argv}
+{variables}command -v {first} > /dev/null || printf %s {first} > {absent}
+exec {limit}{argv}
 ) < {stdin} > {stdout} 2> {stderr}
 bopt_status=$?
 {{
@@ -76,6 +85,8 @@ bopt_status=$?
 }} > {exit}.new && mv {exit}.new {exit}
 exit "$bopt_status"
 "#,
+        name = ticket.name,
+        first = shell_words(&call.argv[..call.argv.len().min(1)]),
         workdir = quoted(&call.workdir),
         argv = shell_words(&call.argv),
         stdin = call.stdin.as_deref().map_or("/dev/null".into(), quoted),
@@ -93,17 +104,20 @@ pub(super) struct Exit {
 }
 
 impl Exit {
-    pub fn read(folder: &Path) -> Option<Exit> {
+    pub fn read(folder: &Path, ticket: &Ticket) -> Option<Exit> {
         // Listing a folder makes a network file system forget that a file was missing.
         let _ = fs::read_dir(folder).map(|mut entries| entries.next());
-        let text = fs::read_to_string(folder.join(EXIT)).ok()?;
+        let text = fs::read_to_string(folder.join(ticket.exit_file())).ok()?;
         let numbers: Vec<f64> = text.split_whitespace().map(str::parse).collect::<Result<_, _>>().ok()?;
         let [status, limit, began, ended, ref sizes @ ..] = numbers[..] else { return None };
         let seconds = (ended - began).max(0.0);
-        let ending = match status as i32 {
+        let ending = match (status as i32, fs::read_to_string(folder.join(ABSENT))) {
             // How `timeout` reports a TERM and a KILL.
-            124 | 137 if seconds >= limit => Ending::Timeout,
-            status => Ending::Exit(status),
+            (124 | 137, _) if seconds >= limit => Ending::Timeout,
+            (126 | 127, Ok(name)) => Ending::CannotStart(format!(
+                "cannot start `{name}`: the node has no such program; load its module, or give its path"
+            )),
+            (status, _) => Ending::Exit(status),
         };
         Some(Exit { ending, seconds, sizes: sizes.iter().map(|&size| size as u64).collect() })
     }

@@ -61,6 +61,8 @@ struct Run<'a> {
     active: BTreeMap<u64, Active>,
     /// What the search said when it last had no point to give. It stands until a trial ends.
     search_paused: Option<Option<Finish>>,
+    /// The search's last notice, so that each is shown once.
+    notice: Option<&'static str>,
     earlier_seconds: f64,
     outcome: Outcome,
     error: Option<Error>,
@@ -77,15 +79,12 @@ impl Study {
             runner,
             folder: self.document.origin.study.clone(),
             tally: Tally::of(self),
-            pruner: self
-                .config
-                .prune
-                .as_ref()
-                .map(|prune| Pruner::new(prune, &self.config.goal.objectives[0], self.trials())),
+            pruner: self.config.prune.as_ref().map(|prune| Pruner::new(prune, &self.config.goal, self.trials())),
             timeouts: Timeouts::new(self.config.schedule.timeout, self.trials()),
             waiting: VecDeque::new(),
             active: BTreeMap::new(),
             search_paused: None,
+            notice: None,
             earlier_seconds: self.document.seconds,
             outcome: Outcome { ended: 0, signal: None },
             error: None,

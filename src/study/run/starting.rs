@@ -58,6 +58,11 @@ impl Run<'_> {
                     Next::Stop(finish) => self.search_paused = Some(Some(finish)),
                 }
             }
+            if let Some(notice) =
+                self.study.searcher.notice().filter(|notice| self.notice.replace(notice) != Some(notice))
+            {
+                self.tell(notice.into());
+            }
             let Some(id) = self.waiting.pop_front() else { break };
             self.start(self.study.trials()[id as usize - 1].clone(), 0)?;
         }

@@ -75,7 +75,7 @@ fn the_page_draws_sorts_and_hovers_offline_with_text_as_text() {
 fn studies_of_no_trials_one_trial_and_ten_thousand_have_clean_pages() {
     for (count, sections) in [
         (0, "answer"),
-        (1, "answer convergence trials"),
+        (1, "answer trials"),
         (10_000, "answer convergence importance effects contour check parallel trials"),
     ] {
         let lab = sampled(count, "", |[a, b, c], _| a * b + c);

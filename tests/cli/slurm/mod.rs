@@ -44,7 +44,7 @@ fn a_job_lost_with_its_node_is_submitted_again() {
 
 #[test]
 fn files_that_show_late_are_waited_for() {
-    let late = "dir=${script%/*}; mkdir hidden; mv $dir/stdout $dir/slurm.exit hidden; (sleep 2; mv hidden/slurm.exit $dir; sleep 1; mv hidden/stdout $dir) > /dev/null 2>&1 &";
+    let late = "dir=${script%/*}; mkdir hidden; mv $dir/stdout $dir/*.exit hidden; (sleep 2; mv hidden/*.exit $dir; sleep 1; mv hidden/stdout $dir) > /dev/null 2>&1 &";
     let lab = imitation(&format!("{RUN_JOB}; {late}"), "", "exit 1");
     assert_eq!(lab.run("--evaluations 1 --json").json()["value"], 5.0);
     assert_eq!(lab.read("runs"), "\n");
@@ -57,4 +57,29 @@ fn a_submission_whose_answer_is_lost_runs_once() {
     let lab = imitation(&format!("test $n = 1 && {{ {lost}; }}; {RUN_JOB}; n=1; {RUN_JOB}"), "", "exit 1");
     lab.run("--evaluations 1").succeeds().says("keeps trying");
     assert_eq!((lab.read("names").lines().count(), lab.read("runs").as_str()), (2, "\n"));
+}
+
+#[test]
+fn a_job_of_an_earlier_study_or_attempt_gives_this_one_no_result() {
+    // The first job is kept back, and starts in the folder that the second has been given.
+    let lab = imitation(
+        &format!("test $n = 1 && exec cp $script held; SLURM_JOB_ID=1 sh held; {RUN_JOB}"),
+        "echo \"$name|PENDING\"",
+        "exit 1",
+    );
+    lab.script("bin/scancel", "echo \"$@\" > cancelled");
+    lab.script("sim", "echo $BOPT_PARAM_X");
+    let live = lab.start("bopt run s.toml -- ./sim");
+    lab.await_lines("held", 1);
+    drop(live);
+    let best = lab.run("--fresh --evaluations 1 --set parameters.x=7 --json").json();
+    assert_eq!(best["value"], 7.0);
+    assert!(lab.read("cancelled").contains(lab.read("names").lines().next().unwrap()));
+}
+
+#[test]
+fn a_program_that_the_node_lacks_spends_nothing() {
+    let lab = imitation(&format!("{RUN_JOB}; true"), "echo \"$name|FAILED\"", "exit 1");
+    lab.bopt("run s.toml -- no_such_sim").exits(2).says("the node has no such program");
+    assert_eq!(lab.column("/state"), ["queued"]);
 }
