@@ -147,9 +147,11 @@ fn linearize(difference: &Expr, parameters: &[Parameter]) -> Option<Equation> {
         }
     }
     let mut stream = Stream::new(0, "linearity", 0);
-    for _ in 0..16 {
+    for probe in 0..32 {
         for (value, parameter) in values.iter_mut().zip(parameters) {
-            *value = bounds(parameter).map_or(0.0, |(min, max)| stream.between(min, max));
+            // Every other probe is a corner, where a kink near a bound shows.
+            let share = if probe % 2 == 0 { stream.uniform() } else { stream.uniform().round() };
+            *value = bounds(parameter).map_or(0.0, |(min, max)| min + share * (max - min));
         }
         let terms = || factors.iter().zip(&values).map(|(f, v)| f * v).chain([constant]);
         if (at(&values)? - terms().sum::<f64>()).abs() > ROUNDING * terms().map(f64::abs).sum::<f64>() {
@@ -159,7 +161,8 @@ fn linearize(difference: &Expr, parameters: &[Parameter]) -> Option<Equation> {
     Some(Equation { factors, constant })
 }
 
-/// The parameter most likely to absorb what the others leave: the finest, then the widest.
+/// The parameter most likely to absorb what the others leave: the finest, then one that the user
+/// says nothing of, then the widest.
 fn choose_pivot(equation: &Equation, parameters: &[Parameter]) -> Option<usize> {
     let merit = |index: usize| {
         let size = equation.factors[index].abs();
@@ -170,7 +173,7 @@ fn choose_pivot(equation: &Equation, parameters: &[Parameter]) -> Option<usize> 
             Kind::Integer { step, .. } => step as f64,
             _ => f64::INFINITY,
         };
-        (-size * step, size * (max - min))
+        (-size * step, parameters[index].start.is_empty() && parameters[index].likely.is_empty(), size * (max - min))
     };
     (0..parameters.len())
         .filter(|&index| equation.factors[index] != 0.0)

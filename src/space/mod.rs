@@ -89,6 +89,10 @@ impl Space {
         self.slots.contains_key(name)
     }
 
+    pub fn has_equalities(&self) -> bool {
+        self.places.iter().any(|place| place.solution.is_some())
+    }
+
     /// Whether some points of the cube may be ruled out.
     pub fn is_restricted(&self) -> bool {
         self.restricted

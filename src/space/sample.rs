@@ -7,7 +7,8 @@ use crate::math::random::Stream;
 const LARGEST_LISTED: u64 = 2_000_000;
 
 impl Space {
-    /// The point that the `start` values give, at the centre where there is none.
+    /// The point that the `start` values give, at the centre where there is none, or wherever the
+    /// known constraints allow.
     pub fn start(&self) -> Option<Vec<f64>> {
         self.parameters.iter().find(|parameter| !parameter.start.is_empty())?;
         let mut x = vec![0.5; self.dimensions()];
@@ -22,6 +23,16 @@ impl Space {
                 (kind, start) => vec![kind.position_of(&start[0])?],
             };
             x[place.axes.clone()].copy_from_slice(&positions);
+        }
+        let mut stream = Stream::new(0, "start", 0);
+        let free: Vec<usize> = (0..x.len()).filter(|&axis| self.owner(axis).start.is_empty()).collect();
+        for _ in 0..if free.is_empty() { 0 } else { 1000 } {
+            let mut snapped = x.clone();
+            self.snap(&mut snapped);
+            if self.allows(&snapped) {
+                break;
+            }
+            free.iter().for_each(|&axis| x[axis] = stream.uniform());
         }
         self.snap(&mut x);
         Some(x)

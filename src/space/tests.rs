@@ -102,6 +102,7 @@ fn impossible_spaces_are_refused_with_their_culprit() {
     let refusal = |known| space(vec![real("a", 0.0, 1.0), real("b", 0.0, 1.0)], &[known]).unwrap_err();
     assert_eq!(refusal("a + b > 3").culprit, Culprit::Constraints(vec!["a + b > 3".into()]));
     assert!(refusal("a * b == 0.5").message.contains("linear"));
+    assert!(refusal("abs(a - 0.01) + b == 1").message.contains("linear"));
     let mut looped = real("a", 0.0, 1.0);
     looped.when = Some(Expr::parse("a > 0.5").unwrap());
     assert!(space(vec![looped], &[]).unwrap_err().message.contains("cycle"));

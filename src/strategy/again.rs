@@ -1,7 +1,7 @@
 //! Points that are run again on purpose, whatever the strategy.
 
 use super::recommend::standings;
-use super::{Context, Proposal, Searcher};
+use super::{Context, Problem, Proposal, Refusal, Searcher};
 
 /// Each finalist gets about this many of the runs kept for confirming.
 const RUNS_A_FINALIST: usize = 3;
@@ -24,6 +24,16 @@ pub(super) fn noise_test(context: &Context) -> Option<Proposal> {
         return None;
     }
     Some(Proposal { x: data.best()?.0.x.clone(), source: "noise-test", again: true })
+}
+
+pub(super) fn check(problem: &Problem) -> Result<(), Refusal> {
+    match problem.settings.confirm {
+        Some(runs @ 1..) if problem.budget.evaluations.is_none_or(|most| most <= runs) => Err(Refusal::new(
+            "strategy.confirm",
+            format!("`confirm` keeps the last {runs} evaluations; set `[stop] evaluations` above that"),
+        )),
+        _ => Ok(()),
+    }
 }
 
 /// The last point again, until it has had its `repeats`.

@@ -18,7 +18,7 @@ pub(super) fn first_design(context: &Context) -> Option<Proposal> {
     {
         return Some(Proposal::new(x.clone(), "start"));
     }
-    let usual = usize::from(start.is_some()) + 1 + (space.dimensions() + 0).clamp(3, 9);
+    let usual = usize::from(start.is_some()) + 1 + space.dimensions().clamp(3, 9);
     let size = problem.settings.initial.unwrap_or(usual) * problem.settings.repeats.unwrap_or(1);
     if data.rows.len() >= size && data.scored >= LEAST_RESULTS && space.dimensions() > 0 {
         return None;

@@ -127,18 +127,23 @@ impl Context<'_> {
     /// The share of the budget that is spent, by the rule that is nearest to its end.
     fn progress(&self) -> Option<f64> {
         let trials = self.problem.budget.evaluations.map(|most| self.data.spent as f64 / most.max(1) as f64);
-        trials.into_iter().chain(self.purse().map(|(most, spent)| spent / most)).reduce(f64::max)
+        trials
+            .into_iter()
+            .chain(self.purse().map(|(most, spent)| spent / most))
+            .filter(|share| *share < 1.0)
+            .reduce(f64::max)
     }
 
     /// Whether the budget has room for no more than this many trials of this cost.
     fn is_ending(&self, cost: f64, trials: usize) -> bool {
         self.trials_left().is_some_and(|left| left <= trials)
-            || self.cost_left().is_some_and(|left| left < (trials + 1) as f64 * cost)
+            || self.cost_left().is_some_and(|left| 0.0 < left && left < (trials + 1) as f64 * cost)
     }
 
-    /// How many more trials the budget of evaluations allows, the next one included.
+    /// How many more trials the budget of evaluations allows, the next one included. `ask` may go on
+    /// past the budget, and is then as without one.
     fn trials_left(&self) -> Option<usize> {
-        Some(self.problem.budget.evaluations?.saturating_sub(self.data.spent))
+        self.problem.budget.evaluations?.checked_sub(self.data.spent).filter(|left| *left > 0)
     }
 
     /// Whether a snapped point is allowed and has not been tried.

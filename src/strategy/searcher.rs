@@ -4,8 +4,9 @@
 use serde_json::{Value, json};
 
 use super::{Context, Data, Finish, Problem, Proposal, Refusal, Step, Strategy, again};
+use crate::expr::Expr;
 use crate::math::random::digest;
-use crate::space::Parameters;
+use crate::space::{Parameter, Parameters};
 use crate::trial::{State, Trial};
 
 pub(crate) struct Suggestion {
@@ -32,6 +33,7 @@ pub(crate) struct Searcher {
 impl Searcher {
     /// `memory` is what `memory()` gave after the last suggestion that was stored.
     pub fn new(problem: Problem, memory: Option<&Value>) -> Result<Self, Refusal> {
+        again::check(&problem)?;
         let fingerprint = fingerprint(&problem);
         let fitting = memory.filter(|memory| memory["for"] == fingerprint);
         let strategy = super::build(&problem, fitting.map_or(&Value::Null, |m| &m["state"]))?;
@@ -125,11 +127,11 @@ fn fresh_point(context: &Context) -> Option<Vec<f64>> {
 
 fn fingerprint(problem: &Problem) -> String {
     let Problem { space, goal, settings, .. } = problem;
-    let mut text = format!("{settings:?}{:?}{:?}", goal.noisy, goal.margin_names());
-    for axis in 0..space.dimensions() {
-        let parameter = space.owner(axis);
-        text += &format!("{}{:?}{:?}", parameter.name, parameter.kind, parameter.role);
+    let mut text = format!("{settings:?}{:?}{}", goal.noisy, space.dimensions());
+    for Parameter { name, kind, role, start, when, .. } in space.parameters() {
+        text += &format!("{name}{kind:?}{role:?}{start:?}{:?}", when.as_ref().map(Expr::text));
     }
+    text.extend(goal.constraints.iter().map(|constraint| constraint.expr.text()));
     for objective in &goal.objectives {
         text += &format!("{}{}", objective.expr.text(), objective.maximize);
     }

@@ -138,3 +138,39 @@ fn every_kind_of_search_resumes_exactly_after_a_kill() {
         assert_eq!(whole.column("/parameters"), broken.column("/parameters"), "{case}");
     }
 }
+
+#[test]
+fn a_safe_search_ends_at_an_unsafe_start_and_when_its_points_are_used_up() {
+    let lab = |start: u32| {
+        let space = format!(
+            "[parameters]\nx = {{ type = 'int', min = 0, max = 9, start = {start} }}\nm = {{ choices = ['a', 'b'], start = 'a' }}\n"
+        );
+        let rest = "[constraints]\ncool = 'heat <= 4.5'\n[strategy]\nsafe = ['cool']\n";
+        Lab::with_sim(
+            &format!("{space}{rest}"),
+            &reporting(&["x", "m"], &[("value", "-x"), ("heat", "x + 50 * (m != \"a\")")]),
+        )
+    };
+    let (unsafe_start, safe_start) = (lab(8), lab(2));
+    unsafe_start.run("").exits(1).says("another `start`");
+    assert_eq!(unsafe_start.trials().len(), 1);
+    safe_start.run("").succeeds();
+    assert_eq!(safe_start.history()["stopped"], "exhausted");
+    assert!(safe_start.numbers("/outputs/heat").iter().all(|heat| *heat <= 4.5));
+}
+
+#[test]
+fn roles_respect_constraints() {
+    let config = format!(
+        "{ONE_REAL}s = {{ min = 0, max = 1, role = 'fidelity' }}\n[objective]\ncost = '0.1 + s'\n[constraints]\nlow = 'c <= 0.4'\n"
+    );
+    let lab = Lab::with_sim(&config, &reporting(&["x", "s"], &[("value", "s / 10 - x"), ("c", "x")]));
+    lab.run("--evaluations 25").succeeds();
+    assert!((0.39..=0.4).contains(&best_of(&lab, "x")));
+
+    let config =
+        format!("{ONE_REAL}n = {{ min = 10, max = 1000, role = 'precision' }}\n[constraints]\nfits = 'n * x <= 200'\n");
+    let lab = Lab::with_sim(&config, &printing(&["x"], "(x - 0.7)^2"));
+    lab.run("--evaluations 15").succeeds();
+    assert!(lab.column("/source").iter().all(|source| source != "random"));
+}

@@ -77,3 +77,18 @@ fn printed_derivatives_speed_the_search_whatever_the_sign_and_scale() {
     };
     assert!(reached("gradient = 'slope'\n") < 1e-2 * reached(""));
 }
+
+#[test]
+fn a_regret_rule_alone_still_ends_when_nothing_is_feasible() {
+    lab("[constraints]\nlow = 'value <= -1'\n[stop]\nregret = 0.01\n", "x + y")
+        .run("")
+        .exits(1)
+        .says("no regret to estimate");
+}
+
+#[test]
+fn one_result_near_zero_does_not_make_the_rest_penalties() {
+    let lab = lab("[stop]\nregret = 1e-3\nevaluations = 100\n", "(x - 0.5)^2 + (y - 0.5)^2 + 1e-33");
+    lab.run("").succeeds();
+    assert_eq!(lab.history()["stopped"], "regret");
+}

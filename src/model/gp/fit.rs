@@ -34,7 +34,7 @@ fn typical_log_length(dimensions: usize) -> f64 {
 
 /// The more parameters a program has, the likelier that some matter far less than others.
 fn log_length_variance(dimensions: usize) -> f64 {
-    (dimensions as f64 / 4.0).clamp(1.5, 3.0)
+    (dimensions as f64 / 4.0).clamp(1.25, 3.0)
 }
 
 impl Hyper {
@@ -71,7 +71,12 @@ impl Hyper {
         let covariance = self.covariance(unordered);
         let points = covariance.scale(sample.points.view());
         let (solved, slopes) = solve_sloped(sample, &covariance, &points, self.log_nugget.exp())?;
-        let (prior_cost, prior_slopes) = self.prior_cost();
+        // Two choices are a whole unit apart, where two random reals are less than half of one.
+        let mut relative = self.clone();
+        for (length, _) in relative.log_lengths.iter_mut().zip(unordered).filter(|(_, unordered)| **unordered) {
+            *length -= 1.0;
+        }
+        let (prior_cost, prior_slopes) = relative.prior_cost();
         let slopes = slopes.log_lengths.into_iter().chain([slopes.log_nugget]);
         let mut gradient: Vec<f64> = slopes.zip(prior_slopes).map(|(own, other)| own + prior * other).collect();
         let mut cost = solved.cost + prior * prior_cost;

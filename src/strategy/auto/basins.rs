@@ -19,7 +19,11 @@ const FAR: f64 = 3.0;
 const MOST_CLOSED: usize = 60;
 
 /// A basin is given up when a step there promises less than this share of its gap to the best.
-const HOPELESS: f64 = 1e-3;
+const HOPELESS: f64 = 1e-2;
+/// A basin within this of the best, in warped units, may be as deep.
+const RIVAL: f64 = 0.02;
+/// A rise of less than this, in warped units, is no ridge between basins.
+const RIDGE: f64 = 1e-3;
 
 /// Why the local model has no point.
 enum Pause {
@@ -60,6 +64,16 @@ fn is_better(row: &Row, other: &Row) -> bool {
     }
 }
 
+/// Every second trial is the local model's. A success earns it the next, and up to four in a row.
+fn is_local_turn(rows: &[Row], centre: usize) -> bool {
+    let latest = || rows.iter().rev().filter(|row| row.source != "repeat");
+    let in_a_row = latest().take_while(|row| row.source == "local").count();
+    let gained =
+        latest().find(|row| row.source == "local" && !row.is_open()).is_some_and(|row| row.trial == rows[centre].trial);
+    let lately = rows[centre].source == "local" && rows.len() - centre <= 5;
+    in_a_row == 0 || gained || (lately && in_a_row < 4)
+}
+
 impl Basins {
     pub fn any_closed(&self) -> bool {
         !self.closed.is_empty()
@@ -94,7 +108,7 @@ impl Basins {
             row.x.iter().zip(&bottom.x).map(|(from, to)| from + (to - from) * step as f64 / PROBES as f64).collect()
         };
         let means = gp.means(stack((0..PROBES).map(probe), row.x.len()).view());
-        greatest(means[1..].iter().copied()) <= means[0] + 1e-3
+        greatest(means[1..].iter().copied()) <= means[0] + RIDGE
     }
 
     /// The bottoms of the closed basins.
@@ -124,14 +138,12 @@ impl Basins {
         let index = self.centre(context, models).ok_or(Pause::Idle)?;
         let centre = &rows[index];
         let locals = || rows.iter().rev().filter(|row| row.source == "local");
-        let gained = locals().find(|row| !row.is_open()).is_some_and(|row| row.trial == centre.trial);
-        let waited = rows.iter().rfind(|row| row.source != "repeat").is_some_and(|row| row.source != "local");
         let loss = |row: &Row| row.score().map_or(0.0, |score| score.loss());
         let best = context.data.best().map_or(centre, |(best, _)| best);
         // A rule on the regret needs other basins ruled out, which is quicker than polishing them.
         let warp = &models.objective().warp;
-        let aside = super::Stopping::is_asked(context) && warp.apply(loss(centre)) - warp.apply(loss(best)) > 0.02;
-        if aside || !(insist || gained || waited) {
+        let aside = super::Stopping::is_asked(context) && warp.apply(loss(centre)) - warp.apply(loss(best)) > RIVAL;
+        if aside || !(insist || is_local_turn(rows, index)) {
             return Err(Pause::Idle);
         }
         let fresh = Frame::new(context, models, centre).ok_or(Pause::Idle)?;

@@ -5,6 +5,9 @@ use super::knowledge::Prospects;
 use crate::strategy::roles::Setting;
 use crate::strategy::{Context, Proposal};
 
+/// The budget ends with this many trials at the target: one shows the bias, and the next makes up for it.
+const LAST_CONFIRMATIONS: usize = 2;
+
 /// The settings of the fidelities that are weighed against each other; the first is the target.
 pub(super) fn levels(context: &Context) -> Vec<Setting> {
     let (axes, targets) = (context.problem.space.axes(), &context.data.roles.targets);
@@ -36,21 +39,24 @@ pub(super) fn design_level(context: &Context) -> Setting {
     levels[if context.data.rows.len() % 3 == 2 { 2 } else { 1 }.min(levels.len() - 1)].clone()
 }
 
+/// Only trials at the target show the bias, and only they can be recommended, so they get a third
+/// of the cost at least.
+pub(super) fn is_target_due(context: &Context) -> bool {
+    let (mut at_target, mut cheap) = (0.0, 0.0);
+    for row in context.data.rows.iter().filter(|row| !row.is_open()) {
+        *(if row.at_target { &mut at_target } else { &mut cheap }) += row.cost.unwrap_or(1.0);
+    }
+    2.0 * at_target < cheap || context.data.rows.iter().all(|row| !row.at_target)
+}
+
 /// A cheap trial if one is worth more for its cost, or a confirmation at the target if that is due.
 /// `None` leaves the step to the search at the target.
 pub(super) fn propose(scene: &Scene) -> Option<Proposal> {
     let Scene { context, models, .. } = scene;
     let gp = models.informed(context, models.objective());
     let prospects = Prospects::new(scene, &gp)?;
-    let (mut at_target, mut cheap) = (0.0, 0.0);
-    for row in context.data.rows.iter().filter(|row| !row.is_open()) {
-        *(if row.at_target { &mut at_target } else { &mut cheap }) += row.cost.unwrap_or(1.0);
-    }
-    // Only trials at the target show the bias, and only they can be recommended.
-    let unconfirmed = context.data.rows.iter().all(|row| !row.at_target);
-    let overdue = at_target < 0.5 * cheap;
-    let ending = context.is_ending(scene.cost_at(&prospects.lowest), 2);
-    if unconfirmed || overdue || ending {
+    let ending = context.is_ending(scene.cost_at(&prospects.lowest), LAST_CONFIRMATIONS);
+    if is_target_due(context) || ending {
         return context.is_fresh(&prospects.lowest).then(|| Proposal::new(prospects.lowest.clone(), "confirm"));
     }
     let look = prospects.best_look(&levels(context), true)?;

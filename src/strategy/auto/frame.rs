@@ -18,8 +18,10 @@ const MOST_AXES: usize = 20;
 const FINE_LADDER: u64 = 200;
 /// Fixed, as a fitted one would explain away the last digits.
 pub(super) const NUGGET: f64 = 1e-12;
-/// The prior on the entries of one step's change M.
-const CHANGE_SD: f64 = 0.3;
+/// The prior on one step's change M, on its diagonal and off it. There are many more ways to turn
+/// than to stretch, so each needs more evidence.
+const STRETCH_SD: f64 = 0.28;
+const TURN_SD: f64 = 0.125;
 /// The other kernel must be likelier by this many nats, or the two would take turns.
 const SWITCH_COST: f64 = 2.0;
 /// Among many axes, one matters if its length is below this many times the shortest.
@@ -116,7 +118,7 @@ impl Frame {
             gradient[entries] = 4.0 * by_quadratic;
             let mut prior = 0.0;
             for (entry, (i, j)) in Expansion::pairs(size).enumerate() {
-                let weight = if i == j { 1.0 } else { 2.0 } / (CHANGE_SD * CHANGE_SD);
+                let weight = if i == j { STRETCH_SD } else { TURN_SD }.powi(-2);
                 gradient[entry] = by_change[entry] + weight * x[entry];
                 prior += 0.5 * weight * x[entry] * x[entry];
             }

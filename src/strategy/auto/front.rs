@@ -10,6 +10,10 @@ use crate::math::order::{greatest, least};
 use crate::model::gp::Gp;
 use crate::strategy::data::Row;
 
+/// The reference point lies beyond the front's worst by this share of its extent, or of the way to
+/// the worst trial, so that the front's ends are worth extending.
+const BEYOND: f64 = 0.2;
+
 pub(super) fn propose(scene: &Scene) -> Option<Vec<f64>> {
     let Scene { context, models, guards, .. } = scene;
     let gps: Vec<Gp> = models.objectives.iter().map(|gp| models.informed(context, gp)).collect();
@@ -27,12 +31,11 @@ pub(super) fn propose(scene: &Scene) -> Option<Vec<f64>> {
     let mut criterion = Sum::default();
     steering.add_to(&mut criterion);
     if !members.is_empty() {
-        // Beyond the front's worst by a part of its extent, so that its ends are worth extending.
         let reference = |(means, gp): (&Vec<f64>, &Gp)| {
             let means: Vec<f64> = means.iter().map(|&mean| gp.warp.invert(mean)).collect();
             let own = || members.iter().map(|&member| means[member]);
             let (best, nadir, worst) = (least(own()), greatest(own()), greatest(means.iter().copied()));
-            let beyond = (0.2 * (nadir - best)).max(0.2 * (worst - nadir));
+            let beyond = (BEYOND * (nadir - best)).max(BEYOND * (worst - nadir));
             gp.warp.apply(nadir + beyond) + 1e-3
         };
         // The boxes multiply with the objectives, so a large front is thinned.

@@ -11,6 +11,10 @@ use crate::math::order::least;
 use crate::strategy::Context;
 use crate::strategy::data::Row;
 
+/// Beside a polished minimum the model still promises a hair's improvement, so from then on a trial
+/// must promise this much, in warped units.
+const WORTHWHILE: f64 = 0.03;
+
 /// What weighs on any criterion: the guards, the user's hunches and the cost.
 pub(super) struct Steering<'a>(&'a Scene<'a>);
 
@@ -39,8 +43,7 @@ pub(super) fn propose(scene: &Scene, basins: &Basins) -> Option<Vec<f64>> {
     Steering::new(scene).add_to(&mut criterion);
     // While nothing is feasible, only feasibility counts.
     if let Some(best) = incumbent(scene) {
-        // Beside a polished minimum the model still promises a hair's improvement.
-        let margin = if basins.any_closed() { 0.01 } else { 0.0 };
+        let margin = if basins.any_closed() { WORTHWHILE } else { 0.0 };
         criterion.add(log_expected_improvement(&gp, best - margin));
     }
     first_fresh(context, &region(scene, basins.open_rows(context, models)), &criterion, &|_| true)
@@ -81,7 +84,7 @@ pub(in crate::strategy) fn region<'a>(scene: &'a Scene<'a>, rows: impl Iterator<
     region.candidates = (30_000 / models.selection.good.len()).clamp(150, region.candidates);
     region.fixed.clone_from(&models.conditions[0].0);
     // An early model is surest of improvement in the corners, where it knows least (Song and others, 2024).
-    let reach = 0.2 + 0.3 * context.data.scored as f64 / (5.0 * (space.dimensions() + 1) as f64);
+    let reach = 0.2 + 0.2 * context.data.scored as f64 / (5.0 * (space.dimensions() + 1) as f64);
     if reach < 0.5 {
         region.reach = Some((reach, models.selection.good.iter().map(|row| &row.x[..]).collect()));
     }

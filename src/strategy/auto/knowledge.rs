@@ -38,15 +38,20 @@ impl<'a> Prospects<'a> {
         let good = &scene.models.selection.good;
         let order = ascending(&goal.means(stack(good.iter().map(|row| &row.x), gp.covariance.lengths.len()).view()));
         let region = global::region(scene, order.into_iter().map(|index| good[index]));
-        // In these units the climb goes on until the gain is far below the noise.
-        let unit = gp.noise().sqrt().max(1e-6 * gp.signal.sqrt());
-        let formula = |belief: Belief| Rated { value: -belief.mean / unit, by_mean: -unit.recip(), by_sd: 0.0 };
-        let mut lowness = Sum::default();
-        lowness.add(Pointwise { model: &goal, formula });
-        scene.guards.add_to(&mut lowness);
-        let starts = ranked(&lowness, region.centres.iter().filter_map(|x| region.admit(x.to_vec(), None)).collect());
-        let lowest = region.climb(&lowness, starts.into_iter().next()?, &|_| true).x;
-        drop(lowness);
+        let lowest_by = |unit: f64| {
+            let formula = |belief: Belief| Rated { value: -belief.mean / unit, by_mean: -unit.recip(), by_sd: 0.0 };
+            let mut lowness = Sum::default();
+            lowness.add(Pointwise { model: &goal, formula });
+            scene.guards.add_to(&mut lowness);
+            let starts =
+                ranked(&lowness, region.centres.iter().filter_map(|x| region.admit(x.to_vec(), None)).collect());
+            Some(region.climb(&lowness, starts.into_iter().next()?, &|_| true).x)
+        };
+        // In the finest unit the climb goes on until the gain is far below the noise; in coarser ones
+        // the constraints weigh more.
+        let finest = gp.noise().sqrt().max(1e-6 * gp.signal.sqrt());
+        let mut ends = (0..7).filter_map(|tens| lowest_by(finest * 10f64.powi(tens)));
+        let lowest = ends.find(|x| scene.guards.expect_feasible(x)).or_else(|| lowest_by(1e3 * gp.signal.sqrt()))?;
         Some(Self { scene, goal, region, lowest })
     }
 

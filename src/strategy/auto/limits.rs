@@ -41,6 +41,22 @@ pub(super) fn check(problem: &Problem) -> Result<(), Refusal> {
     if settings.name == Name::TrustRegion && goal.is_declared_noisy() {
         return refuse("strategy.name", "`trust-region` needs results without noise; use `auto`");
     }
+    if goal.gradient.is_some() && space.has_equalities() {
+        return refuse(
+            "objective.gradient",
+            "`gradient` does not work with a constraint that uses ==; remove one of them",
+        );
+    }
+    if let Some(index) = roles
+        .iter()
+        .position(|parameter| matches!(parameter.role, Role::Environment { .. }))
+        .filter(|_| !goal.constraints.is_empty())
+    {
+        return refuse(
+            &role_key(index),
+            "an environment does not work with constraints on outputs; add a penalty to the objective instead",
+        );
+    }
     if settings.safe.is_empty() {
         return Ok(());
     }
@@ -53,6 +69,12 @@ pub(super) fn check(problem: &Problem) -> Result<(), Refusal> {
         return refuse(
             &format!("parameters.{name}"),
             &format!("`safe` grows outward from a safe point; give `{name}` a `start`"),
+        );
+    }
+    if settings.initial.is_some() || settings.design.is_some() {
+        return refuse(
+            "strategy.safe",
+            "`safe` begins at the `start` and has no first design; remove `initial` and `design`",
         );
     }
     if !roles.is_empty() {

@@ -43,7 +43,9 @@ impl<'a> LocalModel<'a> {
         let peers: Vec<&Row> = context.data.rows.iter().filter(|row| selection.succeeded(row)).filter(alike).collect();
         // A gradient says about as much as a trial for each of its parts.
         let worth = 1 + centre.slopes.len().min(size);
-        if peers.len() * worth < 3 * size + 3 || peers.len() < 3 {
+        // Trials that share the discrete values are scarce, and lie close together.
+        let needed = if held.is_empty() { 3 * size + 3 } else { 2 * size + 2 };
+        if peers.len() * worth < needed || peers.len() < 3 {
             return None;
         }
         let count = (NEIGHBOURS_AN_AXIS * size).max(10);

@@ -23,7 +23,7 @@ use super::again::{SUSPECT_NUGGET, noise_test};
 use super::design::first_design;
 use super::models::{CostModel, Guards, ModelMemory, Models};
 use super::roles::with_setting;
-use super::{Context, Name, Problem, Proposal, Refusal, Step, Strategy};
+use super::{Context, Finish, Name, Problem, Proposal, Refusal, Step, Strategy};
 use basins::Basins;
 use hunch::Hunches;
 pub(crate) use outlook::Outlook;
@@ -77,12 +77,13 @@ pub(super) fn outlook(context: &Context, memory: &serde_json::Value) -> Option<O
 pub(super) struct Auto {
     name: Name,
     memory: Memory,
+    notice: Option<&'static str>,
 }
 
 impl Auto {
     pub fn new(problem: &Problem, memory: &serde_json::Value) -> Result<Self, Refusal> {
         limits::check(problem)?;
-        Ok(Self { name: problem.settings.name, memory: Memory::deserialize(memory).unwrap_or_default() })
+        Ok(Self { notice: None, name: problem.settings.name, memory: Memory::deserialize(memory).unwrap_or_default() })
     }
 
     fn by_model(&mut self, context: &Context) -> Option<Step> {
@@ -108,7 +109,8 @@ impl Auto {
         } else if !context.problem.settings.safe.is_empty() {
             self.safely(scene)?
         } else if context.needs_model() {
-            knowledge::propose(scene, &fidelity::levels(context))?
+            let levels = fidelity::levels(context);
+            knowledge::propose(scene, if fidelity::is_target_due(context) { &levels[..1] } else { &levels })?
         } else {
             let cheap = || (!context.data.roles.targets.is_empty()).then(|| fidelity::propose(scene)).flatten();
             self.local(scene).or_else(cheap).or_else(|| self.global(scene, promising))?
@@ -140,11 +142,19 @@ impl Auto {
     }
 }
 
+/// Why the search must give up, if it must.
+fn dead_end(context: &Context) -> Option<&'static str> {
+    if safe::has_unsafe_start(context) {
+        return Some(
+            "the `start` failed or broke a `safe` constraint, so no point is known to be safe; give another `start`",
+        );
+    }
+    Stopping::is_hopeless(context)
+        .then_some("no trial is feasible, so there is no regret to estimate; loosen the constraints, or give a budget")
+}
+
 /// The first design, at a cheap fidelity and with the user's hunch first.
 fn design(context: &Context) -> Option<Proposal> {
-    if !context.problem.settings.safe.is_empty() {
-        return safe::first_steps(context);
-    }
     let mut proposal = first_design(context)?;
     if proposal.source == "design" {
         let mut x = with_setting(&proposal.x, &fidelity::design_level(context));
@@ -163,19 +173,27 @@ fn design(context: &Context) -> Option<Proposal> {
 
 impl Strategy for Auto {
     fn propose(&mut self, context: &Context) -> Step {
-        let mut step = design(context).map(Step::Try).or_else(|| self.by_model(context)).unwrap_or_else(|| {
-            Step::Try(match context.problem.settings.safe.is_empty() {
-                true => fallback::propose(context),
-                false => safe::near_start(context),
-            })
-        });
+        self.notice = dead_end(context);
+        if self.notice.is_some() {
+            return Step::Stop(Finish::Exhausted);
+        }
+        let mut step = if context.problem.settings.safe.is_empty() {
+            let step = design(context).map(Step::Try).or_else(|| self.by_model(context));
+            step.unwrap_or_else(|| Step::Try(fallback::propose(context)))
+        } else {
+            safe::first_steps(context).or_else(|| self.by_model(context)).unwrap_or_else(|| safe::near_start(context))
+        };
         if let (Step::Try(proposal), Some(axis)) = (&mut step, context.data.roles.precision) {
-            (proposal.x[axis], proposal.again) = (precision::level(context, axis), true);
+            (proposal.x[axis], proposal.again) = (precision::level(context, axis, &proposal.x), true);
         }
         step
     }
 
     fn memory(&self) -> serde_json::Value {
         serde_json::to_value(&self.memory).unwrap_or_default()
+    }
+
+    fn notice(&self) -> Option<&'static str> {
+        self.notice
     }
 }

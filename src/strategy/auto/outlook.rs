@@ -16,6 +16,12 @@ use crate::strategy::roles::with_setting;
 
 /// The optimum is looked for among this many points.
 const SUPPORT: usize = 120;
+/// So many of them, well apart, are climbed from.
+const CLIMBS: usize = 5;
+/// Sets how much the variance is raised, and its limit; chosen so that the stops on functions drawn
+/// from a GP are honest.
+const DOUBT: f64 = 10.0;
+const MOST_DOUBT: f64 = 3.0;
 
 /// In the objective's units.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -28,15 +34,18 @@ pub(crate) struct Outlook {
 
 impl Outlook {
     /// Against `best`, over the points that `counts` accepts; with the most promising fresh one.
+    /// `wariness` / n is added to the factor on the variance.
     pub(in crate::strategy) fn estimate(
         scene: &Scene,
         best: &[f64],
         counts: &dyn Fn(&[f64]) -> bool,
+        wariness: f64,
     ) -> Option<(Self, Option<Vec<f64>>)> {
         let Scene { context, models, guards, .. } = scene;
         let (gp, size) = (models.objective(), best.len());
         // Fitted hyperparameters are surer than the data warrant, the more so the more axes there are for each trial.
-        let doubt = (1.0 + 10.0 * (size * size.saturating_sub(2)) as f64 / context.data.scored as f64).min(3.0);
+        let doubt = (1.0 + (wariness + DOUBT * (size * size.saturating_sub(2)) as f64) / context.data.scored as f64)
+            .min(MOST_DOUBT);
         let gp = &Gp { signal: gp.signal * doubt, ..gp.clone() };
         let goal = Averaged::new(gp, &models.conditions);
         let level = least(goal.means(crate::model::single(best)));
@@ -63,7 +72,7 @@ impl Outlook {
             let apart = |top: &Vec<f64>| {
                 squared_distance(&gp.covariance.scale_one(top), &gp.covariance.scale_one(&found[index].x)) > 0.1
             };
-            if tops.len() < 5 && tops.iter().all(apart) {
+            if tops.len() < CLIMBS && tops.iter().all(apart) {
                 tops.push(found[index].x.clone());
                 found.push(region.climb(&criterion, found[index].clone(), counts));
             }
@@ -80,8 +89,9 @@ impl Outlook {
         }
         let chances: Vec<f64> = chances.values(stack(&support, size).view()).into_iter().map(f64::exp).collect();
         let regret = expected_regret(&goal.means(all.view()), &joint, &chances, &mut stream)?;
-        // Below the best result every warp is a straight line.
-        let unit = gp.warp.slope(gp.warp.invert(level)).recip();
+        // A logarithmic warp shrinks all gains below the best, on no evidence from there. Its scale
+        // at an ordinary result is the more careful guess.
+        let unit = gp.warp.slope(gp.warp.invert(level + (gp.mean - level).clamp(0.0, 3.0))).recip();
         let outlook = Self { regret: regret * unit, improvement: found[top].value.exp() * unit };
         Some((outlook, support.into_iter().find(|x| context.is_fresh(x)).map(<[f64]>::to_vec)))
     }

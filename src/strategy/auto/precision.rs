@@ -8,36 +8,46 @@
 use crate::math::order::least_by;
 use crate::strategy::Context;
 use crate::strategy::models::effort;
+use crate::strategy::roles::with_setting;
 
 const LEVELS: usize = 64;
+/// About what the search needs to find a basin and settle in it.
+const TRIALS_AN_AXIS: usize = 20;
 /// The model keeps no more results than this.
 const MOST_TRIALS: usize = 300;
 
-/// The position on the precision's axis for the next trial.
-pub(super) fn level(context: &Context, axis: usize) -> f64 {
+/// The position on the precision's axis for a trial at `x`: the nearest to the aim that the known
+/// constraints allow there.
+pub(super) fn level(context: &Context, axis: usize, x: &[f64]) -> f64 {
+    let space = &context.problem.space;
+    let aim = aim(context, axis);
+    let positions = (0..=LEVELS).map(|step| space.axes()[axis].snap(step as f64 / LEVELS as f64));
+    let allowed = positions.filter(|&position| space.allows(&with_setting(x, &[(axis, position)])));
+    least_by(allowed, |&position| (effort(space, axis, position) / aim).ln().abs()).unwrap_or(x[axis])
+}
+
+/// The effort that the next trial should have.
+fn aim(context: &Context, axis: usize) -> f64 {
     let Context { problem, data, .. } = context;
-    let snap = |position: f64| problem.space.axes()[axis].snap(position);
-    let Some(left) = context.cost_left() else { return snap(1.0) };
     let effort = |position: f64| effort(&problem.space, axis, position);
+    let Some(left) = context.cost_left() else { return effort(1.0) };
     let known: Vec<(f64, f64)> = data
         .scores()
         .filter_map(|(row, _)| Some((effort(row.x[axis]), row.cost?)))
         .filter(|pair| pair.1 > 0.0)
         .collect();
-    let Some(highest) = known.iter().map(|pair| pair.0).reduce(f64::max) else { return snap(0.0) };
+    let Some(highest) = known.iter().map(|pair| pair.0).reduce(f64::max) else { return effort(0.0) };
 
     let (mut fixed, rate) = cost_line(&known);
     if problem.goal.cost.is_none() {
         fixed += data.overhead / data.spent.max(1) as f64;
     }
-    let planned = (20 * problem.space.dimensions()).min(MOST_TRIALS);
+    let planned = (TRIALS_AN_AXIS * problem.space.dimensions()).min(MOST_TRIALS);
     let wanted = planned.saturating_sub(data.spent).clamp(1, context.trials_left().unwrap_or(usize::MAX).max(1));
     // Below the effort at which the fixed cost is half the whole, more is lost than saved; and far
     // above what has been tried, the line is a guess that could spend the whole budget.
     let affordable = (left / wanted as f64 - fixed) / rate;
-    let aim = affordable.max(fixed / rate).min(8.0 * highest);
-    let positions = (0..=LEVELS).map(|step| snap(step as f64 / LEVELS as f64));
-    least_by(positions, |&position| (effort(position) / aim).ln().abs()).unwrap_or(snap(0.0))
+    affordable.max(fixed / rate).min(8.0 * highest)
 }
 
 /// The least squares line cost = fixed + rate × effort, by relative errors; neither is negative.

@@ -11,7 +11,7 @@ use crate::model::Surrogate;
 use crate::model::gp::Gp;
 use crate::space::Axis;
 use crate::strategy::data::Row;
-use crate::strategy::{Context, Proposal};
+use crate::strategy::{Context, Finish, Proposal, Step};
 
 /// A constraint must hold by this many standard deviations.
 const CONFIDENCE: f64 = 3.0;
@@ -19,6 +19,10 @@ const CONFIDENCE: f64 = 3.0;
 const FIRST_STEP: f64 = 0.015;
 /// However sure the model is, a trial stays this near to one that was safe.
 const LONGEST_STEP: f64 = 0.15;
+/// The share of steps that improve within the safe set instead of widening it.
+const EXPLOITING: f64 = 0.3;
+/// In e-folds of doubt, what it is worth to come a whole cube nearer to where the search wants to go.
+const PULL: f64 = 3.0;
 const CANDIDATES: usize = 1000;
 
 /// The indices of the margins that must hold.
@@ -50,24 +54,51 @@ fn step_from(context: &Context, from: &[f64], length: f64, stream: &mut crate::m
     x
 }
 
+fn was_safe(row: &Row, named: &[usize]) -> bool {
+    row.inside && row.score().is_some_and(|score| named.iter().all(|&index| score.margins[index] <= 0.0))
+}
+
+/// Whether the start has been run, and no trial was safe.
+pub(super) fn has_unsafe_start(context: &Context) -> bool {
+    let Context { problem, data, .. } = context;
+    let tried = || problem.space.start().is_some_and(|start| !data.is_new(&problem.space, &start));
+    !problem.settings.safe.is_empty() && tried() && data.pending().next().is_none() && {
+        let named = named(context);
+        !data.rows.iter().any(|row| was_safe(row, &named))
+    }
+}
+
 /// The start, then tiny steps around it until a model can see the slopes.
-pub(super) fn first_steps(context: &Context) -> Option<Proposal> {
-    (context.data.scored < (context.problem.space.dimensions() + 2).min(12)).then(|| near_start(context))
+pub(super) fn first_steps(context: &Context) -> Option<Step> {
+    let scored = context.data.scored;
+    let step = (scored < (context.problem.space.dimensions() + 2).min(12)).then(|| near_start(context));
+    // On coarse ladders the start has few neighbours, and the model must do with those.
+    step.filter(|step| scored < 2 || matches!(step, Step::Try(_)))
 }
 
 /// Where nothing else is known to be safe.
-pub(super) fn near_start(context: &Context) -> Proposal {
-    let start = context.problem.space.start().unwrap_or_default();
+pub(super) fn near_start(context: &Context) -> Step {
+    let (space, running) = (&context.problem.space, context.data.pending().next().is_some());
+    let start = space.start().unwrap_or_default();
     if context.is_fresh(&start) {
-        return Proposal::new(start, "start");
+        return Step::Try(Proposal::new(start, "start"));
+    }
+    if running && context.data.scored == 0 {
+        return Step::Wait;
     }
     let mut stream = context.stream("safe");
-    let steps: Vec<Vec<f64>> =
-        (0..50).map(|_| step_from(context, &start, FIRST_STEP, &mut stream)).filter(|x| context.is_fresh(x)).collect();
-    let near = steps.iter().find(|x| squared_distance(x, &start).sqrt() <= 1.01 * FIRST_STEP);
-    // Left to itself, a point that is not fresh would be replaced by a random one.
-    near.or(steps.first())
-        .map_or(Proposal { x: start.clone(), source: "safe", again: true }, |x| Proposal::new(x.clone(), "safe"))
+    // Another choice is no small step.
+    let same_choices =
+        |x: &Vec<f64>| (0..x.len()).all(|axis| space.axes()[axis].is_ordered() || x[axis] == start[axis]);
+    let steps = (0..50)
+        .map(|_| step_from(context, &start, FIRST_STEP, &mut stream))
+        .filter(|x| same_choices(x) && context.is_fresh(x));
+    match least_by(steps, |x| squared_distance(x, &start).sqrt().max(1.01 * FIRST_STEP)) {
+        Some(x) => Step::Try(Proposal::new(x, "safe")),
+        None if context.is_noisy() => Step::Try(Proposal { x: start, source: "safe", again: true }),
+        None if running => Step::Wait,
+        None => Step::Stop(Finish::Exhausted),
+    }
 }
 
 pub(super) struct SafeSet<'a> {
@@ -86,10 +117,8 @@ impl<'a> SafeSet<'a> {
             gp.signal = gp.signal.max(gp.mean * gp.mean);
             Some(gp)
         };
-        let was_safe = |row: &&Row| {
-            row.inside && row.score().is_some_and(|score| named.iter().all(|&index| score.margins[index] <= 0.0))
-        };
-        let trusted: Vec<&Row> = scene.models.selection.good.iter().copied().filter(was_safe).collect();
+        let trusted: Vec<&Row> =
+            scene.models.selection.good.iter().copied().filter(|row| was_safe(row, &named)).collect();
         (!trusted.is_empty()).then_some(Self {
             scene,
             margins: named.iter().map(wary).collect::<Option<_>>()?,
@@ -139,7 +168,7 @@ impl<'a> SafeSet<'a> {
             (0..CANDIDATES).map(candidate).filter(|x| context.problem.space.allows(x)).collect();
         let doubts = self.doubts(&points);
         let safe = points.into_iter().zip(doubts).filter_map(|(x, doubt)| Some((x, doubt?)));
-        let mut found: Vec<Found> = if context.stream("turn").uniform() < 0.3 {
+        let mut found: Vec<Found> = if context.stream("turn").uniform() < EXPLOITING {
             let gp = models.informed(context, models.objective());
             let best = least(gp.means(stack(self.trusted.iter().map(|row| &row.x), wish.len()).view()));
             let mut criterion = Sum::default();
@@ -148,7 +177,7 @@ impl<'a> SafeSet<'a> {
             ranked(&criterion, safe.map(|(x, _)| x).collect())
         } else {
             let worth =
-                |(x, doubt): (Vec<f64>, f64)| Found { value: doubt.ln() - 3.0 * squared_distance(&x, wish).sqrt(), x };
+                |(x, doubt): (Vec<f64>, f64)| Found { value: doubt.ln() - PULL * squared_distance(&x, wish).sqrt(), x };
             safe.map(worth).collect()
         };
         found.sort_by(|a, b| b.value.total_cmp(&a.value));

@@ -17,7 +17,7 @@ use crate::strategy::models::Guards;
 /// Below this, in the cube, a step changes a smooth function by less than rounding.
 const LEAST_STEP: f64 = 1e-11;
 /// A step stays within this distance on each axis of the frame, which thereby sizes the region.
-const RADIUS: f64 = 0.45;
+const RADIUS: f64 = 0.4;
 /// A constraint should hold by this many standard deviations.
 const WARINESS: f64 = 0.5;
 const EFFORT: Effort = Effort { evaluations: 40, gain: 1e-3 };

@@ -14,6 +14,9 @@ const SETTLED: f64 = 0.1;
 /// The estimate must meet the rule this many times in a row, as a refit can raise it again.
 const CONFIRMATIONS: usize = 2;
 
+/// Half of the trials go to one basin, so the rest of the space is known less well than their number suggests.
+const WARINESS: f64 = 20.0;
+
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub(in crate::strategy) struct Stopping {
@@ -34,15 +37,25 @@ pub(super) fn look_out(scene: &Scene, basins: &Basins) -> Option<(Outlook, Optio
     let counts = |x: &[f64]| {
         let own = place(x);
         let settled =
-            bottoms.iter().any(|(bottom, other)| squared_distance(&own, other).sqrt() < 0.1 && alike(x, bottom));
+            bottoms.iter().any(|(bottom, other)| squared_distance(&own, other).sqrt() < SETTLED && alike(x, bottom));
         !settled && (models.noisy || axes.contains(&crate::space::Axis::Real) || context.is_fresh(x))
     };
-    Outlook::estimate(scene, &best.x, &counts)
+    Outlook::estimate(scene, &best.x, &counts, WARINESS)
 }
 
 impl Stopping {
     pub fn is_asked(context: &Context) -> bool {
         context.problem.budget.regret.is_some() || context.problem.budget.improvement.is_some()
+    }
+
+    /// A study with no other rule would run for ever if nothing is feasible.
+    pub fn is_hopeless(context: &Context) -> bool {
+        let (budget, data) = (&context.problem.budget, context.data);
+        let unbounded = budget.evaluations.is_none() && budget.cost.is_none() && budget.seconds.is_none();
+        Self::is_asked(context)
+            && unbounded
+            && data.spent >= (40 * context.problem.space.dimensions()).max(100)
+            && !data.rows.iter().any(|row| row.is_candidate())
     }
 
     /// Takes in a new estimate, and names the rule that it has met for long enough.

@@ -93,7 +93,7 @@ impl Blossom {
         let bottom = mean_minima(&Process::from(gp.clone()), &region, &mut stream).into_iter().next()?;
         if let Some(radius) = convex::radius(gp, &bottom, &mut stream) {
             let outside = |x: &[f64]| squared_distance(x, &bottom).sqrt() > radius;
-            let (outlook, promising) = Outlook::estimate(scene, &bottom, &outside)?;
+            let (outlook, promising) = Outlook::estimate(scene, &bottom, &outside, 0.0)?;
             if self.memory.stopping.judge(context, outlook, Some(target)).is_some() {
                 let polish = Polish::new(context, gp, &bottom, target)?;
                 return self.memory.polish.insert(polish).next(context);

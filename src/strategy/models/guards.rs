@@ -18,6 +18,8 @@ use crate::strategy::data::{Outcome, Row};
 const AMPLITUDES: [f64; 4] = [1.0, 1e2, 1e4, 1e6];
 /// In units of √d.
 const LENGTHS: [f64; 4] = [0.1, 0.25, 0.6, 1.5];
+/// Chance must explain the failures better by this many nats, as the first always looks like chance.
+const DOUBT: f64 = 1.0;
 /// The classifier's successes: this many of the best, and as many of those nearest to failures.
 const SUCCESSES: usize = 45;
 
@@ -115,5 +117,5 @@ fn classify(context: &Context, selection: &Selection, cell: &mut Option<(usize, 
         .map(|(a, l)| (amplitude.wrapping_add_signed(a), length.wrapping_add_signed(l)));
     let (best, classifier) = least_by(cells.filter_map(fit), |(_, classifier)| -classifier.score)?;
     *cell = Some(best);
-    (classifier.score > chance_score(&labels) + -1.0).then_some(classifier.latent)
+    (classifier.score > chance_score(&labels) - DOUBT).then_some(classifier.latent)
 }

@@ -20,7 +20,7 @@ pub(super) use selection::Selection;
 pub(super) use tracker::Tracker;
 
 /// The offsets of the logarithmic warps, from nearly straight to sharply bent.
-pub(super) const WARP_OFFSETS: [f64; 5] = [3.0, 1.0, 0.3, 0.1, 0.03];
+pub(super) const WARP_OFFSETS: [f64; 4] = [3.0, 1.0, 0.3, 0.1];
 /// Values and derivatives together stay below this, which bounds the time of a fit.
 const MOST_OBSERVATIONS: usize = 320;
 
@@ -89,11 +89,17 @@ impl<'a> Models<'a> {
         &self.objectives[0]
     }
 
-    /// A model in which running and failed trials remove variance but do not move the mean.
+    /// A model in which running, failed and passed over trials remove variance but do not move the mean.
     pub fn informed(&self, context: &Context, gp: &Gp) -> Gp {
         let mut gp = gp.clone();
         let pending: Vec<&Row> = context.data.pending().collect();
-        for row in pending.iter().rev().take(MOST_OBSERVATIONS / 2).chain(&self.selection.failed) {
+        for row in pending
+            .iter()
+            .rev()
+            .take(MOST_OBSERVATIONS / 2)
+            .chain(&self.selection.failed)
+            .chain(&self.selection.passed_over)
+        {
             gp.observe(&row.x, None, gp.nugget);
         }
         gp
@@ -129,10 +135,7 @@ pub(super) fn objective_sample(context: &Context, selection: &Selection, objecti
     roles.precision.into_iter().for_each(|axis| points.column_mut(axis).fill(0.0));
     let declared: Option<Vec<f64>> = selection.good.iter().map(|row| row.last_score()?.noise).collect();
     // A warp would bend a known noise and an average.
-    let straight = declared.is_some()
-        || roles.precision.is_some()
-        || roles.has_environment()
-        || (context.problem.goal.objectives.len() > 1 && 1.0 == 0.0);
+    let straight = declared.is_some() || roles.precision.is_some() || roles.has_environment();
     let sample = Sample::new(points, &losses, &Warp::for_losses(&losses, if straight { &[] } else { &WARP_OFFSETS }));
     let sample = match (declared, roles.precision) {
         (Some(deviations), _) => sample.with_known_noise(&deviations),

@@ -11,6 +11,10 @@ const MOST_RESULTS: usize = 200;
 /// Noise, a claim about the whole space, and more than `WIDE` axes are each worth a slower step.
 const MOST_THOROUGH_RESULTS: usize = 400;
 const WIDE: usize = 20;
+/// Nearer trials than this are left to the local model; without one, or where the global
+/// model must judge the regret, only near twins are dropped.
+const APART: f64 = 0.05;
+const APART_ALONE: f64 = 0.003;
 const MOST_FAILURES: usize = 60;
 
 pub(in crate::strategy) struct Selection<'a> {
@@ -18,6 +22,8 @@ pub(in crate::strategy) struct Selection<'a> {
     pub good: Vec<&'a Row>,
     /// The latest rows that failed or returned a penalty.
     pub failed: Vec<&'a Row>,
+    /// The latest rows of the global search that were left out, which it must not choose again.
+    pub passed_over: Vec<&'a Row>,
     /// Losses from here up are penalties.
     pub penalty: f64,
     /// What a pruned trial is taken to have reached at best.
@@ -36,21 +42,23 @@ impl<'a> Selection<'a> {
         let finished = || median(usable.iter().filter_map(|row| Some(row.score()?.loss())));
         let pruned_floor = pruned.then(finished).flatten().unwrap_or(f64::NEG_INFINITY);
 
-        let mut selection = Self { good: Vec::new(), failed, penalty, pruned_floor };
+        let mut selection = Self { good: Vec::new(), passed_over: Vec::new(), failed, penalty, pruned_floor };
         let order = selection.best_first(&usable);
         let budget = &context.problem.budget;
-        let thorough = noisy || budget.regret.or(budget.improvement).is_some() || lengths.len() > WIDE;
+        let judged = budget.regret.or(budget.improvement).is_some();
+        let thorough = noisy || judged || lengths.len() > WIDE;
         let most = if thorough { MOST_THOROUGH_RESULTS } else { MOST_RESULTS };
-        let roles = &context.data.roles;
-        // Without a local model, the global one needs every trial near the best.
+        let (problem, roles) = (context.problem, &context.data.roles);
         let apart = if noisy || roles.has_environment() || !roles.targets.is_empty() {
             0.0
-        } else if context.problem.settings.name != Name::Auto || context.problem.goal.objectives.len() > 1 {
-            0.001
+        } else if problem.settings.name == Name::Auto && problem.goal.objectives.len() == 1 && !judged {
+            APART
         } else {
-            0.02
+            APART_ALONE
         };
         let kept = thin(&usable, &order, lengths, apart, most);
+        let latest = (0..usable.len()).rev().take(20).filter(|&index| !kept[index] && usable[index].source == "global");
+        selection.passed_over = latest.map(|index| usable[index]).collect();
         selection.good = order.into_iter().filter(|&index| kept[index]).map(|index| usable[index]).collect();
         selection
     }
@@ -137,7 +145,7 @@ fn penalty_threshold(context: &Context) -> f64 {
             1e6
         };
         let size = greatest([least.abs(), below.abs()]);
-        (above >= 3 && spread > 0.0 && gap > spread * ratio) || (size > 0.0 && gap > 1e15 * size)
+        (above >= 3 && spread > 0.0 && gap > spread * ratio) || (next == worst && size > 0.0 && gap > 1e15 * size)
     };
     (1..losses.len()).rev().find(is_gap).map_or(f64::INFINITY, |above| losses[above - 1] / 2.0 + losses[above] / 2.0)
 }
