@@ -33,14 +33,13 @@ class Bench:
         (self.folder / "s.toml").write_text(SIX_REALS)
 
     def call(self, *arguments: str) -> tuple[float, float]:
-        """Returns the seconds that it took, and its peak memory in MB."""
-        began = time.perf_counter()
+        """Returns its processor time in seconds, and a bound on its peak memory in MB."""
         quiet = subprocess.DEVNULL
         child = subprocess.Popen([self.binary, *arguments], cwd=self.folder, stdout=quiet, stderr=quiet)
         _, status, usage = os.wait4(child.pid, 0)
         if status != 0:
             sys.exit(f"bopt {' '.join(arguments)} ended with status {os.waitstatus_to_exitcode(status)}")
-        return time.perf_counter() - began, usage.ru_maxrss / 1024
+        return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
 
     def study(self, config: str, *arguments: str) -> dict[str, Any]:
         self.call("run", config, "--dir", "s.bopt", "--fresh", "--quiet", *arguments)
@@ -67,8 +66,8 @@ def memory(bench: Bench) -> None:
         ("one line", "yes | tr -d '\\n'"),
     ]:
         program = f"{flood} | head -c 2000000000; echo; echo 1"
-        seconds, megabytes = bench.call("run", "s.toml", "--fresh", "--evaluations", "1", "--", "sh", "-c", program)
-        print(f"2 GB of output as {shape}: {megabytes:.0f} MB at most, {seconds:.0f} s")
+        _, megabytes = bench.call("run", "s.toml", "--fresh", "--evaluations", "1", "--", "sh", "-c", program)
+        print(f"2 GB of output as {shape}: {megabytes:.0f} MB at most")
 
 
 def overhead(bench: Bench) -> None:
@@ -95,7 +94,8 @@ def reading(bench: Bench) -> None:
     bench.call("import", "s.toml", "old.csv")
     bench.call("run", "s.toml", "--evaluations", "1", "--", "sh", "-c", "echo 1")
     for command in ["best", "status", "resume", "report"]:
-        print(f"{command} at 10,000 trials: {median(bench.call(command, 's.toml')[0] for _ in range(5)):.3f} s")
+        seconds = median(bench.call(command, "s.toml")[0] for _ in range(5))
+        print(f"{command} at 10,000 trials: {seconds:.2f} s of processor time")
     print(f"the report has {(bench.folder / 's.bopt/report.html').stat().st_size / 1e6:.1f} MB")
 
 
