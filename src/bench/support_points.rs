@@ -109,7 +109,7 @@ fn local_hessians_give_far_more_useful_points_than_uniform_draws() {
 fn support_point_table() {
     for (name, dimensions) in [("branin", 2), ("hartmann3", 3), ("gp", 4), ("hartmann6", 6)] {
         let options = Options { dimensions: Some(dimensions), log: name != "gp", ..Options::default() };
-        let runs: Vec<_> = (1..=5).map(|seed| along_a_search(name, &options, seed, &[20, 40, 60, 80], 1000)).collect();
+        let runs: Vec<_> = (1..=5).map(|seed| along_a_search(name, &options, seed, &[20, 40, 60, 80], 500)).collect();
         let mean = |method: usize, measure: usize| runs.iter().map(|run| run[method][measure]).sum::<f64>() / 5.0;
         for (index, method) in METHODS.iter().enumerate() {
             let (divergence, useful, seconds) = (mean(index, 0), mean(index, 1), mean(index, 2));
