@@ -10,8 +10,8 @@ use std::collections::{BTreeMap, HashMap};
 use ndarray::{Array2, s};
 
 use super::Sample;
-use super::covariance::Covariance;
 use super::fit::{Hyper, LOG_LENGTH_BOUNDS, LOG_NUGGET_BOUNDS};
+use crate::math::linalg::rows;
 use crate::math::order::{ascending, greatest, least_by};
 use crate::math::vector::{add_scaled, dot};
 
@@ -19,10 +19,13 @@ use crate::math::vector::{add_scaled, dot};
 const SIDE: u32 = 1 << 16;
 /// A group of lengths is scaled by at most e to this power, either way.
 const GROUP_REACH: f64 = 3.0;
+/// A node this many nats below the highest has no weight to speak of.
+const NEGLIGIBLE: f64 = 25.0;
 /// Factors are kept up to this many entries in all: 160 MB.
 const KEPT_ENTRIES: usize = 20_000_000;
 
-type Node = Vec<u32>;
+/// The nugget, then the lengths. A side that is not in use stays at 0.
+type Node = [u32; 3];
 
 /// A Cholesky factor built a row at a time. Extending it gives the same bits as starting again, so
 /// what happens to be kept never changes a result.
@@ -36,44 +39,52 @@ struct Factor {
 }
 
 impl Factor {
-    fn rows(&self) -> impl Iterator<Item = &[f64]> {
-        (0..self.ones.len()).map(|row| &self.entries[row * (row + 1) / 2..][..=row])
-    }
-
-    fn whiten(&self, b: &mut [f64]) {
-        for (index, row) in self.rows().enumerate() {
-            b[index] = (b[index] - dot(&row[..index], &b[..index])) / row[index];
-        }
-    }
-
-    fn extend(&mut self, covariance: &Covariance, nugget: f64, points: &Array2<f64>) {
-        let scaled = covariance.scale(points.view());
-        for index in self.ones.len()..points.nrows() {
-            let mut row = covariance.distances_from(&scaled.point(index), &scaled);
-            row.truncate(index);
-            super::kernel::apply(covariance.kernel, &mut row);
-            self.whiten(&mut row);
+    /// Takes in the points that it lacks, and gives the log likelihood of the values with the mean
+    /// and the signal variance at their best, up to a constant.
+    fn log_likelihood(&mut self, hyper: &Hyper, unordered: &[bool], points: &Array2<f64>, values: &[f64]) -> f64 {
+        let (nugget, known) = (hyper.log_nugget.exp(), self.ones.len());
+        let weights: Vec<f64> = hyper.log_lengths.iter().map(|length| (-2.0 * length).exp()).collect();
+        let (mut residual, mut solved) = (values.to_vec(), 0);
+        for (index, x) in rows(points).enumerate().skip(known) {
+            let apart = |axis: usize, other: &[f64]| {
+                if unordered[axis] { f64::from(x[axis] != other[axis]) } else { (x[axis] - other[axis]).powi(2) }
+            };
+            let distance =
+                |other: &[f64]| weights.iter().enumerate().map(|(axis, weight)| weight * apart(axis, other)).sum();
+            let mut row: Vec<f64> = rows(points).take(index).map(distance).collect();
+            super::kernel::apply(hyper.kernel, &mut row);
+            // Reading the factor is what takes the time, so the values are whitened in the same pass.
+            whiten_both(&self.entries, &mut row, &mut residual[..index], solved);
+            solved = index;
             let pivot = (1.0 + nugget - dot(&row, &row)).max(nugget).sqrt();
             self.ones.push((1.0 - dot(&row, &self.ones)) / pivot);
             self.half_log_determinant += pivot.ln();
             self.entries.extend(row.into_iter().chain([pivot]));
         }
-    }
-
-    /// With the mean and the signal variance at their best, up to a constant.
-    fn log_likelihood(&self, values: &[f64]) -> f64 {
-        let mut residual = values.to_vec();
-        self.whiten(&mut residual);
+        whiten_both(&self.entries, &mut [], &mut residual, solved);
         let mean = dot(&self.ones, &residual) / dot(&self.ones, &self.ones);
         add_scaled(&mut residual, -mean, &self.ones);
         -self.half_log_determinant - 0.5 * values.len() as f64 * dot(&residual, &residual).max(1e-100).ln()
     }
 }
 
+/// Forward substitution of all of `first`, and of `second` past the entries that are `solved`.
+fn whiten_both(entries: &[f64], first: &mut [f64], second: &mut [f64], solved: usize) {
+    for index in 0..second.len() {
+        let (row, pivot) = entries[index * (index + 1) / 2..][..=index].split_at(index);
+        if index < first.len() {
+            first[index] = (first[index] - dot(row, &first[..index])) / pivot[0];
+        }
+        if index >= solved {
+            second[index] = (second[index] - dot(row, &second[..index])) / pivot[0];
+        }
+    }
+}
+
 struct Cell {
     low: Node,
-    widths: Vec<u32>,
-    /// Its 3ʰ nodes, each with the log of its weight in the finer rule and the log posterior there.
+    widths: Node,
+    /// Its 3ʰ nodes, each with its weight in the finer rule and the log posterior there.
     nodes: Vec<(Node, f64, f64)>,
     log_error: f64,
     /// The side along which the posterior bends most.
@@ -104,33 +115,27 @@ fn hyper_at(base: &Hyper, node: &[u32]) -> Hyper {
     hyper
 }
 
-fn cell(low: Node, widths: Vec<u32>, log_posterior: &mut dyn FnMut(&Node) -> f64) -> Cell {
-    let sides = low.len();
-    let digits = |index: usize| (0..sides).map(move |side| index / 3usize.pow(side as u32) % 3);
-    let log_volume: f64 = widths.iter().map(|width| f64::from(*width).ln()).sum();
+fn cell(low: Node, widths: Node, log_posterior: &mut dyn FnMut(&Node) -> f64) -> Cell {
+    const STRIDES: [usize; 3] = [1, 3, 9];
+    let sides = widths.iter().filter(|width| **width > 0).count();
+    let digits = |index: usize| STRIDES.map(|stride| index / stride % 3);
+    let share = |index: usize| digits(index)[..sides].iter().map(|&digit| [0.25, 0.5, 0.25][digit]).product::<f64>();
+    let volume: f64 = widths[..sides].iter().map(|width| f64::from(*width)).product();
     let node = |index: usize| {
-        let node: Node =
-            digits(index).enumerate().map(|(side, digit)| low[side] + digit as u32 * widths[side] / 2).collect();
-        let (share, height) =
-            (digits(index).map(|digit| [0.25, 0.5, 0.25][digit]).product::<f64>(), log_posterior(&node));
-        (node, log_volume + share.ln(), height)
+        let node: Node = std::array::from_fn(|side| low[side] + digits(index)[side] as u32 * widths[side] / 2);
+        (node, volume * share(index), log_posterior(&node))
     };
-    let nodes: Vec<_> = (0..3usize.pow(sides as u32)).map(node).collect();
-    // Along each side, the trapezoid rule with the midpoints less the rule without them.
+    let nodes: Vec<_> = (0..3 * STRIDES[sides - 1]).map(node).collect();
     let top = greatest(nodes.iter().map(|node| node.2));
-    let error = |side: usize| {
-        let (stride, middles) =
-            (3usize.pow(side as u32), (0..nodes.len()).filter(|&index| digits(index).nth(side) == Some(1)));
-        let height = |index: usize| (nodes[index].2 - top).exp();
-        let bend = |index: usize| {
-            (nodes[index].1 - log_volume).exp()
-                * (height(index) - height(index - stride).midpoint(height(index + stride))).abs()
-        };
-        if widths[side] > 2 { middles.map(bend).sum::<f64>() } else { 0.0 }
-    };
-    let errors: Vec<f64> = (0..sides).map(error).collect();
+    let heights: Vec<f64> = nodes.iter().map(|node| (node.2 - top).exp()).collect();
+    // Along each side, the trapezoid rule with the midpoints less the rule without them.
+    let errors = [0, 1, 2].map(|side| {
+        let middles = (0..nodes.len()).filter(|&index| digits(index)[side] == 1 && widths[side] > 2);
+        let chord = |index: usize| heights[index - STRIDES[side]].midpoint(heights[index + STRIDES[side]]);
+        middles.map(|index| nodes[index].1 * (heights[index] - chord(index)).abs()).sum::<f64>()
+    });
     let roughest = least_by(0..sides, |&side| -errors[side]).unwrap_or(0);
-    Cell { log_error: errors.iter().sum::<f64>().ln() + log_volume + top, roughest, low, widths, nodes }
+    Cell { log_error: errors.iter().sum::<f64>().ln() + top, roughest, low, widths, nodes }
 }
 
 impl Quadrature {
@@ -146,18 +151,18 @@ impl Quadrature {
         (self.base, self.points) = (Some(base.clone()), sample.points.clone());
         let (mut earlier, mut heights) = (std::mem::take(&mut self.factors), HashMap::new());
         let mut log_posterior = |node: &Node| {
-            *heights.entry(node.clone()).or_insert_with(|| {
+            *heights.entry(*node).or_insert_with(|| {
                 let (hyper, mut factor) = (hyper_at(base, node), earlier.remove(node).unwrap_or_default());
-                factor.extend(&hyper.covariance(unordered), hyper.log_nugget.exp(), &sample.points);
-                let height = factor.log_likelihood(&sample.targets[0].values) - hyper.prior_cost().0;
+                let height = factor.log_likelihood(&hyper, unordered, &sample.points, &sample.targets[0].values)
+                    - hyper.prior_cost().0;
                 if self.factors.len() * factor.entries.len() < KEPT_ENTRIES {
-                    self.factors.insert(node.clone(), factor);
+                    self.factors.insert(*node, factor);
                 }
                 height.max(-1e100)
             })
         };
-        let sides = 1 + base.log_lengths.len().min(2);
-        let mut cells = vec![cell(vec![0; sides], vec![SIDE; sides], &mut log_posterior)];
+        let whole = [SIDE, SIDE, if base.log_lengths.len() > 1 { SIDE } else { 0 }];
+        let mut cells = vec![cell([0; 3], whole, &mut log_posterior)];
         for _ in 0..splits {
             let Some(worst) =
                 least_by(0..cells.len(), |&at| -cells[at].log_error).filter(|&at| cells[at].log_error.is_finite())
@@ -166,21 +171,18 @@ impl Quadrature {
             };
             let Cell { mut low, mut widths, roughest, .. } = cells.swap_remove(worst);
             widths[roughest] /= 2;
-            cells.push(cell(low.clone(), widths.clone(), &mut log_posterior));
+            cells.push(cell(low, widths, &mut log_posterior));
             low[roughest] += widths[roughest];
             cells.push(cell(low, widths, &mut log_posterior));
         }
-        let top = greatest(cells.iter().flat_map(|cell| &cell.nodes).map(|(_, weight, height)| weight + height));
+        let nodes = || cells.iter().flat_map(|cell| &cell.nodes);
+        let top = greatest(nodes().map(|node| node.2));
         let mut weights = BTreeMap::new();
-        for (node, weight, height) in cells.iter().flat_map(|cell| &cell.nodes) {
-            *weights.entry(node).or_insert(0.0) += (weight + height - top).exp();
+        for (node, weight, height) in nodes().filter(|node| node.2 > top - NEGLIGIBLE) {
+            *weights.entry(node).or_insert(0.0) += weight * (height - top).exp();
         }
         let total: f64 = weights.values().sum();
-        weights
-            .into_iter()
-            .filter(|(_, weight)| *weight > 1e-9)
-            .map(|(node, weight)| (weight / total, hyper_at(base, node)))
-            .collect()
+        weights.into_iter().map(|(node, weight)| (weight / total, hyper_at(base, node))).collect()
     }
 }
 
