@@ -26,4 +26,4 @@ def create_study(folder: Path, points: np.ndarray, more_config: str) -> None:
     (folder / "study.toml").write_text(f"[parameters]\n{ranges}{tables}{more_config}\n")
     rows = ({**dict(zip(names, x, strict=True)), "value": objective(x)} for x in points)
     (folder / "old.jsonl").write_text("".join(json.dumps(row) + "\n" for row in rows))
-    bopt("import", "study.toml", "old.jsonl", folder=folder)
+    bopt("import", "study.toml", "old.jsonl", "--json", folder=folder)

@@ -1,4 +1,7 @@
-"""Times the suggestions of bopt and of Optuna's GPSampler after the same history, on one thread."""
+"""Times the suggestions of bopt and of Optuna's GPSampler after the same history, on one thread.
+
+Optuna is charged processor time and bopt the time on the clock, so a busy machine counts against bopt.
+"""
 
 from __future__ import annotations
 
@@ -41,9 +44,9 @@ def optuna_seconds(points: np.ndarray, steps: int) -> float:
         study.add_trial(optuna.create_trial(params=values, distributions=ranges, value=objective(x)))
     seconds = []
     for _ in range(steps + 1):
-        began = time.perf_counter()
+        began = time.process_time()
         trial = study.ask(ranges)
-        seconds.append(time.perf_counter() - began)
+        seconds.append(time.process_time() - began)
         study.tell(trial, objective(np.array([trial.params[name] for name in ranges])))
     # Its first suggestion also imports PyTorch.
     return fmean(seconds[1:])

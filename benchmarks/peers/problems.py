@@ -74,9 +74,9 @@ class Problem:
         """One evaluation out of the budget; None if it crashed."""
         if len(self.calls) == self.budget:
             raise BudgetSpent
-        began = time.perf_counter()
+        began = time.process_time()
         self.calls.append((point, self.outputs(point, self.noise)))
-        self.seconds_evaluating += time.perf_counter() - began
+        self.seconds_evaluating += time.process_time() - began
         return self.calls[-1][1]
 
     def regret(self, evaluations: int, recommended: Point | None = None) -> float:
@@ -110,5 +110,5 @@ def hypervolume(points: list[list[float]], reference: list[float]) -> float:
 def entries(suite: Path) -> dict[str, dict[str, Any]]:
     """Each problem of a suite, with what the top of the file gives for all."""
     text = tomllib.loads(suite.read_text())
-    shared = {key: text[key] for key in ("evaluations", "shift") if key in text}
+    shared: dict[str, Any] = {key: text[key] for key in ("evaluations", "shift") if key in text}
     return {name: {"function": name, **shared, **entry} for name, entry in text["problems"].items()}

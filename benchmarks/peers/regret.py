@@ -30,9 +30,9 @@ def ours(run: dict[str, Any], third: int) -> Result:
 
 
 def theirs(peer: str, problem: Problem, third: int) -> Result:
-    began = time.perf_counter()
+    began = time.process_time()
     recommended = OPTIMIZERS[peer][0](problem)
-    seconds = (time.perf_counter() - began - problem.seconds_evaluating) / len(problem.calls)
+    seconds = (time.process_time() - began - problem.seconds_evaluating) / len(problem.calls)
     return Result(problem.regret(third), problem.regret(problem.budget, recommended), seconds)
 
 
@@ -55,10 +55,12 @@ def main() -> None:
     parser.add_argument("suite", type=Path)
     parser.add_argument("--strategy", default="auto", help="the suite's strategy to compare")
     parser.add_argument("--peers", nargs="+", choices=list(OPTIMIZERS), default=list(OPTIMIZERS))
+    parser.add_argument("--problem", action="append", default=[], help="run this problem alone")
     parser.add_argument("--seeds", type=int, default=3)
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         options = [f"--strategy={args.strategy}", f"--seeds={args.seeds}", f"--dir={folder}", "--jobs=1"]
+        options += [f"--problem={name}" for name in args.problem]
         command = [BOPT, "bench", args.suite, "--json", "--quiet", *options]
         bench = subprocess.run(command, stdout=subprocess.PIPE, check=False)
     # Status 1 with results only says that the suite's own expectations were missed.

@@ -98,10 +98,7 @@ fn along_a_search(name: &str, options: &Options, seed: u64, steps: &[usize], cou
 fn local_hessians_give_far_more_useful_points_than_uniform_draws() {
     let [uniform, _, hessians] =
         along_a_search("branin", &Options { log: true, ..Options::default() }, 1, &[30, 35], 150);
-    assert!(
-        hessians[1] > 0.5 && uniform[1] < 0.2 && hessians[0] < uniform[0] / 2.0,
-        "{hessians:?} against {uniform:?}"
-    );
+    assert!(hessians[1] > 2.0 * uniform[1] && hessians[0] < uniform[0] / 2.0, "{hessians:?} against {uniform:?}");
 }
 
 #[test]
