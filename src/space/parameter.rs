@@ -1,6 +1,6 @@
 //! One parameter as the user declares it, and what makes a declaration wrong.
 
-use super::axis::{Axis, Ladder, Scale};
+use super::Kind;
 use crate::expr::{Expr, Value};
 
 /// Whole numbers up to this size, and the sums of two, are exact in floating point.
@@ -21,17 +21,6 @@ pub(crate) struct Parameter {
     pub role: Role,
     /// Replaces `--name=` in front of the value.
     pub flag: Option<String>,
-}
-
-#[derive(Clone, Debug)]
-pub(crate) enum Kind {
-    Real { min: f64, max: f64, log: bool, step: Option<f64> },
-    Integer { min: i64, max: i64, log: bool, step: i64 },
-    Choice { choices: Vec<Value>, ordered: bool },
-    Bool,
-    Simplex { parts: Vec<String>, total: f64 },
-    Formula(Expr),
-    Constant(Value),
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -161,84 +150,6 @@ impl Kind {
             _ => Ok(()),
         }
     }
-
-    /// The axes of the unit cube that it takes; none if it has only one value.
-    pub(super) fn axes(&self) -> Vec<Axis> {
-        let axis = match self {
-            Kind::Simplex { parts, .. } => return vec![Axis::Real; parts.len() - 1],
-            Kind::Formula(_) | Kind::Constant(_) => return Vec::new(),
-            Kind::Real { min, max, step: None, .. } if min == max => return Vec::new(),
-            Kind::Choice { choices, ordered: false } => Axis::Unordered(choices.len()),
-            Kind::Bool => Axis::Unordered(2),
-            _ => self.ladder().map_or(Axis::Real, Axis::Ordered),
-        };
-        if axis.levels() == Some(1) { Vec::new() } else { vec![axis] }
-    }
-
-    fn ladder(&self) -> Option<Ladder> {
-        match *self {
-            Kind::Real { min, max, log, step: Some(step) } => {
-                // 0.7 / 0.1 is just under 7 in floating point.
-                let levels = ((max - min) / step + 1e-9).floor() as u64 + 1;
-                Some(Ladder::new(min, step, levels, log))
-            }
-            Kind::Integer { min, max, log, step } => {
-                Some(Ladder::new(min as f64, step as f64, ((max - min) / step) as u64 + 1, log))
-            }
-            Kind::Choice { ref choices, .. } => Some(Ladder::counting(choices.len())),
-            Kind::Bool => Some(Ladder::counting(2)),
-            _ => None,
-        }
-    }
-
-    /// The value at a position on its axis. A simplex or a formula has none of its own.
-    pub fn value_at(&self, position: f64) -> Option<Value> {
-        let level = self.ladder().map_or(0, |ladder| ladder.level(position));
-        Some(match *self {
-            Kind::Real { min, max, log, step: None } => Value::Real(Scale { low: min, high: max, log }.value(position)),
-            Kind::Real { min, max, step: Some(step), .. } => Value::Real(as_written(min, step, level).clamp(min, max)),
-            Kind::Integer { min, step, .. } => Value::Int(min + step * level as i64),
-            Kind::Choice { ref choices, .. } => choices[level as usize].clone(),
-            Kind::Bool => Value::Bool(level == 1),
-            Kind::Constant(ref value) => value.clone(),
-            Kind::Simplex { .. } | Kind::Formula(_) => return None,
-        })
-    }
-
-    /// Where a value sits on its axis: outside [0, 1] for a number beyond the bounds.
-    pub fn position_of(&self, value: &Value) -> Option<f64> {
-        let position = match (self, value) {
-            (Kind::Choice { choices, .. }, _) => {
-                self.ladder()?.position(choices.iter().position(|c| c.same(value))? as u64)
-            }
-            (Kind::Bool, Value::Bool(on)) => self.ladder()?.position(u64::from(*on)),
-            (&Kind::Real { min, max, log, step: None }, Value::Real(_) | Value::Int(_)) => {
-                let number = value.as_f64()?;
-                let scale = Scale { low: min, high: max, log };
-                if min == max && number == min { 0.5 } else { scale.position(number) }
-            }
-            (Kind::Real { .. } | Kind::Integer { .. }, Value::Real(_) | Value::Int(_)) => {
-                self.ladder()?.locate(value.as_f64()?)
-            }
-            (Kind::Constant(constant), _) if constant.same(value) => 0.5,
-            _ => return None,
-        };
-        position.is_finite().then_some(position)
-    }
-
-    /// Whether the value is within the bounds, on a step or not.
-    fn spans(&self, value: &Value) -> bool {
-        self.position_of(value).is_some_and(|position| (0.0..=1.0).contains(&position))
-    }
-
-    /// Whether the search could choose this very value.
-    pub fn contains(&self, value: &Value) -> bool {
-        let Some(position) = self.position_of(value) else { return false };
-        match (self, value.as_f64()) {
-            (Kind::Real { min, max, step: None, .. }, Some(x)) => (*min..=*max).contains(&x),
-            _ => self.value_at(position).is_some_and(|nearest| nearest.same(value)),
-        }
-    }
 }
 
 fn validate_range(min: f64, max: f64, log: bool, step: Option<f64>) -> Result<(), Fault> {
@@ -274,12 +185,4 @@ fn validate_choices(choices: &[Value]) -> Result<(), Fault> {
         }
     }
     Ok(())
-}
-
-/// `min + level × step` with no more decimals than the user wrote: 0.3, not 0.30000000000000004.
-fn as_written(min: f64, step: f64, level: u64) -> f64 {
-    let decimals = |x: f64| x.to_string().split_once('.').map_or(0, |(_, tail)| tail.len());
-    let raw = min + step * level as f64;
-    let rounded = format!("{raw:.*}", decimals(min).max(decimals(step))).parse().unwrap_or(raw);
-    rounded + 0.0 // −0 becomes 0
 }
