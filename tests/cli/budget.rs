@@ -140,6 +140,17 @@ fn every_kind_of_search_resumes_exactly_after_a_kill() {
 }
 
 #[test]
+fn a_safe_search_follows_a_curved_band_to_its_far_end() {
+    let lab = Lab::new("");
+    lab.shell("bopt function safe-band --config > s.toml").succeeds();
+    let best = lab
+        .bopt("run s.toml --seed 1 --evaluations 80 --set \"strategy.safe=['c1']\" --json -- bopt function safe-band")
+        .json();
+    assert!(best["value"].as_f64().unwrap() < 1e-3, "{best}");
+    assert!(lab.numbers("/outputs/c1").iter().filter(|margin| **margin > 0.0).count() <= 1);
+}
+
+#[test]
 fn a_safe_search_ends_at_an_unsafe_start_and_when_its_points_are_used_up() {
     let lab = |start: u32| {
         let space = format!(

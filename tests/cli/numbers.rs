@@ -90,8 +90,10 @@ fn a_model_that_cannot_be_fitted_gives_way_to_a_forest() {
     // Derivatives this large overflow every likelihood.
     let body = format!("echo 'slope.x = 1e300'\n{}", printing(&["x", "y"], BOWL));
     let lab = Lab::with_sim(&format!("{TWO_REALS}[objective]\ngradient = 'slope'\n"), &body);
-    assert!(best_value(&lab, 30) < 0.02);
-    assert!(lab.column("/source")[5..].iter().all(|source| source == "forest"));
+    assert!(best_value(&lab, 40) < 0.02);
+    let sources: std::collections::BTreeSet<String> =
+        lab.column("/source")[5..].iter().map(ToString::to_string).collect();
+    assert!(sources.iter().eq(["\"forest\"", "\"space-filling\""]), "{sources:?}");
 }
 
 #[test]

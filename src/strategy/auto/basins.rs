@@ -20,10 +20,14 @@ const MOST_CLOSED: usize = 60;
 
 /// A basin is given up when a step there promises less than this share of its gap to the best.
 const HOPELESS: f64 = 1e-2;
+/// No trial is spent on a gain below this share of both the loss and the losses' spread.
+const NEGLIGIBLE: f64 = 1e-11;
 /// A basin within this of the best, in warped units, may be as deep.
 const RIVAL: f64 = 0.02;
+/// This near to a bottom, in lengths, the global model is too coarse to show a ridge.
+const BESIDE: f64 = 0.15;
 /// A rise of less than this, in warped units, is no ridge between basins.
-const RIDGE: f64 = 1e-3;
+const RIDGE: f64 = 1e-2;
 
 /// Why the local model has no point.
 enum Pause {
@@ -104,6 +108,9 @@ impl Basins {
         if (0..axes.len()).any(|axis| !axes[axis].is_ordered() && row.x[axis] != bottom.x[axis]) {
             return false;
         }
+        if distance(&bottom) < BESIDE * BESIDE {
+            return true;
+        }
         let probe = |step: usize| -> Vec<f64> {
             row.x.iter().zip(&bottom.x).map(|(from, to)| from + (to - from) * step as f64 / PROBES as f64).collect()
         };
@@ -163,7 +170,8 @@ impl Basins {
         // Under a rule, the first basin is polished far beyond it, and its rivals only to below it.
         let budget = &context.problem.budget;
         let rivalled = self.bottoms(context).any(|bottom| loss(bottom) <= loss(centre));
-        let enough = budget.regret.or(budget.improvement).unwrap_or(0.0) * if rivalled { 1e-1 } else { 1e-6 };
+        let asked = budget.regret.or(budget.improvement).unwrap_or(0.0) * if rivalled { 1e-1 } else { 1e-6 };
+        let enough = asked.max(NEGLIGIBLE * loss(centre).abs().min(warp.slope(loss(centre)).recip()));
         let running = context.data.pending().any(|row| row.source == "local");
         match step::choose(context, &model, guards).filter(|_| !stalled) {
             Some(step) if running || step.gain >= enough.max(HOPELESS * (loss(centre) - loss(best))) => Ok(step.x),

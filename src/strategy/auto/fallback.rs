@@ -17,8 +17,9 @@ pub(in crate::strategy) fn propose(context: &Context) -> Proposal {
 fn by_forest(context: &Context) -> Option<Vec<f64>> {
     let space = &context.problem.space;
     let lengths = vec![1.0; space.dimensions()];
-    let selection = Selection::new(context, &lengths, false);
-    (selection.good.len() >= 3 && !lengths.is_empty()).then_some(())?;
+    let selection = Selection::new(context, &lengths, true);
+    // A forest has no doubt where it has no data, so every third point explores instead.
+    (!context.data.trials.is_multiple_of(3) && selection.good.len() >= 3 && !lengths.is_empty()).then_some(())?;
     // Ranks survive any numbers, and put the infeasible and the failed in their place.
     let points = stack(selection.good.iter().chain(&selection.failed).map(|row| &row.x), lengths.len());
     let ranks: Vec<f64> = (0..points.nrows()).map(|rank| rank.min(selection.good.len()) as f64).collect();

@@ -21,7 +21,7 @@ const CLIMBS: usize = 5;
 /// Sets how much the variance is raised, and its limit; chosen so that the stops on functions drawn
 /// from a GP are honest.
 const DOUBT: f64 = 10.0;
-const MOST_DOUBT: f64 = 3.0;
+const MOST_DOUBT: f64 = 4.0;
 
 /// In the objective's units.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]

@@ -12,7 +12,7 @@ const MOST_RESULTS: usize = 200;
 const MOST_THOROUGH_RESULTS: usize = 400;
 const WIDE: usize = 20;
 /// Nearer trials than this are left to the local model; without one, or where the global
-/// model must judge the regret, only near twins are dropped.
+/// model must judge the regret or safety, only near twins are dropped.
 const APART: f64 = 0.05;
 const APART_ALONE: f64 = 0.003;
 const MOST_FAILURES: usize = 60;
@@ -51,7 +51,11 @@ impl<'a> Selection<'a> {
         let (problem, roles) = (context.problem, &context.data.roles);
         let apart = if noisy || roles.has_environment() || !roles.targets.is_empty() {
             0.0
-        } else if problem.settings.name == Name::Auto && problem.goal.objectives.len() == 1 && !judged {
+        } else if problem.settings.name == Name::Auto
+            && problem.goal.objectives.len() == 1
+            && !judged
+            && problem.settings.safe.is_empty()
+        {
             APART
         } else {
             APART_ALONE
