@@ -26,7 +26,7 @@ pub(crate) use auto::Outlook;
 use build::build;
 use data::Data;
 pub(crate) use recommend::{Prediction, Recommendation};
-pub(crate) use searcher::{Next, Searcher, Suggestion};
+pub(crate) use searcher::{Next, Searcher};
 pub(crate) use settings::{Name, Settings};
 pub(crate) use surface::Surface;
 

@@ -40,10 +40,6 @@ impl Searcher {
         Ok(Self { data: Data::new(&problem.space), problem, strategy, fingerprint })
     }
 
-    pub fn problem(&self) -> &Problem {
-        &self.problem
-    }
-
     /// Something about the last suggestion that the user should be told once.
     pub fn notice(&self) -> Option<&'static str> {
         self.strategy.notice()

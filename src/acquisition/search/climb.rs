@@ -22,8 +22,8 @@ impl Region<'_> {
                 best = slid;
             }
             let mut hopped = false;
-            for axis in 0..bounds.len() {
-                let others = ranked(criterion, self.other_levels(&best.x, axis, bounds[axis]));
+            for (axis, &range) in bounds.iter().enumerate() {
+                let others = ranked(criterion, self.other_levels(&best.x, axis, range));
                 let mut better = others.into_iter().take_while(|other| other.value > best.value);
                 if let Some(other) = better.find(|other| is_new(&other.x)) {
                     (best, hopped) = (other, true);

@@ -124,6 +124,7 @@ impl Gp {
     }
 
     /// The joint posterior of the noise-free values: their means and their covariance.
+    #[cfg(test)]
     pub fn joint(&self, points: ArrayView2<f64>) -> (Vec<f64>, Array2<f64>) {
         let scaled = self.covariance.scale(points);
         let whitened = self.whiten(&scaled);
