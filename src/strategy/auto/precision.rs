@@ -12,7 +12,7 @@ use crate::strategy::roles::with_setting;
 
 const LEVELS: usize = 64;
 /// About what the search needs to find a basin and settle in it.
-const TRIALS_AN_AXIS: usize = 20;
+const TRIALS_AN_AXIS: usize = 35;
 /// The model keeps no more results than this.
 const MOST_TRIALS: usize = 300;
 

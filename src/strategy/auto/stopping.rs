@@ -15,7 +15,7 @@ const SETTLED: f64 = 0.1;
 const CONFIRMATIONS: usize = 2;
 
 /// Half of the trials go to one basin, so the rest of the space is known less well than their number suggests.
-/// For each axis past the first.
+/// For each axis past the first, and for two at least.
 const WARINESS: f64 = 20.0;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -41,7 +41,7 @@ pub(super) fn look_out(scene: &Scene, basins: &Basins) -> Option<(Outlook, Optio
             bottoms.iter().any(|(bottom, other)| squared_distance(&own, other).sqrt() < SETTLED && alike(x, bottom));
         !settled && (models.noisy || axes.contains(&crate::space::Axis::Real) || context.is_fresh(x))
     };
-    Outlook::estimate(scene, &best.x, &counts, WARINESS * (axes.len().max(2) - 1) as f64)
+    Outlook::estimate(scene, &best.x, &counts, WARINESS * (axes.len().max(3) - 1) as f64)
 }
 
 impl Stopping {
