@@ -15,8 +15,7 @@ case "${1:-}" in
 esac
 shift
 if [ -z "${BOPT:-}" ]; then
-    (cd "$here" && cargo build --release --quiet)
-    BOPT="$here/../target/release/bopt"
+    BOPT="$(cd "$here/.." && cargo build --release --quiet && cd "${CARGO_TARGET_DIR:-target}" && pwd)/release/bopt"
 fi
 if [ -z "${PYTHON:-}" ]; then
     environment="$(mktemp -d)"

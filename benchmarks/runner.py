@@ -110,13 +110,24 @@ def circuit(bench: Bench) -> None:
 def pruning(bench: Bench) -> None:
     config = (CONFIGS / "digits.toml").read_text()
     (bench.folder / "unpruned.toml").write_text(config[: config.index("[prune]")] + config[config.index("[stop]") :])
-    for name, path in [("pruned", str(CONFIGS / "digits.toml")), ("unpruned", "unpruned.toml")]:
+    digits = str(CONFIGS / "digits.toml")
+    # The second case spends on more trials what pruning saves, up to half of the epochs of the third.
+    cases = [
+        ("pruned", digits, 30, 1200),
+        ("pruned, more trials", digits, 45, 600),
+        ("unpruned", "unpruned.toml", 30, 1200),
+    ]
+    for name, path, evaluations, most_epochs in cases:
         losses, epochs = [], []
-        for seed in range(1, 11):
-            trials = bench.study(path, "--seed", str(seed), "--", sys.executable, str(CONFIGS / "digits.py"))["trials"]
-            losses.append(min(trial["outputs"]["loss"] for trial in trials if trial["state"] == "done"))
-            epochs.append(sum(trial["outputs"].get("epoch", 0) for trial in trials))
-        print(f"{name}, medians of 10 seeds: best loss {median(losses):.4f} after {median(epochs):.0f} epochs in all")
+        for seed in range(11, 21):  # the config's `after` was chosen on seeds 1 to 10
+            options = ["--seed", str(seed), "--evaluations", str(evaluations)]
+            trials = bench.study(path, *options, "--", sys.executable, str(CONFIGS / "digits.py"))["trials"]
+            totals = itertools.accumulate(trial["outputs"].get("epoch", 0) for trial in trials)
+            spent = [total for total in totals if total <= most_epochs]
+            losses.append(min(trial["outputs"]["loss"] for trial in trials[: len(spent)] if trial["state"] == "done"))
+            epochs.append(spent[-1])
+        spread = f"{min(losses):.4f} to {max(losses):.4f}"
+        print(f"{name}, medians of 10 seeds: best loss {median(losses):.4f} ({spread}) in {median(epochs):.0f} epochs")
 
 
 MEASURES: list[Callable[[Bench], None]] = [workers, memory, overhead, reading, circuit, pruning]
@@ -126,7 +137,8 @@ def main() -> None:
     measures = {measure.__name__: measure for measure in MEASURES}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("measure", nargs="+", choices=list(measures))
-    parser.add_argument("--binary", default=str(CONFIGS.parent / "target/release/bopt"))
+    target = CONFIGS.parent / os.environ.get("CARGO_TARGET_DIR", "target")
+    parser.add_argument("--binary", default=str(target / "release/bopt"))
     args = parser.parse_args()
     for name in args.measure:
         # In memory where there is such a folder, so that the disk's sync is not what is timed.

@@ -5,20 +5,12 @@ use ndarray::{Array2, ArrayView2};
 
 use super::Criterion;
 use super::combine::Differenced;
-use super::noisy::antithetic;
 use crate::math::linalg::{Cholesky, product, rows};
-use crate::math::random::Stream;
+use crate::math::normal::HERMITE;
+use crate::math::random::{Stream, antithetic};
 use crate::math::vector::{dot, vectorized};
 use crate::model::process::Process;
 
-/// The five-point Gauss-Hermite rule for a standard normal: nodes and weights.
-pub(super) const HERMITE: [(f64, f64); 5] = [
-    (-2.856_970_013_872_806, 0.011_257_411_327_721),
-    (-1.355_626_179_974_266, 0.222_075_922_005_613),
-    (0.0, 0.533_333_333_333_333),
-    (1.355_626_179_974_266, 0.222_075_922_005_613),
-    (2.856_970_013_872_806, 0.011_257_411_327_721),
-];
 /// Counts of draws are a staircase, whose slope shows only over a wide step.
 const STEP: f64 = 0.03;
 /// A gain below this is lost in the draws' own scatter.

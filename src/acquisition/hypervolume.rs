@@ -13,6 +13,9 @@ use crate::math::vector::add_scaled;
 use crate::model::gp::Gp;
 use crate::model::{Belief, Surrogate};
 
+/// Between nearer edges, in warped units, a secant would be mostly rounding.
+const LEAST_SECANT: f64 = 1e-3;
+
 /// The indices of the points that no other dominates, by their first coordinate; of equals, the first.
 pub(crate) fn undominated<P: AsRef<[f64]>>(points: &[P]) -> Vec<usize> {
     let mut order: Vec<usize> = (0..points.len()).collect();
@@ -88,8 +91,10 @@ impl<'a> Hypervolume<'a> {
         let boxes = cut(&front.iter().map(ranks).collect::<Vec<_>>(), &tops);
         let stretches_of = |(edges, gp): (&Vec<f64>, &Gp)| {
             let stretch = |pair: &[f64]| {
-                let middle = if pair[0].is_finite() { (pair[0] + pair[1]) / 2.0 } else { pair[1] };
-                gp.warp.slope(gp.warp.invert(0.0)) / gp.warp.slope(gp.warp.invert(middle))
+                let (low, high) = (gp.warp.invert(pair[0]), gp.warp.invert(pair[1]));
+                let has_secant = pair[0].is_finite() && pair[1] - pair[0] > LEAST_SECANT;
+                let stretch = if has_secant { (high - low) / (pair[1] - pair[0]) } else { gp.warp.slope(high).recip() };
+                stretch * gp.warp.slope(gp.warp.invert(0.0))
             };
             std::iter::once(0.0).chain(edges.windows(2).map(stretch)).collect()
         };

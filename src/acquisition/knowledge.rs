@@ -9,9 +9,10 @@ use super::Criterion;
 use super::combine::{Differenced, FINE_STEP, log_gain};
 use super::envelope::expected_drop;
 use super::search::{Region, ranked};
-use super::support::{at_target, descent};
+use super::support::descent;
 use crate::math::linalg::rows;
 use crate::model::process::Process;
+use crate::model::setting::all_with_setting;
 use crate::model::{Surrogate, single};
 
 /// Results, in standard deviations from the one expected, for which the new minimum is found.
@@ -30,7 +31,7 @@ pub(crate) fn log_knowledge_gradient<'a>(
         let (own_means, own_covariances) = if target.is_empty() {
             (at.means.clone(), at.variances.clone())
         } else {
-            let moved = process.at(at_target(points, target).view());
+            let moved = process.at(all_with_setting(points, target).view());
             (moved.means.clone(), process.paired_covariances(&at, &moved))
         };
         let value = |(index, (x, shared)): (usize, (&[f64], &[f64]))| {

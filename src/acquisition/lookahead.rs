@@ -5,8 +5,8 @@ use ndarray::ArrayView2;
 
 use super::Criterion;
 use super::combine::{Differenced, FINE_STEP, log_gain};
-use super::entropy::HERMITE;
 use crate::math::linalg::rows;
+use crate::math::normal::HERMITE;
 use crate::math::normal::improvement;
 use crate::math::order::greatest;
 use crate::model::process::Process;

@@ -3,10 +3,10 @@
 
 use super::Criterion;
 use super::combine::{Differenced, FINE_STEP, log_gain};
-use super::support::at_target;
 use crate::math::linalg::rows;
 use crate::math::normal::{log_cdf, log_pdf};
 use crate::model::process::Process;
+use crate::model::setting::all_with_setting;
 
 /// The entropy that a result loses when the value is known to be above a level `gamma` standard
 /// deviations below its mean. `share` is the squared correlation between the result and the value.
@@ -36,7 +36,7 @@ pub(crate) fn log_max_value_entropy<'a>(
 ) -> impl Criterion + use<'a> {
     Differenced::new(&process.gp.covariance, FINE_STEP, move |points| {
         let at = process.at(points);
-        let moved = (!target.is_empty()).then(|| process.at(at_target(points, target).view()));
+        let moved = (!target.is_empty()).then(|| process.at(all_with_setting(points, target).view()));
         let shared =
             moved.as_ref().map_or_else(|| at.variances.clone(), |moved| process.paired_covariances(&at, moved));
         let value = |(index, x): (usize, &[f64])| {

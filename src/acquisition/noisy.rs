@@ -1,12 +1,12 @@
 //! Forms of the expected improvement for results that are noisy.
 
-use ndarray::{Array2, ArrayView2};
+use ndarray::ArrayView2;
 
 use super::combine::{Differenced, FINE_STEP, log_sum};
 use super::{Criterion, Rated, improvement};
 use crate::math::linalg::{Cholesky, product, rows};
 use crate::math::order::least;
-use crate::math::random::Stream;
+use crate::math::random::{Stream, antithetic};
 use crate::math::vector::dot;
 use crate::model::Belief;
 use crate::model::process::Process;
@@ -19,14 +19,6 @@ pub(crate) fn augmented(belief: Belief, best: f64, noise_sd: f64) -> Rated {
     let share = belief.sd * belief.sd / (total * (total + noise_sd));
     let by_sd = noise_sd * belief.sd / (total.powi(3) * share);
     Rated { value: plain.value + share.ln(), by_sd: plain.by_sd + by_sd, ..plain }
-}
-
-/// Standard normal draws, a row each, in opposite pairs so that their mean is exact.
-pub(crate) fn antithetic(count: usize, width: usize, stream: &mut Stream) -> Array2<f64> {
-    let half = Array2::from_shape_simple_fn((count.div_ceil(2), width), || stream.normal());
-    Array2::from_shape_fn((count, width), |(row, column)| {
-        half[[row / 2, column]] * if row % 2 == 0 { 1.0 } else { -1.0 }
-    })
 }
 
 /// The noisy expected improvement (Letham and others, 2019): on the least *true* value among

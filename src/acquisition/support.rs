@@ -3,14 +3,14 @@
 
 use ndarray::{Array1, Array2, s};
 
-use super::noisy::antithetic;
-use super::search::{Found, Region, ranked};
+use super::search::{Found, Region, best_first, probable, ranked};
 use super::{Criterion, Pointwise, Rated};
-use crate::math::linalg::{Cholesky, eigen, product, rows};
+use crate::math::linalg::{Cholesky, eigen, product, rows, stack};
 use crate::math::normal::cdf;
 use crate::math::order::{ascending, least_by};
-use crate::math::random::Stream;
+use crate::math::random::{Stream, antithetic, point_key};
 use crate::math::vector::squared_distance;
+use crate::model::gp::Gp;
 use crate::model::process::{Posterior, Process};
 use crate::model::{Belief, Surrogate, single};
 use crate::space::Axis;
@@ -28,7 +28,7 @@ pub(crate) fn descent(model: &dyn Surrogate) -> impl Criterion + '_ {
 }
 
 /// The top of the climb from a point.
-pub(crate) fn climb_from(region: &Region, criterion: &dyn Criterion, x: Vec<f64>) -> Found {
+fn climb_from(region: &Region, criterion: &dyn Criterion, x: Vec<f64>) -> Found {
     region.climb(criterion, Found { value: criterion.values(single(&x))[0], x }, &|_| true)
 }
 
@@ -49,8 +49,7 @@ pub(crate) fn mean_minima(process: &Process, region: &Region, stream: &mut Strea
     let scattered = scattered.into_iter().step_by(3).take(DESCENTS).map(|found| found.x);
     let starts =
         region.centres.iter().filter_map(|centre| region.admit(centre.to_vec(), None)).take(2).chain(scattered);
-    let mut tops: Vec<Found> = starts.map(|x| climb_from(region, &descent, x)).collect();
-    tops.sort_by(|a, b| b.value.total_cmp(&a.value));
+    let tops = best_first(starts.map(|x| climb_from(region, &descent, x)).collect());
     let (covariance, mut minima) = (&process.gp.covariance, Vec::<Vec<f64>>::new());
     for top in tops {
         let apart = |other: &Vec<f64>| {
@@ -64,13 +63,17 @@ pub(crate) fn mean_minima(process: &Process, region: &Region, stream: &mut Strea
 }
 
 /// A matrix that turns standard normals into the offset of the true minimum from the mean's, at
-/// `x`: H⁻¹ times a root of the gradient's covariance.
-fn offset_map(process: &Process, x: &[f64], axes: &[usize]) -> Option<Array2<f64>> {
-    let expansion = process.gp.expansion(x, axes).filter(|_| process.trend.is_none())?;
+/// `x`: H⁻¹ times a root of the gradient's covariance. No curvature counts as less than the share
+/// `flattest` of the greatest.
+pub(crate) fn offset_map(gp: &Gp, x: &[f64], axes: &[usize], flattest: f64) -> Option<Array2<f64>> {
+    let expansion = gp.expansion(x, axes)?;
     let (curvatures, directions) = eigen(&expansion.mean_hessian())?;
     let root = Cholesky::with_jitter(&expansion.covariance.slice(s![1..=axes.len(), 1..=axes.len()]).to_owned())?;
     // On a bound the mean need not be convex.
-    Some((&directions / &curvatures.mapv(|curvature| curvature.abs().max(1e-9))).dot(&directions.t()).dot(root.lower()))
+    let floor = (flattest * curvatures.last()?.abs()).max(1e-9);
+    Some(
+        (&directions / &curvatures.mapv(|curvature| curvature.abs().max(floor))).dot(&directions.t()).dot(root.lower()),
+    )
 }
 
 /// The weighted local Hessian method (McLeod, 2018, section 4.3): a Gaussian around each minimum
@@ -89,7 +92,8 @@ pub(crate) fn around_minima(
     for (minimum, chance) in minima.iter().zip(&chances) {
         let share = (count as f64 * chance / chances.iter().sum::<f64>()).round() as usize;
         let axes = curved_axes(region, minimum);
-        let Some(map) = offset_map(process, minimum, &axes).filter(|_| share > 0) else {
+        let Some(map) = offset_map(&process.gp, minimum, &axes, 0.0).filter(|_| share > 0 && process.trend.is_none())
+        else {
             // With no Hessian to go by, points at all distances.
             points.extend(Region { centres: vec![minimum], candidates: share, ..region.clone() }.perturb(stream));
             continue;
@@ -116,13 +120,7 @@ pub(crate) fn support_points(
     stream: &mut Stream,
 ) -> Vec<Vec<f64>> {
     let minima = mean_minima(process, region, stream);
-    let usable = |points| {
-        ranked(guard, points)
-            .into_iter()
-            .filter(|found| found.value > 0.5f64.ln())
-            .map(|found| found.x)
-            .collect::<Vec<_>>()
-    };
+    let usable = |points| probable(guard, points);
     let mut points: Vec<Vec<f64>> =
         region.centres.iter().filter_map(|centre| region.admit(centre.to_vec(), None)).collect();
     points.extend(usable([around_minima(process, region, &minima, count * 3 / 5, stream), minima].concat()));
@@ -134,7 +132,7 @@ pub(crate) fn support_points(
         points.extend(ranked(&hope, usable(others)).into_iter().take(wanted).map(|found| found.x));
     }
     let mut seen = std::collections::HashSet::new();
-    points.retain(|x| seen.insert(x.iter().map(|position| position.to_bits()).collect::<Vec<_>>()));
+    points.retain(|x| seen.insert(point_key(x)));
     points
 }
 
@@ -149,9 +147,25 @@ pub(crate) fn minima_of(draws: &Array2<f64>) -> Vec<(usize, f64)> {
     rows(draws).filter_map(|draw| least_by(draw.iter().copied().enumerate(), |(_, value)| *value)).collect()
 }
 
-/// The points moved to the target of each fidelity.
-pub(crate) fn at_target(points: ndarray::ArrayView2<f64>, target: &[(usize, f64)]) -> Array2<f64> {
-    let mut moved = points.to_owned();
-    target.iter().for_each(|&(axis, position)| moved.column_mut(axis).fill(position));
-    moved
+/// For each of `count` joint draws of the function on the support, its lowest point's index and its value there.
+pub(crate) fn drawn_minima(
+    process: &Process,
+    support: &[Vec<f64>],
+    count: usize,
+    stream: &mut Stream,
+) -> Option<Vec<(usize, f64)>> {
+    let at = process.at(stack(support, process.gp.covariance.lengths.len()).view());
+    Some(minima_of(&draws(process, &at, count, stream)?))
+}
+
+/// Draws of the minimum's place, each with the axes along which the function can be expanded there.
+pub(crate) fn drawn_minimizers(
+    process: &Process,
+    region: &Region,
+    support: &[Vec<f64>],
+    count: usize,
+    stream: &mut Stream,
+) -> Option<Vec<(Vec<f64>, Vec<usize>)>> {
+    let place = |(index, _): (usize, f64)| (support[index].clone(), curved_axes(region, &support[index]));
+    Some(drawn_minima(process, support, count, stream)?.into_iter().map(place).collect())
 }

@@ -2,6 +2,7 @@
 
 mod chart;
 mod expect;
+mod export;
 pub(crate) mod function;
 mod hypervolume;
 mod measure;
@@ -19,11 +20,12 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 pub(crate) use chart::chart;
+pub(crate) use export::csv;
 use measure::Run;
 use store::Store;
 pub(crate) use suite::Suite;
 pub(crate) use summary::Summary;
-pub(crate) use table::{csv, table};
+pub(crate) use table::table;
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum BenchError {
@@ -49,9 +51,15 @@ pub(crate) fn run_suite(
     progress: &(dyn Fn(usize, usize) + Sync),
 ) -> Result<Summary, BenchError> {
     let cells = plan::cells(suite)?;
-    let store = Store::open(folder, fresh)?;
+    let mut store = Store::open(folder)?;
     // Seeds come last, so that a suite that is cut short has covered every cell.
     let wanted: Vec<_> = suite.seeds.iter().flat_map(|&seed| cells.iter().map(move |cell| (cell, seed))).collect();
+    // Withdrawn on disk, or a fresh suite that is cut short would go on with stale runs among the new.
+    for key in wanted.iter().filter(|_| fresh).map(|(cell, seed)| cell.key(*seed)) {
+        if store.get(&key).is_some() {
+            store.set(key, None)?;
+        }
+    }
     let missing: Vec<_> = wanted.iter().filter(|(cell, seed)| store.get(&cell.key(*seed)).is_none()).collect();
     let (next, done) = (AtomicUsize::new(0), AtomicUsize::new(wanted.len() - missing.len()));
     progress(done.load(Ordering::Relaxed), wanted.len());
@@ -59,7 +67,7 @@ pub(crate) fn run_suite(
     let work = || {
         while let Some((cell, seed)) = missing.get(next.fetch_add(1, Ordering::Relaxed)) {
             let run = run::run(cell, *seed, folder);
-            match run.and_then(|run| unpoisoned(store.lock()).add(cell.key(*seed), run)) {
+            match run.and_then(|run| unpoisoned(store.lock()).set(cell.key(*seed), Some(run))) {
                 Ok(()) => progress(done.fetch_add(1, Ordering::Relaxed) + 1, wanted.len()),
                 Err(error) => {
                     next.store(missing.len(), Ordering::Relaxed);
@@ -68,7 +76,11 @@ pub(crate) fn run_suite(
             }
         }
     };
-    std::thread::scope(|scope| (0..jobs.min(missing.len())).for_each(|_| drop(scope.spawn(work))));
+    std::thread::scope(|scope| {
+        // Where the system allows fewer threads, those that there are do all the work.
+        (1..jobs.min(missing.len())).for_each(|_| drop(std::thread::Builder::new().spawn_scoped(scope, work)));
+        work();
+    });
     if let Some(error) = unpoisoned(failure.into_inner()) {
         return Err(error);
     }

@@ -12,6 +12,7 @@ use crate::config::source::Source;
 use crate::config::{Config, Fault, Timeout};
 use crate::math::random::digest;
 use crate::runner::Program;
+use crate::text::printable;
 
 /// Runs in one suite: a week's work at a second each.
 const MAX_RUNS: usize = 500_000;
@@ -154,10 +155,10 @@ impl Base {
         layers.iter().for_each(|layer| merge(&mut json, &layer.tables));
         let given = |key: &str| layers.iter().rev().map(|layer| layer.get(key)).find(|field| field.is_given());
         let name = format!("{}, strategy `{}` on problem `{}`", suite.source.name, strategy.name, problem.name);
-        let refuse = |message: &str| BenchError::Input(format!("{}: {message}", crate::text::printable(&name)));
+        let name = printable(&name);
+        let refuse = |message: &str| BenchError::Input(format!("{name}: {message}"));
         let input = |error: crate::config::ConfigError| BenchError::Input(error.to_string());
-        let source = Source { name: crate::text::printable(&name).into(), text: String::new() };
-        let config = Config::build(&json, source, &[]).map_err(input)?;
+        let config = Config::build(&json, Source::named(&name), &[]).map_err(input)?;
         config.searcher(0, None).map_err(input)?;
         if config.seed.is_some() {
             return Err(refuse("the suite gives the seeds; remove `strategy.seed`, and set `first-seed`"));

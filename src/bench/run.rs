@@ -122,6 +122,7 @@ fn drive(cell: &Cell, seed: u64, judge: &Judge, evaluate: &mut Evaluate) -> Resu
         run.violated += usize::from(study.score(&trial).is_some_and(|score| !score.feasible));
         study.document.trials[run.trials] = trial;
         run.trials += 1;
+        tally.weigh_target(&mut study);
     }
     judge.assess(&mut study.searcher, &study.document.trials, spent, &mut run);
     run.stopped = tally.stop_rule(&study, 0.0).or(finish).unwrap_or("evaluations").into();

@@ -16,7 +16,8 @@ struct Line {
     /// Which program made the run; another's numbers are not this one's.
     build: String,
     key: String,
-    run: Run,
+    /// None withdraws the earlier lines of this key.
+    run: Option<Run>,
 }
 
 pub(super) struct Store {
@@ -24,7 +25,7 @@ pub(super) struct Store {
     file: File,
     path: PathBuf,
     build: String,
-    runs: HashMap<String, Run>,
+    runs: HashMap<String, Option<Run>>,
 }
 
 fn this_build() -> String {
@@ -41,8 +42,7 @@ fn trouble(path: &Path, error: &io::Error) -> BenchError {
 }
 
 impl Store {
-    /// With `fresh`, the stored runs stay in the file, but are not used.
-    pub fn open(folder: &Path, fresh: bool) -> Result<Self, BenchError> {
+    pub fn open(folder: &Path) -> Result<Self, BenchError> {
         let path = folder.join("runs.jsonl");
         let trouble = |error| trouble(&path, &error);
         fs::create_dir_all(folder).map_err(trouble)?;
@@ -60,21 +60,28 @@ impl Store {
         }
         // A line that a kill cut short is just a run to do again.
         let lines = bytes.split(|&byte| byte == b'\n').filter_map(|line| serde_json::from_slice::<Line>(line).ok());
-        let build = this_build();
-        let runs = lines.filter(|line| line.build == build && !fresh).map(|line| (line.key, line.run)).collect();
-        Ok(Self { file, path, build, runs })
+        let mut store = Self { file, path, build: this_build(), runs: HashMap::new() };
+        lines.for_each(|line| store.apply(line));
+        Ok(store)
+    }
+
+    fn apply(&mut self, line: Line) {
+        if line.build == self.build {
+            self.runs.insert(line.key, line.run);
+        }
     }
 
     pub fn get(&self, key: &str) -> Option<&Run> {
-        self.runs.get(key)
+        self.runs.get(key)?.as_ref()
     }
 
-    pub fn add(&mut self, key: String, run: Run) -> Result<(), BenchError> {
+    /// Stores a run, or that it must be done again.
+    pub fn set(&mut self, key: String, run: Option<Run>) -> Result<(), BenchError> {
         let line = Line { build: self.build.clone(), key, run };
         let text = serde_json::to_string(&line).map_err(io::Error::from);
         text.and_then(|text| self.file.write_all((text + "\n").as_bytes()))
             .map_err(|error| trouble(&self.path, &error))?;
-        self.runs.insert(line.key, line.run);
+        self.apply(line);
         Ok(())
     }
 }

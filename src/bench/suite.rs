@@ -12,7 +12,7 @@ use crate::config::field::Field;
 use crate::config::shape::{Key, Shape, canonical, key, words};
 use crate::config::source::Source;
 use crate::strategy::Name;
-use crate::text::{read_limited, suggestion};
+use crate::text::suggestion;
 
 const MAX_SUITE_MB: u64 = 1;
 const MAX_SEEDS: u64 = 10_000;
@@ -44,7 +44,7 @@ const PROBLEM_KEYS: &[Key] = &[
     key("crashes", Shape::Number, ""),
     key("log", Shape::Boolean, ""),
     key("gradient", Shape::Boolean, ""),
-    key("cheap", Shape::Word(|| vec!["fidelity", "misleading", "precision", "folds"]), ""),
+    key("cheap", Shape::Word(|| vec!["fidelity", "biased", "misleading", "precision", "folds"]), ""),
     key("length", Shape::Number, ""),
 ];
 /// Keys that fit anywhere.
@@ -150,14 +150,7 @@ pub(super) fn check_named(name: &str, entries: &[Entry], path: &str) -> Result<(
 
 impl Suite {
     pub fn load(path: &Path) -> Result<Self, BenchError> {
-        let name = path.display().to_string();
-        let read = read_limited(path, MAX_SUITE_MB)
-            .map_err(|error| BenchError::Input(format!("cannot read the suite {name}: {error}")))?;
-        let source = Source { name, text: read.text };
-        let typed = source.parse().map_err(BenchError::Input)?;
-        if read.guessed && !typed.to_string().is_ascii() {
-            return Err(BenchError::Input(format!("{} is not Unicode; save it as UTF-8", source.name)));
-        }
+        let (source, typed) = Source::load(path, "suite", MAX_SUITE_MB).map_err(BenchError::Input)?;
         let folder =
             std::path::absolute(path).ok().and_then(|path| Some(path.parent()?.to_owned())).unwrap_or_default();
         Self::read(typed, source.clone(), folder).map_err(|fault| BenchError::Input(source.explain(&fault)))
@@ -200,8 +193,8 @@ impl Suite {
             [(problems, &mut self.problems, "--problem"), (strategies, &mut self.strategies, "--strategy")]
         {
             for name in names {
-                let on_command_line = Source { name: "on the command line".into(), text: String::new() };
-                check_named(name, entries, flag).map_err(|fault| BenchError::Input(on_command_line.explain(&fault)))?;
+                check_named(name, entries, flag)
+                    .map_err(|fault| BenchError::Input(Source::command_line().explain(&fault)))?;
             }
             entries.retain(|entry| names.is_empty() || names.contains(&entry.name));
         }

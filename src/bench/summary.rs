@@ -6,6 +6,7 @@ use super::expect::Verdict;
 use super::measure::Run;
 use super::plan::{Cell, Subject};
 use super::suite::Suite;
+use crate::math::order::median;
 
 /// Regrets below this are all as good as each other.
 pub(super) const FLOOR: f64 = 1e-8;
@@ -82,10 +83,6 @@ fn quantile(values: impl Iterator<Item = f64>, share: f64) -> Option<f64> {
     let place = share * values.len().checked_sub(1)? as f64;
     let (low, high) = (values[place.floor() as usize], values[place.ceil() as usize]);
     Some(if low == high { low } else { low + place.fract() * (high - low) })
-}
-
-fn median(values: impl Iterator<Item = f64>) -> Option<f64> {
-    quantile(values, 0.5)
 }
 
 fn mean(values: impl Iterator<Item = f64>) -> Option<f64> {

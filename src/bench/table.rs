@@ -1,9 +1,9 @@
-//! A summary as text for a terminal, and as CSV.
+//! A summary as text for a terminal.
 
 use std::fmt::Write;
 
 use super::summary::{Comparison, Outcome, Summary};
-use crate::text::{count, printable, rounded};
+use crate::text::{columns, count, printable, rounded};
 
 fn figure(value: f64) -> String {
     match value.abs() {
@@ -53,16 +53,11 @@ fn entries(outcome: &Outcome, baseline: &str) -> Vec<(String, Option<String>)> {
 
 /// Writes rows under their headings, leaving out the columns that are empty.
 fn write_rows(text: &mut String, rows: &[Vec<(String, Option<String>)>]) {
-    let mut lines = vec![String::new(); rows.len() + 1];
-    for (index, (heading, _)) in rows.first().into_iter().flatten().enumerate() {
-        let entries: Vec<Option<&str>> = rows.iter().map(|row| row[index].1.as_deref()).collect();
-        let Some(widest) = entries.iter().flatten().map(|entry| entry.chars().count()).max() else { continue };
-        let width = widest.max(heading.chars().count());
-        for (line, entry) in lines.iter_mut().zip([Some(heading.as_str())].iter().chain(&entries)) {
-            let _ = write!(line, "  {:width$}", entry.unwrap_or(""));
-        }
-    }
-    lines.iter().for_each(|line| text.extend([line.trim_end(), "\n"]));
+    let Some(first) = rows.first() else { return };
+    let filled: Vec<usize> = (0..first.len()).filter(|&at| rows.iter().any(|row| row[at].1.is_some())).collect();
+    let mut lines = vec![filled.iter().map(|&at| first[at].0.clone()).collect()];
+    lines.extend(rows.iter().map(|row| filled.iter().map(|&at| row[at].1.clone().unwrap_or_default()).collect()));
+    let _ = writeln!(text, "{}", columns(&lines));
 }
 
 pub(crate) fn table(summary: &Summary) -> String {
@@ -72,7 +67,8 @@ pub(crate) fn table(summary: &Summary) -> String {
         write_rows(&mut text, &outcomes.iter().map(|outcome| entries(outcome, &summary.baseline)).collect::<Vec<_>>());
         text.push('\n');
     }
-    if summary.problems().count() > 1 && summary.results.iter().any(|outcome| outcome.against_baseline.is_some()) {
+    let compared = || summary.results.iter().filter(|outcome| outcome.against_baseline.is_some());
+    if summary.problems().count() > 1 && compared().next().is_some() {
         let row = |strategy: &str| {
             let lead = versus(&summary.overall(strategy, &summary.baseline));
             vec![
@@ -80,11 +76,9 @@ pub(crate) fn table(summary: &Summary) -> String {
                 (format!("lead on {}", printable(&summary.baseline)), Some(lead)),
             ]
         };
+        let has_met_baseline = |strategy: &&str| compared().any(|outcome| outcome.strategy == *strategy);
         text += "all problems\n";
-        write_rows(
-            &mut text,
-            &summary.strategies().into_iter().filter(|name| *name != summary.baseline).map(row).collect::<Vec<_>>(),
-        );
+        write_rows(&mut text, &summary.strategies().into_iter().filter(has_met_baseline).map(row).collect::<Vec<_>>());
         text.push('\n');
     }
     let seeds = count(summary.seeds.len(), "seed");
@@ -93,41 +87,4 @@ pub(crate) fn table(summary: &Summary) -> String {
         let _ = writeln!(text, "{} {}", if verdict.met { "met:   " } else { "MISSED:" }, printable(&verdict.finding));
     }
     text
-}
-
-/// One row for each run and stated budget; `budget` is empty for the end of the run.
-pub(crate) fn csv(summary: &Summary) -> Result<Vec<u8>, csv::Error> {
-    // A spreadsheet would take a name that starts with one of these signs for a formula.
-    let inert =
-        |name: &str| if name.starts_with(['=', '+', '-', '@', '\t', '\r']) { format!("'{name}") } else { name.into() };
-    let mut writer = csv::Writer::from_writer(Vec::new());
-    writer.write_record([
-        "problem",
-        "strategy",
-        "seed",
-        "budget",
-        "regret",
-        "trials",
-        "cost",
-        "stopped",
-        "suggest_seconds",
-    ])?;
-    for outcome in &summary.results {
-        for (run, spread) in outcome.runs.iter().flat_map(|run| outcome.regret.iter().map(move |spread| (run, spread)))
-        {
-            let regret = Some(run.regret_at(spread.at.unwrap_or(f64::INFINITY))).filter(|regret| regret.is_finite());
-            let names = (inert(&outcome.problem), inert(&outcome.strategy));
-            writer.serialize((
-                names,
-                run.seed,
-                spread.at,
-                regret,
-                run.trials,
-                run.cost,
-                &run.stopped,
-                run.suggest_seconds,
-            ))?;
-        }
-    }
-    writer.into_inner().map_err(|error| error.into_error().into())
 }

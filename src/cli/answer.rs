@@ -5,11 +5,11 @@ use std::process::ExitCode;
 use serde_json::{Value as Json, json};
 
 use super::FAILED;
-use super::output::{error_line, print, print_json, say, table};
+use super::output::{error_line, print, print_json, say};
 use crate::report::words::{BELOW_TARGET, deciding_outputs, interval, no_answer, objective_values, value_text};
 use crate::strategy::{Prediction, Recommendation};
 use crate::study::Study;
-use crate::text::{count, rounded, shortened};
+use crate::text::{columns, count, rounded, shortened};
 use crate::trial::Trial;
 
 pub(super) fn prediction_json(prediction: &Prediction) -> Json {
@@ -78,12 +78,11 @@ pub(super) fn text(study: &Study, recommendation: &Recommendation) -> Option<Str
 }
 
 pub(super) fn parameters(trial: &Trial) -> String {
-    table(&trial.parameters.iter().map(|(name, value)| vec![name.clone(), value.to_string()]).collect::<Vec<_>>())
+    columns(&trial.parameters.iter().map(|(name, value)| vec![name.clone(), value.to_string()]).collect::<Vec<_>>())
 }
 
 fn front(study: &Study, members: &[usize]) -> String {
-    let names: Vec<&String> =
-        study.config.space.parameters().iter().flat_map(|parameter| parameter.passed_names()).collect();
+    let names: Vec<&String> = study.config.space.passed().map(|(name, _)| name).collect();
     let objectives =
         study.config.goal.objectives.iter().map(|objective| shortened(objective.expr.text(), 24).into_owned());
     let mut rows =
@@ -94,7 +93,7 @@ fn front(study: &Study, members: &[usize]) -> String {
             names.iter().map(|&name| trial.parameters.get(name).map_or("-".into(), |value| value_text(value, 4)));
         rows.push([trial.id.to_string()].into_iter().chain(values).chain(parameters).collect());
     }
-    table(&rows)
+    columns(&rows)
 }
 
 /// Prints the answer, or says why there is none.

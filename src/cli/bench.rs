@@ -19,10 +19,6 @@ use crate::bench::{BenchError, Suite, chart, count_runs, csv, run_suite, table};
 Finished runs are kept in SUITE.bench/, so a suite that was stopped goes on where it was. That folder
 also gets results.json, results.csv and convergence.svg. The exit status is 1 if an [[expect]] is missed.
 
-Examples:
-  bopt bench benchmarks/classic.toml
-  bopt bench suite.toml --problem branin --seeds 3
-
 A suite:
   seeds = 10
   [problems.branin]

@@ -1,20 +1,15 @@
-//! `bopt best` and `bopt predict`.
+//! `bopt best`.
 
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use anyhow::{Context, Result};
-use serde_json::json;
+use anyhow::Result;
 
-use super::answer::{self, prediction_json};
-use super::output::{note, print, print_exact, print_json};
-use super::wrong_call;
-use crate::history::cell::{self, Decimal};
-use crate::report::words::interval;
+use super::answer;
+use super::output::print_exact;
 use crate::runner::flag;
-use crate::space::Role;
 use crate::study::{Study, folder_of};
-use crate::text::{shell_words, suggestion};
+use crate::text::shell_words;
 
 /// Show the recommended trial, or the Pareto front
 #[derive(clap::Args)]
@@ -23,7 +18,7 @@ Examples:
   bopt best config.toml
   bopt best config.toml --json | jq .parameters
   eval \"./my_sim $(bopt best config.toml --args)\"")]
-pub(super) struct BestArgs {
+pub(super) struct Args {
     /// The study's folder, config or history.json
     study: PathBuf,
     /// Print its parameters as shell-quoted flags
@@ -34,24 +29,7 @@ pub(super) struct BestArgs {
     json: bool,
 }
 
-/// Show what the model expects at a point, with a 95% interval
-#[derive(clap::Args)]
-#[command(after_help = "\
-Examples:
-  bopt predict config.toml temperature=60
-  bopt predict config.toml temperature=60 solver=cg --json")]
-pub(super) struct PredictArgs {
-    /// The study's folder, config or history.json
-    study: PathBuf,
-    /// Parameters left out take the best trial's values
-    #[arg(value_name = "NAME=VALUE")]
-    values: Vec<String>,
-    /// Print the result as JSON
-    #[arg(long)]
-    json: bool,
-}
-
-pub(super) fn best(args: BestArgs) -> Result<ExitCode> {
+pub(super) fn run(args: Args) -> Result<ExitCode> {
     let mut study = Study::view(&folder_of(&args.study))?;
     let recommendation = study.recommend();
     let Some(best) = recommendation.best.filter(|_| args.args) else {
@@ -59,67 +37,12 @@ pub(super) fn best(args: BestArgs) -> Result<ExitCode> {
     };
     let values = &study.trials()[best].parameters;
     let values = study.config.space.complete(values).unwrap_or_else(|_| values.clone());
-    let mut words = Vec::new();
-    for parameter in study.config.space.parameters() {
-        let passed = parameter.passed_names().iter().filter_map(|name| values.get_key_value(name));
-        words.extend(passed.flat_map(|(name, value)| flag(name, parameter.flag.as_deref(), value)));
-    }
+    let passed = study
+        .config
+        .space
+        .passed()
+        .filter_map(|(name, parameter)| Some(flag(name, parameter.flag.as_deref(), values.get(name)?)));
+    let words: Vec<String> = passed.flatten().collect();
     print_exact(&shell_words(&words))?;
-    Ok(ExitCode::SUCCESS)
-}
-
-pub(super) fn predict(args: PredictArgs) -> Result<ExitCode> {
-    let mut study = Study::view(&folder_of(&args.study))?;
-    let recommendation = study.recommend();
-    let space = &study.config.space;
-    let base = recommendation.best.or(recommendation.nearest);
-    let mut at = base.map(|index| study.trials()[index].parameters.clone()).unwrap_or_default();
-    for parameter in space.parameters() {
-        if let Role::Fidelity { target } = &parameter.role {
-            at.insert(parameter.name.clone(), target.clone());
-        }
-    }
-    let mut named = Vec::new();
-    for assignment in &args.values {
-        let (name, text) =
-            assignment.split_once('=').ok_or_else(|| wrong_call(format!("write `{assignment}` as NAME=VALUE")))?;
-        let names = space.parameters().iter().flat_map(|parameter| parameter.passed_names()).map(String::as_str);
-        let parameter =
-            space.parameters().iter().find(|parameter| parameter.passed_names().iter().any(|own| own == name));
-        let parameter =
-            parameter.ok_or_else(|| wrong_call(format!("`{name}` is not a parameter; {}", suggestion(name, names))))?;
-        let value =
-            cell::value(&parameter.kind, text, Decimal::Point).map_err(|why| wrong_call(format!("{name}: {why}")))?;
-        at.insert(name.into(), value.clone());
-        named.push((name, value));
-    }
-    let at =
-        space.complete(&at).map_err(|name| wrong_call(format!("`{name}` needs a value here; add {name}=VALUE")))?;
-    if let Some((name, _)) = named.iter().find(|(name, value)| at.get(*name) != Some(value)) {
-        return Err(wrong_call(format!("`{name}` cannot be set here: it is inactive, or computed from the others")));
-    }
-    match space.locate(&at) {
-        None => {
-            return Err(wrong_call("these values have no place in the space; check constants, log scales and shares"));
-        }
-        Some((_, false)) => note("this point is outside the space, so the model is guessing"),
-        Some(_) => {}
-    }
-    let predictions = study
-        .searcher
-        .predict(&study.document.trials, &at)
-        .context("there are too few results for a model; run more trials")?;
-    if args.json {
-        let mut object = predictions.first().map(prediction_json).unwrap_or_default();
-        object["parameters"] = json!(at);
-        if predictions.len() > 1 {
-            object["objectives"] = predictions.iter().map(prediction_json).collect();
-        }
-        print_json(&object)?;
-    } else {
-        for (objective, prediction) in study.config.goal.objectives.iter().zip(&predictions) {
-            print(&format!("{} = {}", objective.expr, interval(prediction)))?;
-        }
-    }
     Ok(ExitCode::SUCCESS)
 }

@@ -12,7 +12,7 @@ use crate::config::Config;
 use crate::history::Hold;
 use crate::report::words::objective_values;
 use crate::study::{Study, folder_of, is_config};
-use crate::text::count;
+use crate::text::{count, typed_number};
 
 /// Choose points for experiments that you run yourself
 #[derive(clap::Args)]
@@ -115,11 +115,11 @@ fn outputs(study: &Study, words: &[String]) -> Result<Vec<(String, f64)>> {
     for word in words {
         let unnamed = || wrong_call("the objective is computed from outputs, so name each one, as NAME=VALUE");
         let (name, text) = word.rsplit_once('=').or(bare.zip(Some(word.as_str()))).ok_or_else(unnamed)?;
-        let not_a_number = |_| wrong_call(format!("`{text}` is not a number; write it as in 0.5 or -1.2e-3"));
+        let not_a_number = || wrong_call(format!("`{text}` is not a number; write it as in 0.5 or -1.2e-3"));
         if outputs.iter().any(|(given, _)| given == name) {
             return Err(wrong_call(format!("`{name}` is given twice; name each output once, as NAME=VALUE")));
         }
-        outputs.push((name.into(), text.trim().replace('−', "-").parse().map_err(not_a_number)?));
+        outputs.push((name.into(), typed_number(text).ok_or_else(not_a_number)?));
     }
     Ok(outputs)
 }

@@ -7,12 +7,12 @@ use anyhow::{Context, Result};
 use serde_json::json;
 
 use super::FAILED;
-use super::output::{error_line, note, print, print_json, say, table};
+use super::output::{error_line, note, print, print_json, say};
 use crate::config::Config;
 use crate::report::words::objective_values;
 use crate::runner::{Program, Runner, last_lines, placeholder};
 use crate::study::{Launch, Study, missing_output_hint, try_once};
-use crate::text::{count, nearest, shell_words};
+use crate::text::{columns, count, nearest, shell_words};
 use crate::trial::State;
 
 /// Validate a config, and try its command once; stores nothing
@@ -88,7 +88,7 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
             .iter()
             .map(|(name, value)| vec![name.clone(), json!(value).to_string(), source(name)])
             .collect();
-        print(&format!("\nOne trial:\n{}\n\nOutputs:\n{}\n", table(&rows), table(&outputs)))?;
+        print(&format!("\nOne trial:\n{}\n\nOutputs:\n{}\n", columns(&rows), columns(&outputs)))?;
         if let Some(score) = study.score(&trial) {
             print(&format!(
                 "Result: {}{}",

@@ -7,13 +7,13 @@ use anyhow::{Result, bail};
 use clap::{Args as _, FromArgMatches};
 use serde_json::json;
 
-use super::output::{print, print_exact, print_json, table};
+use super::output::{print, print_exact, print_json};
 use super::wrong_call;
 use crate::bench::function::{CATALOGUE, Function, Options};
 use crate::expr::Value;
 use crate::math::random::Stream;
 use crate::space::Parameters;
-use crate::text::{rounded, suggestion};
+use crate::text::{columns, rounded, suggestion, typed_number};
 
 /// A day, in seconds.
 const LONGEST_DELAY: f64 = 86_400.0;
@@ -128,7 +128,7 @@ fn parameters(function: &Function, words: &[String]) -> Result<Parameters, Strin
         if !names.contains(&name) {
             return Err(format!("there is no parameter `{name}`; {}", suggestion(name, names.iter().copied())));
         }
-        let number = text.trim().parse().ok().filter(|number: &f64| number.is_finite());
+        let number = typed_number(text).filter(|number: &f64| number.is_finite());
         parameters.insert(name.into(), number.map_or_else(|| Value::Text(text.into()), Value::Real));
     }
     Ok(parameters)
@@ -153,6 +153,6 @@ fn list(as_json: bool) -> Result<ExitCode> {
         (entry["name"], entry["about"]) = (definition.name.into(), definition.about.into());
         entries.push(entry);
     }
-    if as_json { print_json(&entries.into()) } else { print(&table(&rows)) }?;
+    if as_json { print_json(&entries.into()) } else { print(&columns(&rows)) }?;
     Ok(ExitCode::SUCCESS)
 }

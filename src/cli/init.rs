@@ -9,7 +9,7 @@ use anyhow::{Context, Result};
 
 use super::output::say;
 use super::wrong_call;
-use crate::text::shell_words;
+use crate::text::shell_path;
 
 /// Write a short config that runs as it is
 #[derive(clap::Args)]
@@ -24,7 +24,7 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args) -> Result<ExitCode> {
-    let name = shell_words(&[args.file.to_string_lossy()]);
+    let name = shell_path(&args.file);
     let mut file = File::create_new(&args.file).map_err(|error| match error.kind() {
         ErrorKind::AlreadyExists => wrong_call(format!("{name} exists, and is left as it is; give another name")),
         _ => wrong_call(format!("cannot write {name}: {error}")),

@@ -9,6 +9,7 @@ mod function;
 mod init;
 mod manual;
 mod output;
+mod predict;
 mod progress;
 mod report;
 mod run;
@@ -21,7 +22,7 @@ use clap::error::{ContextKind, ContextValue, ErrorKind};
 use clap::{Parser, Subcommand};
 
 use crate::config::ConfigError;
-use crate::study::Error;
+use crate::study::{Error, Study};
 use output::{error_line, note};
 
 /// There is no usable result, or something failed while running.
@@ -60,8 +61,8 @@ enum Command {
     Init(init::Args),
     Check(check::Args),
     Status(status::Args),
-    Best(best::BestArgs),
-    Predict(best::PredictArgs),
+    Best(best::Args),
+    Predict(predict::Args),
     Ask(by_hand::AskArgs),
     Tell(by_hand::TellArgs),
     Import(transfer::ImportArgs),
@@ -82,8 +83,8 @@ pub fn main() -> ExitCode {
         Command::Init(args) => init::run(args),
         Command::Check(args) => check::run(args),
         Command::Status(args) => status::run(args),
-        Command::Best(args) => best::best(args),
-        Command::Predict(args) => best::predict(args),
+        Command::Best(args) => best::run(args),
+        Command::Predict(args) => predict::run(args),
         Command::Ask(args) => by_hand::ask(args),
         Command::Tell(args) => by_hand::tell(args),
         Command::Import(args) => transfer::import(args),
@@ -126,6 +127,6 @@ fn wrong_call(message: impl Into<String>) -> anyhow::Error {
     Error::Input(message.into()).into()
 }
 
-fn show_notes(study: &mut crate::Study) {
+fn show_notes(study: &mut Study) {
     study.notes.drain(..).for_each(|text| note(&text));
 }

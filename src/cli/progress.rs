@@ -6,8 +6,7 @@ use std::time::Duration;
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::output::{note, say};
-use crate::report::words::objective_values;
-use crate::report::words::value_text;
+use crate::report::words::{objective_values, value_text};
 use crate::study::{Study, Tally, Update};
 use crate::text::{duration, printable, rounded, shortened};
 use crate::trial::{State, Trial};

@@ -13,7 +13,7 @@ use crate::history::{Hold, trial_folder};
 use crate::report::words;
 use crate::runner::{Program, last_lines};
 use crate::study::{self, Launch, Study, missing_output_hint};
-use crate::text::{count, shell_words};
+use crate::text::{count, shell_path};
 use crate::trial::State;
 
 /// Start a study, or continue it if its folder exists
@@ -137,7 +137,7 @@ fn drive(mut study: Study, program: Program, common: &Common) -> Result<ExitCode
     drop(display);
     let outcome = outcome?;
 
-    let name = shell_words(&[study.folder().to_string_lossy()]);
+    let name = shell_path(study.folder());
     let resume = format!("bopt resume {name}{}", if common.local { " --local" } else { "" });
     let recommendation = study.recommend();
     if let Some(signal) = outcome.signal {

@@ -7,11 +7,11 @@ use anyhow::Result;
 use serde_json::json;
 
 use super::answer;
-use super::output::{print, print_json, table};
+use super::output::{print, print_json};
 use crate::history::is_running;
 use crate::report::{Findings, words};
 use crate::study::{Study, folder_of};
-use crate::text::rounded;
+use crate::text::{columns, rounded};
 use crate::trial::State;
 
 /// Show progress, the best so far, and failures; safe during a run
@@ -66,12 +66,12 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
         let row = |(reason, ids): (&&str, &Vec<u64>)| {
             vec![format!("{} ×", ids.len()), reason.to_string(), format!("last in trial {}", ids[ids.len() - 1])]
         };
-        parts.push(format!("Failures:\n{}", table(&failures.iter().take(10).map(row).collect::<Vec<_>>())));
+        parts.push(format!("Failures:\n{}", columns(&failures.iter().take(10).map(row).collect::<Vec<_>>())));
     }
     if !pending.is_empty() {
         let rows: Vec<_> =
             pending.iter().map(|trial| vec![trial.id.to_string(), json!(trial.parameters).to_string()]).collect();
-        parts.push(format!("Waiting for `bopt tell`:\n{}", table(&rows)));
+        parts.push(format!("Waiting for `bopt tell`:\n{}", columns(&rows)));
     }
     parts.push([vec![findings.verdict()], findings.advice()].concat().join("\n"));
     print(&parts.join("\n\n"))?;
@@ -89,9 +89,9 @@ fn convergence(best: &[Option<f64>]) -> Option<String> {
     }
     let is_log = low > 0.0 && high > 100.0 * low;
     let scaled = |value: f64| if is_log { value.ln() } else { value };
-    let columns = COLUMNS.min(2 * best.len());
+    let width = COLUMNS.min(2 * best.len());
     let eighths = |column: usize| {
-        let value = best[column * (best.len() - 1) / (columns - 1)]?;
+        let value = best[column * (best.len() - 1) / (width - 1)]?;
         Some(
             1 + ((scaled(value) - scaled(low)) / (scaled(high) - scaled(low)) * (8 * ROWS - 1) as f64).round() as usize,
         )
@@ -99,13 +99,13 @@ fn convergence(best: &[Option<f64>]) -> Option<String> {
     let row = |row: usize| {
         let block = |column| " ▁▂▃▄▅▆▇█".chars().nth(eighths(column).unwrap_or(0).saturating_sub(8 * row).min(8));
         let label = [(0, low), (ROWS - 1, high)].iter().find(|(at, _)| *at == row).map(|(_, value)| rounded(*value, 4));
-        vec![label.unwrap_or_default(), (0..columns).filter_map(block).collect()]
+        vec![label.unwrap_or_default(), (0..width).filter_map(block).collect()]
     };
     let scale = if is_log { ", on a log scale" } else { "" };
     Some(format!(
         "Best so far, trials 1 to {}{scale}:\n{}",
         best.len(),
-        table(&(0..ROWS).rev().map(row).collect::<Vec<_>>())
+        columns(&(0..ROWS).rev().map(row).collect::<Vec<_>>())
     ))
 }
 
@@ -115,5 +115,5 @@ fn importances(findings: &Findings) -> Option<String> {
         vec![importance.name.clone(), format!("{:3.0}%", 100.0 * importance.total), bar]
     });
     let doubt = if findings.is_model_trusted() { "" } else { " (a guess: the model fits poorly so far)" };
-    (findings.importances.len() > 1).then(|| format!("Importance{doubt}:\n{}", table(&rows.collect::<Vec<_>>())))
+    (findings.importances.len() > 1).then(|| format!("Importance{doubt}:\n{}", columns(&rows.collect::<Vec<_>>())))
 }

@@ -3,6 +3,7 @@
 mod command;
 pub(crate) mod field;
 mod goal;
+mod overrides;
 mod parameters;
 mod program;
 mod rules;
@@ -18,10 +19,10 @@ use serde_json::{Value as Json, json};
 use crate::runner::Program;
 use crate::space::{Culprit, Space};
 use crate::strategy::{Budget, Problem, Searcher, Settings};
-use crate::text::read_limited;
 use crate::trial::Goal;
 pub(crate) use command::{Schedule, Timeout};
 use field::Field;
+pub(crate) use overrides::{Override, parse_override};
 pub(crate) use rules::{Prune, PruneRule, Stop};
 use shape::{Key, Shape, key};
 use source::Source;
@@ -77,9 +78,6 @@ impl Fault {
 #[error("{0}")]
 pub struct ConfigError(String);
 
-/// A value that replaces the config's own at a dotted key.
-pub(crate) type Override = (String, Json);
-
 /// A validated description of a study.
 #[derive(Clone, Debug)]
 pub struct Config {
@@ -112,30 +110,20 @@ impl Config {
     }
 
     pub(crate) fn load_with(path: &Path, overrides: &[Override]) -> Result<Config, ConfigError> {
-        let name = path.display().to_string();
-        let read = read_limited(path, MAX_CONFIG_MB)
-            .map_err(|error| ConfigError(format!("cannot read the config {name}: {error}")))?;
-        let source = Source { name, text: read.text };
-        let json = source.parse().map_err(ConfigError)?;
-        if read.guessed && !json.to_string().is_ascii() {
-            return Err(ConfigError(format!(
-                "{} is not Unicode, so its letters beyond ASCII are in doubt; save it as UTF-8",
-                source.name
-            )));
-        }
+        let (source, json) = Source::load(path, "config", MAX_CONFIG_MB).map_err(ConfigError)?;
         let folder = std::path::absolute(path).ok().and_then(|path| path.parent()?.canonicalize().ok());
         let path = folder.map(|folder| folder.join(path.file_name().unwrap_or_default()));
         Ok(Config { path, ..Config::build(&json, source, overrides)? })
     }
 
     pub(crate) fn stored(json: &Json, overrides: &[Override]) -> Result<Config, ConfigError> {
-        Config::build(json, Source { name: "the stored config".into(), text: String::new() }, overrides)
+        Config::build(json, Source::named("the stored config"), overrides)
     }
 
     pub(crate) fn build(typed: &Json, source: Source, overrides: &[Override]) -> Result<Config, ConfigError> {
         let mut json = Shape::Table(TABLES).normalize(typed, "").map_err(|fault| explain(&source, &[], &fault))?;
         let overridden: Vec<String> = overrides.iter().map(|(key, _)| key.clone()).collect();
-        overrides.iter().for_each(|(key, value)| set(&mut json, key, value));
+        overrides.iter().for_each(|(key, value)| overrides::set(&mut json, key, value));
         let plain = Shape::Table(TABLES).normalize(&json, "");
         let config = plain.and_then(Config::resolve).map_err(|fault| explain(&source, &overridden, &fault))?;
         Ok(Config { source, overridden, ..config })
@@ -197,33 +185,6 @@ impl Config {
 fn explain(source: &Source, overridden: &[String], fault: &Fault) -> ConfigError {
     let on_command_line =
         overridden.iter().any(|key| source::beyond(&fault.key, key).or(source::beyond(key, &fault.key)).is_some());
-    let command_line = Source { name: "on the command line".into(), text: String::new() };
+    let command_line = Source::command_line();
     ConfigError(if on_command_line { &command_line } else { source }.explain(fault))
-}
-
-/// A user's name may hold dots, so the longest key that exists is followed.
-fn set(json: &mut Json, path: &str, value: &Json) {
-    if path.is_empty() {
-        return *json = value.clone();
-    }
-    if !json.is_object() {
-        *json = json!({});
-    }
-    let existing =
-        json.as_object().into_iter().flatten().filter_map(|(key, _)| Some((key.clone(), source::beyond(path, key)?)));
-    let (first, rest) = path.split_once('.').unwrap_or((path, ""));
-    let (key, rest) = existing.min_by_key(|(_, rest)| rest.len()).unwrap_or_else(|| {
-        let respelled = shape::canonical(first);
-        (if json.get(&respelled).is_some() { respelled } else { first.into() }, rest)
-    });
-    set(&mut json[key], rest, value);
-}
-
-/// `TABLE.KEY=VALUE`, where the value is TOML, or else plain text.
-pub(crate) fn parse_override(text: &str) -> Result<Override, String> {
-    let well_formed = |(key, _): &(&str, &str)| key.contains('.') && key.split('.').count() <= 16;
-    let (key, value) =
-        text.split_once('=').filter(well_formed).ok_or("write TABLE.KEY=VALUE, as in stop.target=0.01")?;
-    let parsed = Source { name: String::new(), text: format!("value = {value}") }.parse();
-    Ok((key.trim().into(), parsed.map_or(value.trim().into(), |mut table| table["value"].take())))
 }

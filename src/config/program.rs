@@ -95,8 +95,8 @@ fn refuse_shared_files(program: &Program, root: &Field, workers: usize) -> Resul
     for rule in program.rules.iter().filter(|_| workers > 1) {
         let Source::File(file) = &rule.source else { continue };
         let path = Path::new(file);
-        let is_linked = program.links.iter().filter_map(|link| link.file_name()).any(|link| path.starts_with(link));
-        let in_own_folder = program.in_trial_folder && path.is_relative() && !file.contains("..") && !is_linked;
+        let in_own_folder =
+            program.in_trial_folder && path.is_relative() && !file.contains("..") && !program.is_linked(path);
         if !in_own_folder && !placeholder::names(file.as_bytes()).any(|name| name.starts_with("bopt.")) {
             let remedy = "put {bopt.trial} in its name, or set workdir = \"trial\"";
             return Err(root

@@ -4,7 +4,7 @@
 use serde_json::{Map, Value as Json, json};
 
 use super::Fault;
-use crate::text::suggestion;
+use crate::text::{suggestion, typed_number};
 
 pub(crate) struct Key {
     pub name: &'static str,
@@ -139,9 +139,8 @@ pub(super) fn number(value: &Json) -> Option<Json> {
     match value {
         Json::Number(_) => Some(value.clone()),
         Json::String(text) => {
-            let text = text.trim().replace('−', "-");
-            let real = || text.parse().ok().and_then(serde_json::Number::from_f64);
-            text.parse::<i64>().ok().map(Into::into).or_else(real).map(Json::Number)
+            let real = || typed_number(text).and_then(serde_json::Number::from_f64);
+            typed_number::<i64>(text).map(Into::into).or_else(real).map(Json::Number)
         }
         _ => None,
     }

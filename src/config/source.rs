@@ -1,6 +1,7 @@
 //! A config's text: TOML to JSON, and errors that show their line.
 
 use std::ops::Range;
+use std::path::Path;
 
 use regex::Regex;
 use serde_json::{Map, Value as Json};
@@ -8,7 +9,7 @@ use toml::de::{DeTable, DeValue};
 
 use super::Fault;
 use super::shape::{below, canonical};
-use crate::text::{printable, shortened};
+use crate::text::{printable, read_limited, shortened};
 
 /// Slips that TOML's own messages do not explain, each with the right spelling.
 const SLIPS: [(&str, &str); 10] = [
@@ -33,6 +34,28 @@ pub(crate) struct Source {
 }
 
 impl Source {
+    /// For what has no text to show a line of.
+    pub fn named(name: &str) -> Source {
+        Source { name: name.into(), text: String::new() }
+    }
+
+    pub fn command_line() -> Source {
+        Source::named("on the command line")
+    }
+
+    /// A TOML file and what it holds. An error is a whole message, which calls the file `noun`.
+    pub fn load(path: &Path, noun: &str, megabytes: u64) -> Result<(Source, Json), String> {
+        let name = path.display().to_string();
+        let read = read_limited(path, megabytes).map_err(|error| format!("cannot read the {noun} {name}: {error}"))?;
+        let source = Source { name, text: read.text };
+        let json = source.parse()?;
+        if read.guessed && !json.to_string().is_ascii() {
+            let name = source.name;
+            return Err(format!("{name} is not Unicode, so its letters beyond ASCII are in doubt; save it as UTF-8"));
+        }
+        Ok((source, json))
+    }
+
     /// An error is a whole message, with its line.
     pub fn parse(&self) -> Result<Json, String> {
         let table = DeTable::parse(&self.text).map_err(|error| {

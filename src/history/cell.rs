@@ -6,7 +6,7 @@ use regex::Regex;
 
 use crate::expr::Value;
 use crate::space::Kind;
-use crate::text::{folded, shortened, suggestion};
+use crate::text::{folded, shortened, suggestion, typed_number};
 
 /// The sign between a number's whole part and its fraction.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -15,13 +15,12 @@ pub(crate) enum Decimal {
     Comma,
 }
 
-/// The number that `text` is, which may be NaN or infinite. Thousands may be grouped by the other sign.
+/// The number in a spreadsheet's cell, which may be NaN or infinite. Thousands may be grouped by the other sign.
 pub(crate) fn number(text: &str, decimal: Decimal) -> Option<f64> {
     static GROUPED: LazyLock<Regex> = LazyLock::new(|| {
         Regex::new(r"^[-+]?[1-9][0-9]{0,2}([,' \u{a0}\u{202f}’][0-9]{3})+(\.[0-9]*)?$").expect("the pattern is valid")
     });
-    let text = text.trim();
-    if let Some(x) = text.parse().ok().filter(|_| decimal == Decimal::Point) {
+    if let Some(x) = typed_number(text).filter(|_| decimal == Decimal::Point) {
         return Some(x);
     }
     let respell = |c: char| match (c, decimal) {
@@ -31,7 +30,7 @@ pub(crate) fn number(text: &str, decimal: Decimal) -> Option<f64> {
         ('D' | 'd', _) => 'e',
         _ => c,
     };
-    let mut text: String = text.chars().map(respell).collect();
+    let mut text: String = text.trim().chars().map(respell).collect();
     if GROUPED.is_match(&text) {
         text.retain(|c| c.is_ascii_digit() || "+-.".contains(c));
     }

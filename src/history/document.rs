@@ -126,7 +126,14 @@ impl Document {
         }
     }
 
-    pub(super) fn apply(&mut self, entry: Entry) -> Result<(), String> {
+    /// Applies an entry that this process has made.
+    pub fn record(&mut self, mut entry: Entry) {
+        entry.entry = self.entries + 1;
+        let applied = self.apply(entry);
+        debug_assert_eq!(applied, Ok(()));
+    }
+
+    fn apply(&mut self, entry: Entry) -> Result<(), String> {
         if entry.entry - 1 != self.entries {
             return Err(format!("entry {} follows entry {}", entry.entry, self.entries));
         }

@@ -6,14 +6,8 @@ use indexmap::IndexSet;
 
 use crate::expr::Value;
 use crate::space::Space;
+use crate::text::as_cell;
 use crate::trial::{Goal, State, Trial};
-
-/// A spreadsheet would run text that starts with one of these. An apostrophe in front keeps it text.
-pub(super) const FORMULA_STARTS: [char; 7] = ['=', '+', '-', '@', '\t', '\r', '\''];
-
-fn as_text(text: &str) -> String {
-    if text.starts_with(FORMULA_STARTS) { format!("'{text}") } else { text.into() }
-}
 
 /// `front` holds the indices of the Pareto front, where there are several objectives.
 pub(crate) fn csv(
@@ -23,7 +17,7 @@ pub(crate) fn csv(
     goal: &Goal,
     front: Option<&[usize]>,
 ) -> io::Result<()> {
-    let declared = space.parameters().iter().flat_map(|parameter| parameter.passed_names());
+    let declared = space.passed().map(|(name, _)| name);
     let parameters: IndexSet<&String> =
         declared.chain(trials.iter().flat_map(|trial| trial.parameters.keys())).collect();
     let outputs: IndexSet<&String> = trials.iter().flat_map(|trial| trial.outputs.keys()).collect();
@@ -37,9 +31,9 @@ pub(crate) fn csv(
         .collect();
 
     let mut header = vec![own("id"), own("state")];
-    header.extend(parameters.iter().map(|name| as_text(name)));
+    header.extend(parameters.iter().map(|name| as_cell(name)));
     header.extend(
-        outputs.iter().map(|&name| if parameters.contains(name) { format!("outputs.{name}") } else { as_text(name) }),
+        outputs.iter().map(|&name| if parameters.contains(name) { format!("outputs.{name}") } else { as_cell(name) }),
     );
     header.extend(computed.iter().map(|(index, _)| format!("bopt.objective{}", index + 1)));
     header.extend(front.map(|_| own("front")));
@@ -48,7 +42,7 @@ pub(crate) fn csv(
     let mut writer = csv::Writer::from_writer(out);
     writer.write_record(&header)?;
     for (index, trial) in trials.iter().enumerate() {
-        let cell = |value: &Value| value.as_str().map_or_else(|| value.to_string(), as_text);
+        let cell = |value: &Value| value.as_str().map_or_else(|| value.to_string(), as_cell);
         let number = |x: Option<f64>| x.map(|x| Value::Real(x).to_string()).unwrap_or_default();
         let score = goal.score(&trial.parameters, &trial.outputs).ok().filter(|_| trial.state == State::Done);
         let mut row = vec![trial.id.to_string(), trial.state.to_string()];
@@ -60,7 +54,7 @@ pub(crate) fn csv(
                 .map(|(index, objective)| number(score.as_ref().map(|score| objective.flip(score.losses[*index])))),
         );
         row.extend(front.map(|front| front.contains(&index).to_string()));
-        row.extend([as_text(&trial.source), as_text(trial.reason.as_deref().unwrap_or_default())]);
+        row.extend([as_cell(&trial.source), as_cell(trial.reason.as_deref().unwrap_or_default())]);
         writer.write_record(&row)?;
     }
     writer.flush()

@@ -95,15 +95,6 @@ impl Store {
     }
 }
 
-impl Document {
-    /// Applies an entry that this process has made.
-    pub fn record(&mut self, mut entry: Entry) {
-        entry.entry = self.entries + 1;
-        let applied = self.apply(entry);
-        debug_assert_eq!(applied, Ok(()));
-    }
-}
-
 pub(crate) fn trial_folder(study: &Path, id: u64) -> PathBuf {
     study.join(format!("trials/{id:04}"))
 }

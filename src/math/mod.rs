@@ -1,7 +1,6 @@
 //! Numerical building blocks that know nothing of studies.
 
 mod backend;
-pub(crate) mod global;
 pub(crate) mod linalg;
 pub(crate) mod minimize;
 pub(crate) mod normal;

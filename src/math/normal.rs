@@ -6,6 +6,14 @@ use std::f64::consts::FRAC_1_SQRT_2;
 pub(crate) const LOG_ROOT_TAU: f64 = 0.918_938_533_204_672_7;
 /// Below this the direct formulas cancel or underflow, and the continued fraction is quick.
 const TAIL: f64 = -6.0;
+/// The five-point Gauss-Hermite rule for a standard normal: nodes and weights.
+pub(crate) const HERMITE: [(f64, f64); 5] = [
+    (-2.856_970_013_872_806, 0.011_257_411_327_721),
+    (-1.355_626_179_974_266, 0.222_075_922_005_613),
+    (0.0, 0.533_333_333_333_333),
+    (1.355_626_179_974_266, 0.222_075_922_005_613),
+    (2.856_970_013_872_806, 0.011_257_411_327_721),
+];
 
 pub(crate) fn log_pdf(z: f64) -> f64 {
     -0.5 * z * z - LOG_ROOT_TAU

@@ -1,5 +1,6 @@
 //! Seeded random streams that are the same in every release.
 
+use ndarray::Array2;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
@@ -89,6 +90,19 @@ pub(crate) fn sobol(index: u64, dimensions: usize, seed: u64) -> Vec<f64> {
             f64::from(sample) + HALF_CELL
         })
         .collect()
+}
+
+/// Standard normal draws, a row each, in opposite pairs so that their mean is exact.
+pub(crate) fn antithetic(count: usize, width: usize, stream: &mut Stream) -> Array2<f64> {
+    let half = Array2::from_shape_simple_fn((count.div_ceil(2), width), || stream.normal());
+    Array2::from_shape_fn((count, width), |(row, column)| {
+        half[[row / 2, column]] * if row % 2 == 0 { 1.0 } else { -1.0 }
+    })
+}
+
+/// Tells points apart in a hash map; 0 and −0 are one.
+pub(crate) fn point_key(x: &[f64]) -> u64 {
+    digest(x.iter().map(|position| (position + 0.0).to_bits()))
 }
 
 #[cfg(test)]

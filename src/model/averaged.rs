@@ -3,6 +3,7 @@
 use ndarray::{Array2, ArrayView2};
 
 use super::gp::{Gp, Scaled};
+use super::setting::{Setting, all_with_setting, with_setting};
 use super::{Belief, SlopedBelief, Surrogate};
 use crate::math::linalg::{product, rows};
 use crate::math::vector::{add_scaled, dot};
@@ -10,16 +11,16 @@ use crate::math::vector::{add_scaled, dot};
 pub(crate) struct Averaged<'a> {
     pub gp: &'a Gp,
     /// Positions on the same few axes, with weights that add up to 1.
-    settings: &'a [(Vec<(usize, f64)>, f64)],
+    settings: &'a [(Setting, f64)],
     /// The average's prior variance as a share of the signal's. The kernel must be stationary.
     own: f64,
 }
 
 impl<'a> Averaged<'a> {
-    pub fn new(gp: &'a Gp, settings: &'a [(Vec<(usize, f64)>, f64)]) -> Self {
+    pub fn new(gp: &'a Gp, settings: &'a [(Setting, f64)]) -> Self {
         let mut averaged = Self { gp, settings, own: 0.0 };
         let anywhere = Array2::zeros((1, gp.covariance.lengths.len()));
-        let with = |(setting, weight): &(Vec<(usize, f64)>, f64)| {
+        let with = |(setting, weight): &(Setting, f64)| {
             weight * averaged.correlations(anywhere.view(), &averaged.scaled(anywhere.view(), setting))[[0, 0]]
         };
         averaged.own = settings.iter().map(with).sum();
@@ -27,9 +28,7 @@ impl<'a> Averaged<'a> {
     }
 
     fn scaled(&self, points: ArrayView2<f64>, setting: &[(usize, f64)]) -> Scaled {
-        let mut points = points.to_owned();
-        setting.iter().for_each(|&(axis, position)| points.column_mut(axis).fill(position));
-        self.gp.covariance.scale(points.view())
+        self.gp.covariance.scale(all_with_setting(points, setting).view())
     }
 
     /// Of the averages at some points (rows) with the process at others (columns).
@@ -68,9 +67,7 @@ impl Surrogate for Averaged<'_> {
         let gp = self.gp;
         let (mut cross, mut columns) = (vec![0.0; gp.points.count()], Vec::new());
         for (setting, weight) in self.settings {
-            let mut x = x.to_vec();
-            setting.iter().for_each(|&(axis, position)| x[axis] = position);
-            let column = gp.covariance.column(&x, &gp.points);
+            let column = gp.covariance.column(&with_setting(x, setting), &gp.points);
             add_scaled(&mut cross, *weight, &column.values);
             columns.push((column, *weight));
         }

@@ -5,6 +5,7 @@ pub(crate) mod classifier;
 pub(crate) mod forest;
 pub(crate) mod gp;
 pub(crate) mod process;
+pub(crate) mod setting;
 pub(crate) mod trend;
 pub(crate) mod warp;
 

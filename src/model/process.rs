@@ -3,7 +3,7 @@
 
 use ndarray::{Array2, ArrayView2};
 
-use super::gp::{Gp, Scaled};
+use super::gp::{Gp, LEAST_VARIANCE, Scaled};
 use super::trend::Trend;
 use super::{Belief, SlopedBelief, Surrogate};
 use crate::math::linalg::{product, rows};
@@ -41,7 +41,7 @@ impl From<Gp> for Process<'_> {
 }
 
 impl Process<'_> {
-    pub fn trend_at(&self, x: &[f64]) -> f64 {
+    fn trend_at(&self, x: &[f64]) -> f64 {
         self.trend.as_ref().map_or(0.0, |trend| trend.at(x))
     }
 
@@ -71,7 +71,7 @@ impl Process<'_> {
             .zip(rows(&points))
             .map(|(row, x)| gp.mean + dot(row, &gp.weights) + self.trend_at(x))
             .collect();
-        let variance = |(row, own): (&[f64], f64)| gp.signal * (own - dot(row, row)).max(1e-16);
+        let variance = |(row, own): (&[f64], f64)| gp.signal * (own - dot(row, row)).max(LEAST_VARIANCE);
         let variances = rows(&whitened).zip(gp.covariance.diagonal(&scaled)).map(variance).collect();
         Posterior { points, scaled, whitened, means, variances }
     }

@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use super::Findings;
 use crate::expr::Value;
-use crate::space::{Kind, Space};
+use crate::space::Space;
 
 const CURVE_POINTS: u64 = 48;
 const GRID_POINTS: u64 = 51;
@@ -57,8 +57,8 @@ fn sweep(space: &Space, base: &[f64], axis: usize, most: u64) -> Option<Sweep> {
         positions.iter().map(|&position| space.decode(&moved(space, base, &[(axis, position)])).swap_remove(&name));
     Some(Sweep {
         values: values.collect::<Option<_>>()?,
-        discrete: matches!(parameter.kind, Kind::Choice { .. } | Kind::Bool),
-        log: matches!(parameter.kind, Kind::Real { log: true, .. } | Kind::Integer { log: true, .. }),
+        discrete: parameter.kind.is_choice(),
+        log: parameter.kind.is_log(),
         name,
         positions,
     })

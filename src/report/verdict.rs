@@ -1,6 +1,6 @@
 //! Whether more trials are likely to help, in words that a user can act on.
 
-use super::words::never_changed;
+use super::words::{USED_UP, dead_end, never_changed};
 use super::{Findings, NEGLIGIBLE};
 use crate::text::{count, rounded};
 
@@ -8,7 +8,10 @@ impl Findings<'_> {
     pub fn verdict(&self) -> String {
         let (study, results) = (self.study, self.ranking.len());
         let rest = match study.document.stopped.as_deref() {
-            Some("exhausted") => "cannot help: every point of the space has been tried".into(),
+            Some("exhausted") => match dead_end(study) {
+                Some(why) => format!("need a change to the config: {why}"),
+                None => format!("cannot help: {USED_UP}"),
+            },
             Some("failures") if results == 0 => {
                 "will not help until the program is mended; `bopt check` shows what one trial does".into()
             }
@@ -60,12 +63,13 @@ impl Findings<'_> {
         };
         // The model does not know that an error cannot fall below zero, but the reader does.
         let is_past_zero = |left: f64| !self.study.config.goal.objectives[0].maximize && (0.0..left).contains(&best);
+        let and = if (lately > worthwhile) == left.is_some_and(|left| left > worthwhile) { "and" } else { "but" };
         let future = match left {
             None => String::new(),
             Some(left) if left == 0.0 || is_past_zero(left) => {
-                format!(", and the model sees {} room for better", if left > worthwhile { "much" } else { "little" })
+                format!(", {and} the model sees {} room for better", if left > worthwhile { "much" } else { "little" })
             }
-            Some(left) => format!(", and the model expects the true optimum to be about {} better", rounded(left, 2)),
+            Some(left) => format!(", {and} the model expects the true optimum to be about {} better", rounded(left, 2)),
         };
         format!("{help}: {past}{future}")
     }

@@ -10,6 +10,7 @@ use crate::trial::{State, Trial};
 
 pub(crate) const BELOW_TARGET: &str =
     "No trial has run at the target fidelity yet, so this is a cheaper one's result; `bopt resume` goes on.";
+pub(super) const USED_UP: &str = "every point of the space has been tried";
 
 /// A parameter's value, with a real cut to so many digits.
 pub(crate) fn value_text(value: &Value, digits: usize) -> String {
@@ -96,9 +97,18 @@ pub(crate) fn stop_reason(study: &Study) -> Option<(String, Option<String>)> {
             (format!("{} trials in a row were no better", number(limit)), set("stagnation", limit, 2.0))
         }
         "failures" => ("too many trials failed in a row".into(), Some(String::new())),
-        "exhausted" => ("every point of the space has been tried".into(), None),
+        "exhausted" => (dead_end(study).unwrap_or(USED_UP).into(), None),
         other => (other.into(), None),
     })
+}
+
+/// Why a study is `exhausted`, if that is not for having tried its whole space.
+pub(super) fn dead_end(study: &Study) -> Option<&'static str> {
+    let (settings, space) = (&study.config.settings, &study.config.space);
+    if settings.grid_points.is_some() {
+        return Some("every point of the grid has been tried");
+    }
+    (!settings.safe.is_empty() || space.listing().is_none()).then_some("the search has no point left to try")
 }
 
 /// Why there is no trial to recommend. `nearest` came closest to satisfying the constraints.

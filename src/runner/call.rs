@@ -8,7 +8,7 @@ use indexmap::IndexMap;
 use super::placeholder::{self, Meaning};
 use super::program::{Pass, Program};
 use crate::expr::Value;
-use crate::text::shell_words;
+use crate::text::{shell_path, shell_words};
 
 /// Linux refuses to start a program with a larger variable.
 const MAX_VARIABLE: usize = 128 * 1024 - 100;
@@ -126,12 +126,11 @@ impl Job {
     /// The call as one line for a shell, with the config's variables, or `in_full` with bopt's own too.
     pub fn shell_line(&self, program: &Program, in_full: bool) -> String {
         let call = self.call(program);
-        let quoted = |path: &Path| shell_words(&[path.to_string_lossy()]);
         let variables = if in_full { self.variables(program, &call) } else { call.env.clone() };
         let assignment = |(name, value): (String, Option<String>)| Some(format!("{name}={} ", shell_words(&[value?])));
         let variables: String = variables.into_iter().filter_map(assignment).collect();
-        let stdin = call.stdin.as_deref().map_or(String::new(), |file| format!(" < {}", quoted(file)));
-        format!("cd {} && {variables}{}{stdin}", quoted(&call.workdir), shell_words(&call.argv))
+        let stdin = call.stdin.as_deref().map_or(String::new(), |file| format!(" < {}", shell_path(file)));
+        format!("cd {} && {variables}{}{stdin}", shell_path(&call.workdir), shell_words(&call.argv))
     }
 
     /// Makes the trial's folder anew: nothing of an earlier attempt may pass for this one's result.

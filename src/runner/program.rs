@@ -101,8 +101,13 @@ impl Program {
     /// Whether a template or a link puts this path in each trial's folder.
     pub fn provides(&self, path: &Path) -> bool {
         let path = path.strip_prefix(".").unwrap_or(path);
-        self.templates.iter().any(|template| template.target == path)
-            || self.links.iter().filter_map(|link| link.file_name()).any(|link| path.starts_with(link))
+        self.templates.iter().any(|template| template.target == path) || self.is_linked(path)
+    }
+
+    /// Whether this path in a trial's folder leads through a link.
+    pub fn is_linked(&self, path: &Path) -> bool {
+        let path = path.strip_prefix(".").unwrap_or(path);
+        self.links.iter().filter_map(|link| link.file_name()).any(|link| path.starts_with(link))
     }
 
     /// The `file` of each rule that has one, each once.

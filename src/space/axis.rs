@@ -56,9 +56,12 @@ impl Scale {
 
     /// Never outside the range, and exactly on its ends at 0 and 1.
     pub fn value(&self, position: f64) -> f64 {
+        let middle_power = || self.low.log10().midpoint(self.high.log10());
         let value = match position {
             ..=0.0 => self.low,
             1.0.. => self.high,
+            // The centre is the first trial, and should read 0.01, not 0.010000000000000004.
+            0.5 if self.log && middle_power().fract() == 0.0 => 10f64.powf(middle_power()),
             _ if self.log => (self.low.ln() + position * (self.high.ln() - self.low.ln())).exp(),
             _ => self.low + position * (self.high - self.low),
         };

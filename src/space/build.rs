@@ -4,6 +4,7 @@ use std::collections::HashMap;
 
 use super::{Constraint, Kind, Parameter, Place, Space, equality};
 use crate::expr::Expr;
+use crate::text::suggestion;
 
 #[derive(Debug, thiserror::Error)]
 #[error("{message}")]
@@ -146,11 +147,10 @@ fn needed_slots(parameter: &Parameter, slots: &HashMap<String, usize>) -> Result
             if let Some(&slot) = slots.get(name) {
                 needed.push(slot);
             } else if !Expr::is_builtin(name) {
-                let nearest = slots.keys().min_by_key(|known| (strsim::levenshtein(known, name), *known));
-                let cause = format!(
-                    "`{name}` is not a parameter; the nearest is `{}`, and text goes in quotes: '{name}'",
-                    nearest.map_or("", String::as_str)
-                );
+                let mut known: Vec<&str> = slots.keys().map(String::as_str).collect();
+                known.sort_by_key(|name| slots[*name]);
+                let hint = suggestion(name, known);
+                let cause = format!("`{name}` is not a parameter (text goes in quotes: '{name}'); {hint}");
                 return Err(blame(parameter, key, &cause));
             }
         }

@@ -15,6 +15,15 @@ pub(crate) enum Kind {
 }
 
 impl Kind {
+    pub fn is_log(&self) -> bool {
+        matches!(self, Kind::Real { log: true, .. } | Kind::Integer { log: true, .. })
+    }
+
+    /// Whether its values are listed, with nothing in between.
+    pub fn is_choice(&self) -> bool {
+        matches!(self, Kind::Choice { .. } | Kind::Bool)
+    }
+
     /// The axes of the unit cube that it takes; none if it has only one value.
     pub(super) fn axes(&self) -> Vec<Axis> {
         let axis = match self {

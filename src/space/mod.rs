@@ -87,6 +87,11 @@ impl Space {
         &self.parameters[self.owners[axis]]
     }
 
+    /// Every name under which the program can get a value, in order, with its parameter.
+    pub fn passed(&self) -> impl Iterator<Item = (&String, &Parameter)> + Clone {
+        self.parameters.iter().flat_map(|parameter| parameter.passed_names().iter().map(move |name| (name, parameter)))
+    }
+
     /// Whether a trial can have a value of this name.
     pub fn has_name(&self, name: &str) -> bool {
         self.slots.contains_key(name)
@@ -103,8 +108,7 @@ impl Space {
 
     /// The named values at a point of the cube.
     pub fn decode(&self, x: &[f64]) -> Parameters {
-        let names = self.parameters.iter().flat_map(Parameter::passed_names);
-        names.zip(self.fill(x)).filter_map(|(name, value)| Some((name.clone(), value?))).collect()
+        self.named(self.fill(x))
     }
 
     /// The point of the cube for named values, which may come from an earlier version of the
@@ -128,9 +132,7 @@ impl Space {
     /// The values as a trial has them: in order, with constants and formulas, and without inactive
     /// parameters. The error is the name of a parameter that needs a value.
     pub fn complete(&self, values: &Parameters) -> Result<Parameters, String> {
-        let names = self.parameters.iter().flat_map(Parameter::passed_names);
-        let slots = self.gather(values)?;
-        Ok(names.zip(slots).filter_map(|(name, value)| Some((name.clone(), value?))).collect())
+        self.gather(values).map(|slots| self.named(slots))
     }
 
     /// Moves a point to the nearest one that stands for values: in the cube, on the levels, with

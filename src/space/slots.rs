@@ -8,6 +8,12 @@ impl Space {
         |name| slots[*self.slots.get(name)?].clone()
     }
 
+    pub(super) fn named(&self, slots: Slots) -> Parameters {
+        let mut values = Parameters::with_capacity(slots.len());
+        values.extend(self.passed().zip(slots).filter_map(|((name, _), value)| Some((name.clone(), value?))));
+        values
+    }
+
     /// A condition over an inactive parameter is false.
     pub(super) fn exists(&self, parameter: &Parameter, slots: &Slots) -> bool {
         parameter.when.as_ref().is_none_or(|when| when.holds(&self.lookup(slots)).unwrap_or(false))

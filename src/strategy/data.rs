@@ -4,7 +4,8 @@ use std::collections::HashMap;
 
 use super::Problem;
 use super::roles::Roles;
-use crate::math::random::digest;
+use crate::math::random::point_key;
+use crate::model::warp::Warp;
 use crate::space::Space;
 use crate::trial::{Score, State, Trial};
 
@@ -79,14 +80,12 @@ pub(crate) struct Data {
     pub scored: usize,
     /// The largest difference between two results of one point, once any point has two.
     pub repeat_gap: Option<f64>,
+    /// As declared, or else as repeated points have shown.
+    pub noisy: bool,
     /// The trials that may still change, each with its row if it has one.
     open: Vec<(usize, Option<usize>)>,
     /// Every point tried, with its first losses once it has some.
     seen: HashMap<u64, Vec<f64>>,
-}
-
-fn key(x: &[f64]) -> u64 {
-    digest(x.iter().map(|position| (position + 0.0).to_bits()))
 }
 
 impl Data {
@@ -109,12 +108,25 @@ impl Data {
                 self.open.push((index, row));
             }
         }
+        let goal = &problem.goal;
+        self.noisy =
+            goal.is_declared_noisy() || self.roles.precision.is_some() || (goal.noisy.is_none() && self.shows_noise());
+    }
+
+    fn shows_noise(&self) -> bool {
+        // Threads that add in another order change the last digits, which is no noise to speak of.
+        const NEGLIGIBLE: f64 = 1e-4;
+        self.repeat_gap.is_some_and(|gap| {
+            let explored = self.scores().filter(|(row, _)| row.source != "local");
+            let losses: Vec<f64> = explored.map(|(_, score)| score.loss()).collect();
+            gap * Warp::linear(&losses).slope(0.0) > NEGLIGIBLE
+        })
     }
 
     /// Takes in one more trial, as open.
     pub fn add(&mut self, problem: &Problem, trial: &Trial) {
         let row = problem.space.locate(&trial.parameters).map(|(x, inside)| {
-            self.seen.entry(key(&x)).or_default();
+            self.seen.entry(point_key(&x)).or_default();
             let (source, outcome) = (trial.source.clone(), Outcome::Open);
             let trial = self.trials;
             self.rows.push(Row {
@@ -151,7 +163,7 @@ impl Data {
         };
         if let Some(score) = row.score() {
             self.scored += 1;
-            let first = self.seen.entry(key(&row.x)).or_default();
+            let first = self.seen.entry(point_key(&row.x)).or_default();
             for (first, loss) in first.iter().zip(&score.losses) {
                 self.repeat_gap = Some((first - loss).abs().max(self.repeat_gap.unwrap_or(0.0)));
             }
@@ -159,7 +171,8 @@ impl Data {
                 first.clone_from(&score.losses);
             }
         }
-        if goal.gradient.is_some() {
+        // Under an equality an axis moves several parameters, so a printed derivative is not the axis's.
+        if goal.gradient.is_some() && !space.has_equalities() {
             let slope = |(axis, &position): (usize, &f64)| {
                 let name = &space.owner(axis).name;
                 trial.parameters.get(name)?;
@@ -183,16 +196,14 @@ impl Data {
     /// The best row inside the space by its first objective; while none is feasible, the nearest.
     /// Any row at the target comes before any that is not.
     pub fn best(&self) -> Option<(&Row, &Score)> {
-        let class = |(row, score): &(&Row, &Score)| (!row.at_target, !score.feasible);
-        let size = |score: &Score| if score.feasible { score.loss() } else { score.violation() };
-        self.scores()
-            .filter(|(row, _)| row.inside)
-            .min_by(|a, b| class(a).cmp(&class(b)).then(size(a.1).total_cmp(&size(b.1))))
+        let rank = |(row, score): &(&Row, &Score)| (!row.at_target, score.rank());
+        let inside = self.scores().filter(|(row, _)| row.inside);
+        inside.reduce(|best, other| if rank(&other) < rank(&best) { other } else { best })
     }
 
     /// Whether no trial, ended or not, has the values at this point.
     pub fn is_new(&self, space: &Space, x: &[f64]) -> bool {
         let stored = space.encode(&space.decode_as_written(x));
-        stored.is_some_and(|stored| !self.seen.contains_key(&key(&stored)))
+        stored.is_some_and(|stored| !self.seen.contains_key(&point_key(&stored)))
     }
 }

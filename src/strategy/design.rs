@@ -1,6 +1,6 @@
 //! The first trials, before there is anything to model.
 
-use super::{Context, Proposal};
+use super::{Context, Problem, Proposal};
 use crate::math::random::sobol;
 
 /// A model needs this many results.
@@ -13,21 +13,21 @@ const MARGIN: f64 = 0.2;
 pub(super) fn first_design(context: &Context) -> Option<Proposal> {
     let Context { problem, data, .. } = context;
     let space = &problem.space;
-    let start = space.start();
+    let start = space.start().map(|x| context.held(&x));
     if let Some(x) = start.as_ref().filter(|x| context.is_fresh(x) && data.rows.iter().all(|row| row.source != "start"))
     {
         return Some(Proposal::new(x.clone(), "start"));
     }
-    let usual = usize::from(start.is_some()) + 1 + space.dimensions().clamp(3, 9);
-    let size = problem.settings.initial.unwrap_or(usual) * problem.settings.repeats.unwrap_or(1);
+    let size = design_size(problem) * problem.settings.repeats.unwrap_or(1);
     if data.rows.len() >= size && data.scored >= LEAST_RESULTS && space.dimensions() > 0 {
         return None;
     }
-    if let Some(x) = chosen_design(context, size / problem.settings.repeats.unwrap_or(1)) {
+    if let Some(mut x) = chosen_point(context, space.dimensions()) {
+        space.snap(&mut x);
+        let x = if context.is_fresh(&x) { x } else { space.sample(&mut context.stream("design")) };
         return Some(Proposal::new(x, "design"));
     }
-    let mut centre = vec![0.5; space.dimensions()];
-    space.snap(&mut centre);
+    let centre = context.held(&vec![0.5; space.dimensions()]);
     if context.is_fresh(&centre) && data.rows.iter().all(|row| row.source != "design") {
         return Some(Proposal::new(centre, "design"));
     }
@@ -35,18 +35,18 @@ pub(super) fn first_design(context: &Context) -> Option<Proposal> {
     Some(Proposal::new(spread(context, margin), "design"))
 }
 
-/// The next point of the design that the settings name, which has `size` points with any `start`.
-fn chosen_design(context: &Context, size: usize) -> Option<Vec<f64>> {
+/// The number of points, any `start` included.
+fn design_size(Problem { space, settings, .. }: &Problem) -> usize {
+    settings.initial.unwrap_or(usize::from(space.start().is_some()) + 1 + space.dimensions().clamp(3, 9))
+}
+
+/// The next point of the design that the settings name, in a cube of so many axes; past its end, a random one.
+pub(super) fn chosen_point(context: &Context, dimensions: usize) -> Option<Vec<f64>> {
     let Context { problem, data, .. } = context;
-    let space = &problem.space;
-    let count = size.saturating_sub(usize::from(space.start().is_some()));
+    let count = design_size(problem).saturating_sub(usize::from(problem.space.start().is_some()));
     let done = data.rows.iter().filter(|row| row.source == "design").count();
-    let points = problem.settings.design?.points(count, space.dimensions(), problem.seed);
-    let snapped = points.into_iter().skip(done).map(|mut x| {
-        space.snap(&mut x);
-        x
-    });
-    Some(snapped.take(1).find(|x| context.is_fresh(x)).unwrap_or_else(|| space.sample(&mut context.stream("design"))))
+    let planned = problem.settings.design?.points(count, dimensions, problem.seed).into_iter().nth(done);
+    Some(planned.unwrap_or_else(|| context.stream("beyond").point(dimensions)))
 }
 
 /// The next fresh point of a space-filling sequence, `margin` away from the ends of long axes.

@@ -10,7 +10,6 @@ mod data;
 mod design;
 mod models;
 pub(crate) mod parts;
-mod random;
 mod recommend;
 mod roles;
 mod searcher;
@@ -19,7 +18,7 @@ mod surface;
 mod toolbox;
 
 use crate::math::random::Stream;
-use crate::model::warp::Warp;
+use crate::model::setting::with_setting;
 use crate::space::Space;
 use crate::trial::Goal;
 pub(crate) use auto::Outlook;
@@ -48,6 +47,13 @@ pub(crate) struct Budget {
     pub seconds: Option<f64>,
     pub regret: Option<f64>,
     pub improvement: Option<f64>,
+}
+
+impl Budget {
+    /// The gain below which the search is to stop by itself, if a rule asks for that.
+    fn tolerance(&self) -> Option<f64> {
+        self.regret.or(self.improvement)
+    }
 }
 
 /// A config that the strategy cannot serve.
@@ -89,19 +95,19 @@ impl Context<'_> {
         Stream::new(self.problem.seed, purpose, self.data.trials as u64)
     }
 
-    /// Whether results are noisy: as declared, or else as repeated points have shown.
     fn is_noisy(&self) -> bool {
-        // Threads that add in another order change the last digits, which is no noise to speak of.
-        const NEGLIGIBLE: f64 = 1e-4;
-        let goal = &self.problem.goal;
-        let shown = |gap: f64| {
-            let losses: Vec<f64> =
-                self.data.scores().filter(|(row, _)| row.source != "local").map(|(_, score)| score.loss()).collect();
-            gap * Warp::linear(&losses).slope(0.0) > NEGLIGIBLE
-        };
-        goal.is_declared_noisy()
-            || self.data.roles.precision.is_some()
-            || (goal.noisy.is_none() && self.data.repeat_gap.is_some_and(shown))
+        self.data.noisy
+    }
+
+    /// Cheap trials first, and the best ones whatever they cost at the end (Lee and others, 2020).
+    fn weight_of_cost(&self) -> f64 {
+        1.0 - self.progress().unwrap_or(0.0)
+    }
+
+    /// Whether the next point is the last that the strategy chooses, before its repeats and any `confirm`.
+    fn is_last_choice(&self) -> bool {
+        let Settings { confirm, repeats, .. } = self.problem.settings;
+        self.trials_left().is_some_and(|left| left <= confirm.unwrap_or(0) + repeats.unwrap_or(1))
     }
 
     /// Whether a trial's own result is not the goal's value there, so that only a model can judge.
@@ -144,6 +150,16 @@ impl Context<'_> {
     /// past the budget, and is then as without one.
     fn trials_left(&self) -> Option<usize> {
         self.problem.budget.evaluations?.checked_sub(self.data.spent).filter(|left| *left > 0)
+    }
+
+    /// The point as a strategy that does not choose its fidelity or precision must run it.
+    fn held(&self, x: &[f64]) -> Vec<f64> {
+        let Problem { settings, space, .. } = self.problem;
+        let by_parts = settings.parts.as_ref().is_some_and(|parts| !parts.acquisition().weighs_fidelity());
+        let holds = settings.name.is_baseline() || by_parts;
+        let mut x = with_setting(x, &if holds { self.data.roles.full(space) } else { Vec::new() });
+        space.snap(&mut x);
+        x
     }
 
     /// Whether a snapped point is allowed and has not been tried.

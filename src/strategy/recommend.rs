@@ -121,7 +121,12 @@ impl Searcher {
             && let Some(chosen) = standings(&context, Some(models)).first()
         {
             let gp = models.objective();
-            let belief = Averaged::new(gp, &models.conditions).predict_sloped(&chosen.x).belief;
+            let mut belief = Averaged::new(gp, &models.conditions).predict_sloped(&chosen.x).belief;
+            if !models.noisy {
+                // The nugget then stands for detail that the model misses, and the true average has its share of that.
+                let share: f64 = models.conditions.iter().map(|(_, weight)| weight * weight).sum();
+                belief.sd = belief.sd.hypot((share * gp.noise()).sqrt());
+            }
             recommendation.luckiest = Some(row.trial).filter(|_| models.noisy && row.trial != chosen.trial);
             recommendation.best = Some(chosen.trial);
             recommendation.predicted = Some(Prediction::new(belief, &gp.warp, &self.problem.goal.objectives[0]));

@@ -1,13 +1,11 @@
 //! The axes that are not simply searched: fidelities, a precision and environments.
 
 use crate::math::random::Stream;
+use crate::model::setting::Setting;
 use crate::space::{Role, Space};
 
 /// An average over more conditions than this is taken over a sample of them.
 const MOST_CONDITIONS: usize = 16;
-
-/// Positions on some axes.
-pub(super) type Setting = Vec<(usize, f64)>;
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Roles {
@@ -16,13 +14,6 @@ pub(super) struct Roles {
     pub precision: Option<usize>,
     /// Each environment's axis, and its levels' positions with their weights.
     environments: Vec<(usize, Vec<(f64, f64)>)>,
-}
-
-/// The point with some of its axes set.
-pub(super) fn with_setting(x: &[f64], setting: &[(usize, f64)]) -> Vec<f64> {
-    let mut x = x.to_vec();
-    setting.iter().for_each(|&(axis, position)| x[axis] = position);
-    x
 }
 
 impl Roles {
@@ -54,11 +45,15 @@ impl Roles {
         self.targets.iter().all(|&(axis, target)| (x[axis] - target).abs() < 1e-9)
     }
 
+    /// The targets, and the highest precision.
+    pub fn full(&self, space: &Space) -> Setting {
+        self.targets.iter().copied().chain(self.precision.map(|axis| (axis, space.axes()[axis].snap(1.0)))).collect()
+    }
+
     /// The settings over which the goal is an average, with weights that add up to 1. Without an
-    /// environment there is one: the targets, and the highest precision.
+    /// environment there is one, `full`.
     pub fn conditions(&self, space: &Space) -> Vec<(Setting, f64)> {
-        let top = self.precision.map(|axis| (axis, space.axes()[axis].snap(1.0)));
-        let mut conditions = vec![(self.targets.iter().copied().chain(top).collect::<Setting>(), 1.0)];
+        let mut conditions = vec![(self.full(space), 1.0)];
         for (axis, levels) in &self.environments {
             let extend = |(setting, weight): &(Setting, f64)| {
                 let each =

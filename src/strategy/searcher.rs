@@ -92,7 +92,7 @@ impl Searcher {
             other => return other,
         };
         let space = &self.problem.space;
-        space.snap(&mut proposal.x);
+        proposal.x = context.held(&proposal.x);
         let allowed = space.allows(&proposal.x);
         if allowed && (proposal.again || self.data.is_new(space, &proposal.x)) {
             return Step::Try(proposal);
@@ -100,7 +100,10 @@ impl Searcher {
         match fresh_point(&context) {
             Some(x) => Step::Try(Proposal::new(x, "random")),
             None if self.problem.goal.is_declared_noisy() => {
-                let x = if allowed { proposal.x } else { space.sample(&mut context.stream("again")) };
+                let tried = || self.data.rows.iter().rfind(|row| row.inside && row.at_target).map(|row| row.x.clone());
+                let Some(x) = allowed.then_some(proposal.x).or_else(tried) else {
+                    return Step::Stop(Finish::Exhausted);
+                };
                 Step::Try(Proposal { x, source: proposal.source, again: true })
             }
             None if self.data.pending().next().is_some() => Step::Wait,
@@ -113,10 +116,10 @@ impl Searcher {
 fn fresh_point(context: &Context) -> Option<Vec<f64>> {
     let space = &context.problem.space;
     let mut stream = context.stream("fresh");
-    let is_new = |x: &Vec<f64>| context.data.is_new(space, x);
-    let mut draw = |tries: usize| (0..tries).map(|_| space.sample(&mut stream)).find(is_new);
+    let if_fresh = |x: Vec<f64>| Some(context.held(&x)).filter(|x| context.is_fresh(x));
+    let mut draw = |tries: usize| (0..tries).map(|_| space.sample(&mut stream)).find_map(if_fresh);
     draw(50).or_else(|| match space.listing() {
-        Some(mut points) => points.find(is_new),
+        Some(mut points) => points.find_map(if_fresh),
         None => draw(5000),
     })
 }

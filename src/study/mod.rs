@@ -2,7 +2,11 @@
 
 mod by_hand;
 mod edits;
+mod hint;
+mod job;
+mod launch;
 mod merge;
+mod once;
 mod open;
 mod places;
 mod prune;
@@ -17,13 +21,14 @@ use crate::config::{Config, ConfigError};
 use crate::history::{Document, Entry, HistoryError, Store};
 use crate::strategy::{Next, Recommendation, Searcher};
 use crate::trial::{Score, State, Trial};
+pub(crate) use hint::missing_output_hint;
+pub(crate) use launch::Launch;
 pub(crate) use merge::Merged;
-pub(crate) use open::Launch;
+pub(crate) use once::try_once;
 pub(crate) use places::{folder_of, is_config};
 pub(crate) use prune::Pruner;
 pub(crate) use run::Update;
 pub(crate) use tally::{Tally, key_of};
-pub(crate) use verdict::{missing_output_hint, try_once};
 
 /// Why a study could not do what was asked. Each message names the cause and the remedy.
 #[derive(Debug, thiserror::Error)]

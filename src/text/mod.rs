@@ -4,7 +4,14 @@ mod decode;
 mod show;
 
 pub(crate) use decode::read_limited;
-pub(crate) use show::{count, duration, list, printable, rounded, shell_words, shortened};
+pub(crate) use show::{
+    FORMULA_STARTS, as_cell, columns, count, duration, list, printable, rounded, shell_path, shell_words, shortened,
+};
+
+/// A number as a person types or pastes it: perhaps amid spaces, or with a typographic minus.
+pub(crate) fn typed_number<T: std::str::FromStr>(text: &str) -> Option<T> {
+    text.trim().replace('−', "-").parse().ok()
+}
 
 /// One spelling for texts that a person would call the same: without outer spaces, in lower case, and
 /// with each accent joined to its letter.

@@ -1,6 +1,7 @@
 //! Numbers, times and users' text, made fit for a person to read.
 
 use std::borrow::Cow;
+use std::path::Path;
 
 /// `text` with its control characters spelled out, so that it cannot steer a terminal.
 pub(crate) fn printable(text: &str) -> Cow<'_, str> {
@@ -69,4 +70,32 @@ pub(crate) fn shell_words<S: AsRef<str>>(words: &[S]) -> String {
         }
     });
     quoted.collect::<Vec<String>>().join(" ")
+}
+
+pub(crate) fn shell_path(path: &Path) -> String {
+    shell_words(&[path.to_string_lossy()])
+}
+
+/// Rows of cells in columns, each line indented.
+pub(crate) fn columns(rows: &[Vec<String>]) -> String {
+    let count = rows.iter().map(Vec::len).max().unwrap_or(0);
+    let width = |cell: &String| console::measure_text_width(&printable(cell));
+    let widths: Vec<usize> =
+        (0..count).map(|column| rows.iter().filter_map(|row| row.get(column)).map(width).max().unwrap_or(0)).collect();
+    let line = |row: &Vec<String>| {
+        let cells = row
+            .iter()
+            .zip(&widths)
+            .map(|(cell, room)| format!("  {}{}", printable(cell), " ".repeat(room - width(cell))));
+        cells.collect::<String>().trim_end().to_owned()
+    };
+    rows.iter().map(line).collect::<Vec<_>>().join("\n")
+}
+
+/// A spreadsheet would run text that starts with one of these, or drop the last.
+pub(crate) const FORMULA_STARTS: [char; 7] = ['=', '+', '-', '@', '\t', '\r', '\''];
+
+/// `text` for a CSV file: an apostrophe in front keeps it from being a formula.
+pub(crate) fn as_cell(text: &str) -> String {
+    if text.starts_with(FORMULA_STARTS) { format!("'{text}") } else { text.into() }
 }

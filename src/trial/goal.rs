@@ -59,6 +59,11 @@ impl Score {
         self.margins.iter().map(|margin| margin.max(0.0)).sum()
     }
 
+    /// Lower is better: feasible scores by their first loss, then the rest by their violation.
+    pub fn rank(&self) -> (bool, f64) {
+        (!self.feasible, if self.feasible { self.loss() } else { self.violation() })
+    }
+
     /// No worse in any objective, and better in one.
     pub fn dominates(&self, other: &Score) -> bool {
         self.losses.iter().zip(&other.losses).all(|(a, b)| a <= b) && self.losses != other.losses

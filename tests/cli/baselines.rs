@@ -2,7 +2,7 @@
 
 use serde_json::{Value as Json, json};
 
-use crate::harness::{Lab, distinct, printing};
+use crate::harness::{Lab, ONE_REAL, distinct, printing};
 
 const BASELINES: [&str; 5] = ["sobol", "grid", "cma-es", "nelder-mead", "annealing"];
 const MIXED: &str = "[parameters]
@@ -63,10 +63,25 @@ fn the_local_ones_converge_alone_and_with_workers() {
 }
 
 #[test]
+fn a_result_at_a_cheap_fidelity_does_not_lead_a_local_one_astray() {
+    for name in ["cma-es", "annealing"] {
+        let next_after = |cheap_result: i32| {
+            let lab = Lab::with_sim(&format!("{ONE_REAL}f = {{ min = 0, max = 1, role = 'fidelity' }}"), "echo 5");
+            lab.write("old.csv", format!("x,f,value\n0.9,1,2\n0.1,0,{cheap_result}\n"));
+            lab.bopt("import s.toml old.csv").succeeds();
+            lab.run(&format!("--strategy {name} --evaluations 1")).succeeds();
+            lab.numbers("/parameters/x")[2]
+        };
+        assert_eq!(next_after(1), next_after(3), "{name}");
+    }
+}
+
+#[test]
 fn a_grid_of_a_given_size_is_run_once_and_reaches_the_bounds() {
     let config = "[parameters]\nx = { min = 0, max = 2 }\ny = { min = 1, max = 100, log = true }\n[strategy]\nname = 'grid'\ngrid.points = 3";
     let lab = Lab::with_sim(config, "echo 1");
-    lab.run("").succeeds();
+    lab.run("").succeeds().says("every point of the grid");
+    lab.bopt("status s.toml").prints("More trials need a change to the config");
     let mut points: Vec<_> = lab
         .numbers("/parameters/x")
         .into_iter()

@@ -41,6 +41,17 @@ fn a_function_run_as_a_program_gives_what_the_suite_measures() {
 }
 
 #[test]
+fn a_strategy_that_shares_no_problem_with_the_baseline_gets_no_lead() {
+    let lab = Lab::new(
+        "seeds = 1\nevaluations = 5\n[problems]\nbranin = {}\ncamel6 = {}\n[strategies]\n\
+         random = { problems = ['branin'] }\nsobol = {}\ngrid = { problems = ['camel6'] }\n",
+    );
+    let table = lab.bopt("bench s.toml").succeeds().stdout.clone();
+    let overall = table.split_once("all problems").unwrap().1;
+    assert!(overall.contains("sobol") && !overall.contains("grid"), "{table}");
+}
+
+#[test]
 fn a_suite_writes_its_files_and_replays_exactly_on_any_number_of_cores() {
     let lab = Lab::new(SUITE);
     lab.bopt("bench s.toml --jobs 3").succeeds().prints("regret at 10").prints("to 0.5").prints("lead on random");
@@ -68,6 +79,27 @@ fn a_killed_suite_does_only_the_runs_that_are_left() {
     assert_eq!(curves(&resumed), curves(&lab.bopt("bench s.toml --fresh --json").json()));
     let regrets: Vec<f64> = (0..4).map(|run| resumed["results"][0]["runs"][run]["regret"].as_f64().unwrap()).collect();
     assert!(regrets.contains(&0.0) && regrets.iter().any(|regret| *regret > 0.0), "{regrets:?}");
+}
+
+#[test]
+fn a_fresh_suite_that_is_killed_goes_on_without_the_stale_runs() {
+    let lab =
+        Lab::new("seeds = 3\nevaluations = 1\n[problems.own]\nconfig = 'own.toml'\noptimum = 0\n[strategies.random]\n");
+    lab.write("own.toml", format!("{ONE_REAL}[command]\nargv = ['./sim']"));
+    lab.script("sim", "echo 9");
+    lab.bopt("bench s.toml").succeeds();
+    lab.script("sim", "echo >> calls; [ $(wc -l < calls) = 2 ] && kill -9 $PPID; echo 1");
+    lab.bopt("bench s.toml --fresh --jobs 1").exits(-1);
+    assert_eq!(lab.bopt("bench s.toml --json").json()["results"][0]["mean_regret"], 1.0);
+    assert_eq!(lab.read("calls").lines().count(), 4);
+}
+
+#[test]
+fn one_lucky_result_does_not_end_a_run_of_a_suite_either() {
+    let lab = Lab::new("seeds = 1\nevaluations = 8\n[problems.own]\nconfig = 'own.toml'\n[strategies.sobol]\n");
+    lab.write("own.toml", format!("{ONE_REAL}[objective]\nnoise = 3\n[stop]\ntarget = 0\n[command]\nargv = ['./sim']"));
+    lab.script("sim", "test $BOPT_TRIAL = 3 && echo -0.5 || echo 5");
+    assert_eq!(lab.bopt("bench s.toml --json").json()["results"][0]["runs"][0]["stopped"], "evaluations");
 }
 
 #[test]
@@ -126,11 +158,19 @@ fn costs_fronts_and_violations_are_measured() {
 }
 
 #[test]
-fn every_suite_in_the_repository_is_valid() {
+fn every_suite_in_the_repository_is_valid_and_runs_when_cut_down() {
     let suites = std::fs::read_dir(source("benchmarks")).unwrap().map(|entry| entry.unwrap().path());
     let suites: Vec<_> = suites.filter(|path| path.extension().is_some_and(|extension| extension == "toml")).collect();
     assert!(suites.len() > 2);
     for suite in suites {
         Lab::new("").bopt(&format!("bench '{}' --check", suite.display())).succeeds().prints("runs");
+        let mut short: toml::Table = std::fs::read_to_string(&suite).unwrap().parse().unwrap();
+        short.remove("expect");
+        for (_, strategy) in short["strategies"].as_table_mut().unwrap().iter_mut() {
+            strategy.as_table_mut().unwrap().insert("evaluations".into(), 8.into());
+        }
+        let summary = Lab::new(&short.to_string()).bopt("bench s.toml --seeds 1 --jobs 1 --json").json();
+        let outcomes = summary["results"].as_array().unwrap();
+        assert!(outcomes.iter().all(|outcome| outcome["mean_trials"].as_f64() >= Some(1.0)), "{suite:?}");
     }
 }

@@ -53,16 +53,16 @@ fn a_cost_steers_the_search_to_the_cheap_one_of_two_minima() {
 
 #[test]
 fn a_larger_budget_buys_a_higher_precision() {
-    let level = |cost: f64| {
+    let level = |cost: f64, miss: f64| {
         let role = "n = { type = 'int', min = 1, max = 10000, log = true, role = 'precision' }";
         let config = format!("{ONE_REAL}{role}\n[objective]\ncost = 'n'\n[stop]\ncost = {cost}\n");
         let noise = "(ENVIRON[\"BOPT_SEED\"] % 101 - 50) / 100 / sqrt(n)";
         let lab = Lab::with_sim(&config, &printing(&["x", "n"], &format!("(x - 0.3)^2 + {noise}")));
         lab.run("").succeeds();
-        assert!((best_of(&lab, "x") - 0.3).abs() < 0.15);
+        assert!((best_of(&lab, "x") - 0.3).abs() < miss);
         lab.numbers("/parameters/n")[20]
     };
-    assert!(level(40_000.0) > 20.0 * level(400.0));
+    assert!(level(40_000.0, 0.08) > 20.0 * level(400.0, 0.25));
 }
 
 #[test]
@@ -89,6 +89,30 @@ fn several_objectives_give_a_spread_front_that_obeys_the_constraint() {
     assert!(xs.iter().any(|x| *x < 0.1) && xs.iter().any(|x| *x > 0.7), "{xs:?}");
 }
 
+/// The share of 40 trials that lie on the front of two objectives, which is y = 0.4 with x from 0.3 to 0.8.
+fn share_on_the_front(early: &str, late: &str) -> f64 {
+    let config = format!("{ONE_REAL}y = {{ min = 0, max = 1 }}\n[objective]\nminimize = ['early', 'late']\n");
+    let lab = Lab::with_sim(&config, &reporting(&["x", "y"], &[("early", early), ("late", late)]));
+    lab.run("--evaluations 40").succeeds();
+    let points = lab.numbers("/parameters/x").into_iter().zip(lab.numbers("/parameters/y"));
+    points.filter(|(x, y)| (0.31..0.81).contains(x) && (y - 0.4).abs() < 0.1).count() as f64 / 40.0
+}
+
+#[test]
+fn an_objective_that_rests_on_its_floor_does_not_hide_the_rest_of_the_front() {
+    let share = share_on_the_front("x > 0.3 ? x - 0.3 : 1e-17 * (1 + y)", "(x - 0.8)^2 + (y - 0.4)^2");
+    assert!(share > 0.5, "{share}");
+}
+
+#[test]
+fn a_penalty_in_any_objective_leaves_the_front_searchable() {
+    let (early, late) = ("(x - 0.3)^2 + (y - 0.4)^2", "(x - 0.8)^2 + (y - 0.4)^2");
+    let penalized = |own: &str| format!("y > 0.6 ? 1e30 : {own}");
+    for share in [share_on_the_front(&penalized(early), late), share_on_the_front(early, &penalized(late))] {
+        assert!(share > 0.5, "{share}");
+    }
+}
+
 #[test]
 fn a_safe_search_grows_to_the_boundary_without_crossing_it() {
     let space = "[parameters]\nx = { min = 0, max = 1, start = 0.1 }\ny = { min = 0, max = 1, start = 0.1 }\n";
@@ -111,6 +135,19 @@ fn a_right_hunch_helps_and_a_wrong_one_fades() {
     };
     assert!(reached(", likely = [0.75, 0.95]", 8) < reached("", 8));
     assert!(reached(", likely = [0.05, 0.25]", 60) < 1e-3);
+}
+
+#[test]
+fn a_hunch_that_is_borne_out_ends_the_default_design_but_not_a_chosen_one() {
+    let designed = |likely: f64, strategy: &str| {
+        let names = ["a", "b", "c", "d", "e"];
+        let space = names.map(|name| format!("{name} = {{ min = 0, max = 1, likely = {likely} }}\n")).concat();
+        let bowl = names.map(|name| format!("({name} - 0.9)^2")).join(" + ");
+        let lab = Lab::with_sim(&format!("[parameters]\n{space}[strategy]\n{strategy}"), &printing(&names, &bowl));
+        lab.run("--evaluations 8").succeeds();
+        lab.trials().iter().filter(|trial| trial["source"] == "design").count()
+    };
+    assert_eq!([designed(0.85, ""), designed(0.1, ""), designed(0.85, "initial = 6")], [2, 5, 5]);
 }
 
 #[test]
@@ -184,4 +221,26 @@ fn roles_respect_constraints() {
     let lab = Lab::with_sim(&config, &printing(&["x"], "(x - 0.7)^2"));
     lab.run("--evaluations 15").succeeds();
     assert!(lab.column("/source").iter().all(|source| source != "random"));
+}
+
+#[test]
+fn a_safe_search_stays_safe_while_a_regret_rule_ends_it() {
+    let space = "[parameters]\nx = { min = 0, max = 1, start = 0.1 }\ny = { min = 0, max = 1, start = 0.1 }\n";
+    let rest = "[constraints]\ncool = 'heat <= 1'\n[strategy]\nsafe = ['cool']\n[stop]\nregret = 0.05\n";
+    let lab = Lab::with_sim(
+        &format!("{space}{rest}"),
+        &reporting(&["x", "y"], &[("value", "-x - y"), ("heat", "2 * x^2 + 2 * y^2")]),
+    );
+    lab.run("--evaluations 70").succeeds();
+    assert!(lab.numbers("/outputs/heat").iter().filter(|heat| **heat > 1.0).count() <= 1);
+}
+
+#[test]
+fn a_safe_search_gives_up_when_every_step_from_its_start_is_unsafe() {
+    let space = "[parameters]\nx = { min = 0, max = 1, start = 0.5 }\ny = { min = 0, max = 1, start = 0.5 }\n";
+    let rest = "[constraints]\ncool = 'heat <= 1'\n[strategy]\nsafe = ['cool']\n";
+    let sim = reporting(&["x", "y"], &[("value", "x"), ("heat", "(x == 0.5 && y == 0.5 ? 0 : 5)")]);
+    let lab = Lab::with_sim(&format!("{space}{rest}"), &sim);
+    lab.run("--evaluations 60").says("no untried point is likely to be safe");
+    assert!(lab.trials().len() < 15);
 }

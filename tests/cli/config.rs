@@ -99,6 +99,7 @@ fn init_writes_a_config_that_runs_and_never_overwrites() {
     let lab = Lab::new("");
     lab.bopt("init").succeeds();
     assert!(lab.bopt("run bopt.toml --seed 1 --json").json()["value"].as_f64().unwrap() < 1.0);
+    assert_eq!(lab.bopt("export bopt.toml --json").json()[0]["parameters"]["flow"], 0.01);
     lab.bopt("init s.toml").exits(2).says("exists");
     assert_eq!(lab.read("s.toml"), "");
 }

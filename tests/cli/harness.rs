@@ -10,6 +10,7 @@ use serde_json::Value as Json;
 
 pub const BOPT: &str = env!("CARGO_BIN_EXE_bopt");
 pub const ONE_REAL: &str = "[parameters]\nx = { min = 0, max = 1 }\n";
+pub const TWO_REALS: &str = "[parameters]\nx = { min = 0, max = 1 }\ny = { min = 0, max = 1 }\n";
 
 pub struct Lab {
     folder: tempfile::TempDir,

@@ -1,8 +1,7 @@
 //! Results that break other optimizers: missing, constant, huge, noisy and infeasible ones.
 
-use crate::harness::{Lab, ONE_REAL, distinct, printing};
+use crate::harness::{Lab, ONE_REAL, TWO_REALS, distinct, printing};
 
-const TWO_REALS: &str = "[parameters]\nx = { min = 0, max = 1 }\ny = { min = 0, max = 1 }\n";
 const BOWL: &str = "(x - 0.3)^2 + 3 * (y - 0.6)^2";
 
 fn best_value(lab: &Lab, evaluations: usize) -> f64 {

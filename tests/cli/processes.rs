@@ -23,7 +23,7 @@ fn no_trial_outlives_bopt_whatever_the_signal() {
     for (signal, code) in
         [(Signal::INT, Some(130)), (Signal::TERM, Some(143)), (Signal::HUP, Some(129)), (Signal::KILL, None)]
     {
-        let lab = Lab::with_sim(ONE_REAL, &format!("sleep 0.1; {PARENT_AND_CHILD}"));
+        let lab = Lab::with_sim(ONE_REAL, PARENT_AND_CHILD);
         // The tests themselves may have been started with these signals ignored.
         let mut live = lab.start("env --default-signal=INT,HUP bopt run s.toml --workers 2 -- ./sim");
         let pids = lab.await_lines("pids", 4);
@@ -34,6 +34,16 @@ fn no_trial_outlives_bopt_whatever_the_signal() {
             assert_eq!(lab.column("/state"), ["interrupted"; 2]);
         }
     }
+}
+
+#[test]
+fn a_trial_that_has_only_just_started_dies_with_bopt_too() {
+    let lab = Lab::new(ONE_REAL);
+    // About half of these land before bopt has learned the trial's id.
+    for _ in 0..10 {
+        lab.bopt("run s.toml -- sh -c 'echo $$ >> pids; kill -9 $PPID; exec sleep 300 > /dev/null'").exits(-1);
+    }
+    all_die(&lab.await_lines("pids", 10));
 }
 
 #[test]

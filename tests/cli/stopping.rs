@@ -1,8 +1,7 @@
 //! Studies that end by themselves, and programs that print derivatives.
 
-use crate::harness::{Lab, printing};
+use crate::harness::{Lab, TWO_REALS, printing};
 
-const TWO_REALS: &str = "[parameters]\nx = { min = 0, max = 1 }\ny = { min = 0, max = 1 }\n";
 /// Least, at 0, where x = 0.3 and y = 0.6.
 const WELL: &str = "1 - exp(-4 * (x - 0.3)^2 - 9 * (y - 0.6)^2 - 3 * (x - 0.3) * (y - 0.6))";
 
@@ -91,4 +90,23 @@ fn one_result_near_zero_does_not_make_the_rest_penalties() {
     let lab = lab("[stop]\nregret = 1e-3\nevaluations = 100\n", "(x - 0.5)^2 + (y - 0.5)^2 + 1e-33");
     lab.run("").succeeds();
     assert_eq!(lab.history()["stopped"], "regret");
+}
+
+#[test]
+fn blossom_names_the_rule_that_ended_it() {
+    let lab = lab("[stop]\nimprovement = 0.1\nevaluations = 150\n", "sin(9 * x) * cos(7 * y) + x");
+    lab.run("--strategy blossom").succeeds();
+    assert_eq!(lab.history()["stopped"], "improvement");
+}
+
+#[test]
+fn blossom_does_not_claim_the_regret_after_a_failure_in_its_last_phase() {
+    let rule = "[stop]\nregret = 1e-3\n[strategy]\nname = 'blossom'\n";
+    let whole = lab(rule, WELL);
+    whole.run("--evaluations 150").succeeds();
+    let first = whole.column("/source").iter().position(|source| source == "quasi-newton").unwrap();
+    let sim = format!("[ $BOPT_TRIAL = {} ] && exit 1\n{}", first + 2, printing(&["x", "y"], WELL));
+    let failing = Lab::with_sim(&format!("{TWO_REALS}{rule}"), &sim);
+    let ran = failing.run("--evaluations 150 --json").succeeds().says("going on as `auto`");
+    assert!(ran.json()["value"].as_f64().unwrap() < 1e-7);
 }

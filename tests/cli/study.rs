@@ -171,7 +171,7 @@ fn a_regret_rule_lifts_the_default_budget_and_shows_its_estimate() {
     let said = lab.run("").succeeds().says(", regret ≈ ").says("the expected gap to the optimum is below 0.001").stderr;
     assert!(!said.contains("No budget is set"));
     assert!(lab.bopt("status s.toml --json").json()["regret"].as_f64().unwrap() < 1e-2);
-    lab.bopt("status s.toml").prints(", and the model ");
+    lab.bopt("status s.toml").prints(" the model ");
 }
 
 #[test]

@@ -2,7 +2,7 @@
 
 use serde_json::Value as Json;
 
-use crate::harness::{Lab, distinct, printing};
+use crate::harness::{Lab, TWO_REALS, distinct, printing};
 
 /// Every value of every part, a few to a line.
 const COMBINATIONS: [&str; 20] = [
@@ -170,4 +170,47 @@ fn a_combination_that_cannot_work_is_refused_with_one_that_does() {
     for (parts, remedy) in refusals {
         mixed(parts).bopt("check s.toml").exits(2).says(remedy).says("line 1");
     }
+}
+
+#[test]
+fn an_embedding_ends_on_its_best_guess() {
+    let lab = Lab::new("");
+    lab.shell("bopt function branin --irrelevant 8 --config > s.toml").succeeds();
+    let parts = "--set strategy.model=embedded-gp --set strategy.acquisition=mes";
+    lab.bopt(&format!("run s.toml --seed 1 --evaluations 16 {parts} -- bopt function branin --irrelevant 8"))
+        .succeeds();
+    assert_eq!(lab.column("/source")[15], "best-guess");
+}
+
+#[test]
+fn the_best_guess_comes_before_the_trials_that_confirm() {
+    let config = format!("{TWO_REALS}[objective]\nnoisy = true\n[strategy]\nacquisition = 'ei'\nconfirm = 3");
+    let lab = Lab::with_sim(&config, &printing(&["x", "y"], "(x - 0.3)^2 + y + ENVIRON[\"BOPT_SEED\"] % 11 / 100"));
+    lab.run("--evaluations 16").succeeds();
+    assert_eq!(lab.column("/source")[12], "best-guess");
+}
+
+#[test]
+fn parts_that_do_not_choose_a_fidelity_hold_it_at_the_target_to_the_last_point() {
+    let space = "[parameters]\nn = { type = 'int', min = 1, max = 8 }\ns = { choices = [1, 2, 3], role = 'fidelity', target = 3 }\n";
+    for strategy in ["acquisition = 'ei'", "name = 'random'"] {
+        let lab = Lab::with_sim(&format!("{space}[strategy]\n{strategy}"), &printing(&["n"], "(n - 3)^2"));
+        lab.run("--evaluations 20").succeeds();
+        assert_eq!(lab.numbers("/parameters/s"), [3.0; 8], "{strategy}");
+    }
+}
+
+#[test]
+fn noise_is_found_by_parts_whose_own_model_has_none() {
+    for part in ["acquisition = 'reinterpolation'", "hyperparameters = 'quadrature'"] {
+        let lab = Lab::with_sim(&format!("{TWO_REALS}[strategy]\n{part}"), "echo $((BOPT_SEED % 1000))");
+        lab.run("--evaluations 35").succeeds();
+        assert!(lab.column("/source").iter().any(|source| source == "noise-test"), "{part}");
+    }
+}
+
+#[test]
+fn bernoulli_says_when_a_result_is_no_chance() {
+    let config = "[parameters]\nplan = { choices = ['a', 'b'] }\n[strategy]\nmodel = 'bernoulli'";
+    Lab::with_sim(config, "echo 7").run("--evaluations 3").succeeds().says("takes a result above 1 for 1");
 }

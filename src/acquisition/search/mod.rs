@@ -44,6 +44,16 @@ pub(crate) fn ranked(criterion: &dyn Criterion, mut points: Vec<Vec<f64>>) -> Ve
     found.filter(|found| found.value > f64::NEG_INFINITY).collect()
 }
 
+pub(crate) fn best_first(mut found: Vec<Found>) -> Vec<Found> {
+    found.sort_by(|a, b| b.value.total_cmp(&a.value));
+    found
+}
+
+/// The points that are likelier than not by this log probability, the likeliest first.
+pub(crate) fn probable(log_chance: &dyn Criterion, points: Vec<Vec<f64>>) -> Vec<Vec<f64>> {
+    ranked(log_chance, points).into_iter().filter(|found| found.value > 0.5f64.ln()).map(|found| found.x).collect()
+}
+
 impl<'a> Region<'a> {
     /// The whole space.
     pub fn new(space: &'a Space, lengths: &'a [f64], centres: Vec<&'a [f64]>) -> Self {
@@ -66,8 +76,7 @@ impl<'a> Region<'a> {
             }
             found.extend(candidates);
         }
-        found.sort_by(|a, b| b.value.total_cmp(&a.value));
-        found
+        best_first(found)
     }
 
     /// Candidates spread over the whole region.

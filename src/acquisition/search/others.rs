@@ -1,8 +1,8 @@
 //! Searches that need no gradient. Each gives allowed points, best first.
 
-use super::{Found, Region, ranked};
+use super::{Found, Region, best_first, ranked};
 use crate::acquisition::Criterion;
-use crate::math::global::{Global, explore};
+use crate::math::minimize::global::{Global, explore};
 use crate::math::random::Stream;
 use crate::model::single;
 use crate::space::Axis;
@@ -11,11 +11,6 @@ use crate::space::Axis;
 const FINEST_STEP: f64 = 1e-4;
 const ROUNDS: usize = 25;
 const NEIGHBOURS: usize = 16;
-
-fn best_first(mut found: Vec<Found>) -> Vec<Found> {
-    found.sort_by(|a, b| b.value.total_cmp(&a.value));
-    found
-}
 
 impl Region<'_> {
     /// What each of the searches over the whole region may spend.

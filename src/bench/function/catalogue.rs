@@ -116,7 +116,7 @@ pub(crate) const CATALOGUE: &[Definition] = &[
         &[0.8, 0.6],
     ),
     define(
-        ("crashing-branin", "crashes around two of its three minima"),
+        ("crashing-branin", "crashes in a region that holds one of its three minima"),
         BRANIN_BOX,
         Crashing(f::branin, |x| x[0] + x[1] > 8.0 + (x[0] - 3.0).powi(2) / 20.0 || x[0] > 8.0),
         &[PI, 2.275],

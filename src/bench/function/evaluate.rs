@@ -26,7 +26,9 @@ impl Function {
         }
         let mut outputs: Outputs = self.output_names().into_iter().zip(results).collect();
         match self.options.cheap {
-            Some(Cheap::Fidelity | Cheap::Misleading) => outputs.extend([("cost".into(), 2.0 + 28.0 * level * level)]),
+            Some(Cheap::Fidelity | Cheap::Biased | Cheap::Misleading) => {
+                outputs.extend([("cost".into(), 2.0 + 28.0 * level * level)])
+            }
             Some(Cheap::Precision) => outputs.extend([("cost".into(), level), ("sem".into(), noise)]),
             Some(Cheap::Folds) => outputs.extend([("cost".into(), if level == 0.0 { FOLDS } else { 1.0 })]),
             None => {}
@@ -99,7 +101,12 @@ impl Function {
         let moved = |to: &dyn Fn(f64, f64, f64) -> f64| -> Vec<f64> {
             x.iter().zip(&self.bounds).map(|(&x, &(low, high))| to(x, low, high)).collect()
         };
+        let along = || moved(&|x, low, high| (x - low) / (high - low)).iter().sum::<f64>() / x.len() as f64;
         match self.options.cheap {
+            Some(Cheap::Biased) => {
+                let value = self.exact(x)?[0];
+                Some(vec![value + (1.0 - level).powi(2) * 0.3 * (self.spread() * (TAU * along()).sin() - value)])
+            }
             Some(Cheap::Fidelity) => self.exact(&moved(&|x, low, high| x - 0.1 * (1.0 - level) * (high - low))),
             Some(Cheap::Misleading) => {
                 let mirrored = self.exact(&moved(&|x, low, high| low + high - x))?[0];
@@ -107,8 +114,7 @@ impl Function {
             }
             Some(Cheap::Folds) if level > 0.0 => {
                 // Waves a fifth of a turn apart cancel exactly, so the mean over folds is the function.
-                let along = moved(&|x, low, high| (x - low) / (high - low)).iter().sum::<f64>() / x.len() as f64;
-                Some(vec![self.exact(x)?[0] + 0.3 * self.spread() * (TAU * (level / FOLDS + along / 2.0)).sin()])
+                Some(vec![self.exact(x)?[0] + 0.3 * self.spread() * (TAU * (level / FOLDS + along() / 2.0)).sin()])
             }
             _ => self.exact(x),
         }

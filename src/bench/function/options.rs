@@ -39,6 +39,8 @@ pub(crate) struct Options {
 pub(crate) enum Cheap {
     /// `fidelity` from 0 to 1 costs 2 to 30; at 0 the function is moved by a tenth of its box
     Fidelity,
+    /// The same costs, but at 0 the function is scaled down and has a smooth error added
+    Biased,
     /// The same costs, but at 0 the function is its own mirror image
     Misleading,
     /// `samples` from 1 to 100 is the cost, and divides the variance of the noise
@@ -51,7 +53,7 @@ impl Cheap {
     /// The parameter's name, its entry in `[parameters]`, and the value that gives the function itself.
     pub(super) fn parameter(self) -> (&'static str, &'static str, f64) {
         match self {
-            Cheap::Fidelity | Cheap::Misleading => {
+            Cheap::Fidelity | Cheap::Biased | Cheap::Misleading => {
                 ("fidelity", r#"{ min = 0, max = 1, role = "fidelity", target = 1 }"#, 1.0)
             }
             Cheap::Precision => {

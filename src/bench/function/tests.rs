@@ -127,7 +127,7 @@ fn cheap_levels_cost_less_and_agree_with_the_truth_in_full() {
         let outputs = call(&function, &parameters, step);
         (outputs["value"] - function.truth(&parameters).unwrap()["value"], outputs["cost"])
     };
-    for cheap in [Cheap::Fidelity, Cheap::Misleading] {
+    for cheap in [Cheap::Fidelity, Cheap::Biased, Cheap::Misleading] {
         assert_eq!(with(cheap, 0.0, 1.0, 0), (0.0, 30.0));
         assert!(matches!(with(cheap, 0.0, 0.0, 0), (bias, 2.0) if bias.abs() > 1.0));
     }

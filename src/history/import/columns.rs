@@ -41,11 +41,7 @@ fn loosened(name: &str) -> String {
 
 impl<'a> Names<'a> {
     pub fn new(space: &'a Space, goal: &'a Goal) -> Names<'a> {
-        let passed = space
-            .parameters()
-            .iter()
-            .flat_map(|parameter| parameter.passed_names().iter().map(|name| (name.as_str(), &parameter.kind)));
-        let kinds: IndexMap<_, _> = passed.collect();
+        let kinds: IndexMap<_, _> = space.passed().map(|(name, parameter)| (name.as_str(), &parameter.kind)).collect();
         let used = goal
             .expressions()
             .flat_map(|expr| expr.whole_name().into_iter().chain(expr.variables().map(String::as_str)));

@@ -6,9 +6,8 @@ use super::Imported;
 use super::columns::{Column, MAX_COLUMNS, Names};
 use super::row::Row;
 use crate::history::cell::{self, Decimal};
-use crate::history::export::FORMULA_STARTS;
 use crate::space::Kind;
-use crate::text::list;
+use crate::text::{FORMULA_STARTS, list};
 
 const SEPARATORS: [u8; 4] = [b',', b';', b'\t', b'|'];
 /// The header is among so many first lines.

@@ -8,7 +8,7 @@ use super::covariance::{Covariance, Scaled};
 use super::fit::{Hyper, LOG_LENGTH_BOUNDS, LOG_NUGGET_BOUNDS};
 use super::likelihood::{Solved, solve_matrix};
 use super::{Kernel, Sample};
-use crate::math::linalg::{Cholesky, product, rows, rows_mut};
+use crate::math::linalg::{Cholesky, product, rows};
 use crate::math::minimize::{Effort, minimize};
 use crate::math::random::Stream;
 use crate::math::vector::{add_scaled, dot};
@@ -101,10 +101,7 @@ impl Structure {
     /// The negative log posterior; fills in its gradient by the log lengths and the log nugget.
     fn cost(&self, sample: &Sample, unordered: &[bool], gradient: &mut [f64]) -> Option<f64> {
         let (parts, solved) = self.solve(sample, unordered)?;
-        let mut weights = solved.factor.inverse();
-        rows_mut(&mut weights)
-            .zip(&solved.alpha)
-            .for_each(|(row, alpha)| add_scaled(row, -alpha / solved.signal, &solved.alpha));
+        let weights = solved.doubled_weights();
         for part in &parts {
             let pulls = part.covariance.matrix_sloped(&part.points).1 * &weights;
             for ((&axis, u), length) in part.axes.iter().zip(rows(&part.points.0)).zip(&part.covariance.lengths) {

@@ -18,7 +18,6 @@ pub(crate) struct Covariance {
 }
 
 /// The function's features move as one ordered axis changes, as an optimum does with the fidelity.
-/// Gradients along that axis leave the movement out, so a search must hold it fixed.
 #[derive(Clone, Debug)]
 pub(crate) struct Drift {
     pub axis: usize,
@@ -169,7 +168,7 @@ impl Covariance {
     }
 }
 
-pub(super) fn distances_by_product(a: &Scaled, b: &Scaled) -> Array2<f64> {
+fn distances_by_product(a: &Scaled, b: &Scaled) -> Array2<f64> {
     let centre = b.0.mean_axis(Axis(1)).unwrap_or_else(|| ndarray::Array1::zeros(b.0.nrows())).insert_axis(Axis(1));
     let (a, b) = (&a.0 - &centre, &b.0 - &centre);
     let norms = |points: &Array2<f64>| {
@@ -201,12 +200,16 @@ impl Column<'_> {
         let times = |factors: &[f64]| factors.iter().zip(weights).map(|(a, b)| a * b).collect::<Vec<f64>>();
         let (pulls, trend) = (times(&self.slopes), times(&self.base));
         let total: f64 = pulls.iter().sum();
-        let Covariance { lengths, unordered, quadratic, .. } = self.covariance;
+        let Covariance { lengths, unordered, quadratic, drift, .. } = self.covariance;
         let along = |(axis, row): (usize, &[f64])| {
             let slope = self.u[axis] * total - dot(&pulls, row) + quadratic * dot(&trend, row);
             if unordered[axis] { 0.0 } else { 2.0 * slope / lengths[axis] }
         };
-        rows(&self.points.0).enumerate().map(along).collect()
+        let mut gradient: Vec<f64> = rows(&self.points.0).enumerate().map(along).collect();
+        if let Some(Drift { axis, shifts }) = drift {
+            gradient[*axis] -= dot(&gradient, shifts);
+        }
+        gradient
     }
 
     /// k(x, x) and its gradient.

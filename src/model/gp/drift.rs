@@ -41,7 +41,7 @@ impl Drift {
         let covariance = Covariance { drift: Some(drift), ..hyper.covariance(unordered) };
         let (solved, slopes) =
             solve_sloped(sample, &covariance, &covariance.scale(sample.points.view()), hyper.log_nugget.exp())?;
-        let (mut prior, prior_slopes) = hyper.prior_cost();
+        let (mut prior, prior_slopes) = hyper.prior_cost(sample, unordered);
         for ((&axis, x), slope) in movable.iter().zip(x).zip(&mut *gradient) {
             *slope = x - slopes.points.row(axis).dot(&sample.points.column(self.axis)) * USUAL_SHIFT
                 / covariance.lengths[axis];

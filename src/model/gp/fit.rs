@@ -15,6 +15,10 @@ pub(crate) const LOG_LENGTH_BOUNDS: (f64, f64) = (-6.0, 7.0);
 const LOG_NUGGET_MEAN: f64 = -12.0;
 const LOG_NUGGET_VARIANCE: f64 = 100.0;
 pub(crate) const LOG_NUGGET_BOUNDS: (f64, f64) = (-20.0, 3.0);
+/// The least for a sample that must give the last digits; below it, rounding breaks the factorization.
+const FINE_LOG_NUGGET: f64 = -28.0;
+/// A fidelity is meant to change the result less than a parameter does.
+const FIDELITY_LOG_STRETCH: f64 = 1.5;
 /// Under noise, in nats for each squared e-fold by which a length is short.
 const SHORT_LENGTH_COST: f64 = 2.0;
 /// The nugget moves over many more e-folds than a length, so the solver sees it in these units.
@@ -48,7 +52,7 @@ impl Hyper {
         let within = |value: &f64, (low, high): (f64, f64)| (low - 1e-9..=high + 1e-9).contains(value);
         self.log_lengths.len() == dimensions
             && self.log_lengths.iter().all(|length| within(length, LOG_LENGTH_BOUNDS))
-            && within(&self.log_nugget, LOG_NUGGET_BOUNDS)
+            && within(&self.log_nugget, (FINE_LOG_NUGGET, LOG_NUGGET_BOUNDS.1))
     }
 
     pub fn covariance(&self, unordered: &[bool]) -> Covariance {
@@ -57,13 +61,26 @@ impl Hyper {
     }
 
     /// The negative log prior, up to a constant, and its gradient: by the log lengths, then the log nugget.
-    pub fn prior_cost(&self) -> (f64, Vec<f64>) {
-        let centre = typical_log_length(self.log_lengths.len());
-        let lengths =
-            self.log_lengths.iter().map(|length| (length - centre, log_length_variance(self.log_lengths.len())));
-        let terms = lengths.chain([(self.log_nugget - LOG_NUGGET_MEAN, LOG_NUGGET_VARIANCE)]);
-        let cost = terms.clone().map(|(offset, variance)| 0.5 * offset * offset / variance).sum();
-        (cost, terms.map(|(offset, variance)| offset / variance).collect())
+    pub(super) fn prior_cost(&self, sample: &Sample, unordered: &[bool]) -> (f64, Vec<f64>) {
+        let typical = typical_log_length(unordered.len());
+        let offset = |(axis, length): (usize, &f64)| {
+            let gentle = if sample.fidelities.contains(&axis) { FIDELITY_LOG_STRETCH } else { 0.0 };
+            // Two choices are a whole unit apart, where two random reals are less than half of one.
+            (length - f64::from(unordered[axis]) - gentle - typical, log_length_variance(unordered.len()))
+        };
+        let nugget = (self.log_nugget - LOG_NUGGET_MEAN, LOG_NUGGET_VARIANCE);
+        let terms = self.log_lengths.iter().enumerate().map(offset).chain([nugget]);
+        let mut cost = terms.clone().map(|(offset, variance)| 0.5 * offset * offset / variance).sum();
+        let mut gradient: Vec<f64> = terms.map(|(offset, variance)| offset / variance).collect();
+        if sample.noisy {
+            // Very short lengths explain noise as well as a nugget does, and promise a lucky trial's value.
+            for (slope, length) in gradient.iter_mut().zip(&self.log_lengths) {
+                let short = (length - (typical - 1.0)).min(0.0);
+                cost += SHORT_LENGTH_COST * short * short;
+                *slope += SHORT_LENGTH_COST * 2.0 * short;
+            }
+        }
+        (cost, gradient)
     }
 
     /// The negative log likelihood plus `prior` times the prior's cost, and its gradient.
@@ -71,25 +88,10 @@ impl Hyper {
         let covariance = self.covariance(unordered);
         let points = covariance.scale(sample.points.view());
         let (solved, slopes) = solve_sloped(sample, &covariance, &points, self.log_nugget.exp())?;
-        // Two choices are a whole unit apart, where two random reals are less than half of one.
-        let mut relative = self.clone();
-        for (length, _) in relative.log_lengths.iter_mut().zip(unordered).filter(|(_, unordered)| **unordered) {
-            *length -= 1.0;
-        }
-        let (prior_cost, prior_slopes) = relative.prior_cost();
+        let (prior_cost, prior_slopes) = self.prior_cost(sample, unordered);
         let slopes = slopes.log_lengths.into_iter().chain([slopes.log_nugget]);
-        let mut gradient: Vec<f64> = slopes.zip(prior_slopes).map(|(own, other)| own + prior * other).collect();
-        let mut cost = solved.cost + prior * prior_cost;
-        if sample.noisy {
-            // Very short lengths explain noise as well as a nugget does, and promise a lucky trial's value.
-            let shortest = typical_log_length(unordered.len()) - 1.0;
-            for (slope, length) in gradient.iter_mut().zip(&self.log_lengths) {
-                let short = (length - shortest).min(0.0);
-                cost += prior * SHORT_LENGTH_COST * short * short;
-                *slope += prior * SHORT_LENGTH_COST * 2.0 * short;
-            }
-        }
-        Some((cost, gradient))
+        let gradient = slopes.zip(prior_slopes).map(|(own, other)| own + prior * other).collect();
+        Some((solved.cost + prior * prior_cost, gradient))
     }
 
     /// Descends `cost` from here, and gives the cost reached. A `prior` of 0 gives maximum likelihood.
@@ -102,7 +104,8 @@ impl Hyper {
         };
         let start: Vec<f64> = self.log_lengths.iter().copied().chain([self.log_nugget / NUGGET_UNIT]).collect();
         let mut bounds = vec![LOG_LENGTH_BOUNDS; size];
-        bounds.push((LOG_NUGGET_BOUNDS.0 / NUGGET_UNIT, LOG_NUGGET_BOUNDS.1 / NUGGET_UNIT));
+        let least_nugget = if sample.fine { FINE_LOG_NUGGET } else { LOG_NUGGET_BOUNDS.0 };
+        bounds.push((least_nugget / NUGGET_UNIT, LOG_NUGGET_BOUNDS.1 / NUGGET_UNIT));
         // A hundredth of a nat is far below what the data can tell apart.
         let found = minimize(&start, &bounds, 0.5, Effort { evaluations, gain: 0.01 }, |x, gradient| {
             let Some((cost, slopes)) = unpack(x).cost(sample, unordered, prior) else { return f64::NAN };

@@ -4,6 +4,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::math::vector::{exp_nonpositive, vectorized};
 
+/// The rational quadratic's α, and the power-exponential's power.
+const ALPHAS: (f64, f64) = (0.1, 100.0);
+const POWERS: (f64, f64) = (0.5, 1.999);
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Kernel {
@@ -52,6 +56,29 @@ impl Kernel {
                 let value = exp_nonpositive(-raised);
                 (value, if s > 0.0 { -0.5 * power * value * raised / s } else { 0.0 })
             }
+        }
+    }
+
+    /// This kernel with a somewhat other shape, either way, if it has one.
+    pub fn other_shapes(self) -> Vec<Kernel> {
+        let near = |factor: f64| match self {
+            Kernel::RationalQuadratic(alpha) => {
+                Some(Kernel::RationalQuadratic((alpha * factor).clamp(ALPHAS.0, ALPHAS.1)))
+            }
+            Kernel::PowerExponential(power) => {
+                Some(Kernel::PowerExponential((2.0 - (2.0 - power) * factor).clamp(POWERS.0, POWERS.1)))
+            }
+            _ => None,
+        };
+        [0.6, 1.0 / 0.6].into_iter().filter_map(near).collect()
+    }
+
+    /// Whether this kernel, read from a file, is the named one with any valid shape.
+    pub fn is_like(self, named: Kernel) -> bool {
+        match (self, named) {
+            (Kernel::RationalQuadratic(alpha), Kernel::RationalQuadratic(_)) => (ALPHAS.0..=ALPHAS.1).contains(&alpha),
+            (Kernel::PowerExponential(power), Kernel::PowerExponential(_)) => (POWERS.0..=POWERS.1).contains(&power),
+            _ => self == named,
         }
     }
 

@@ -27,6 +27,17 @@ pub(crate) struct Solved {
     pub cost: f64,
 }
 
+impl Solved {
+    /// 2 W = K⁻¹ − α αᵀ / σ². Every derivative follows from it, as d cost = Σ W ∘ dK.
+    pub(super) fn doubled_weights(&self) -> Array2<f64> {
+        let mut weights = self.factor.inverse();
+        for (row, alpha) in rows_mut(&mut weights).zip(&self.alpha) {
+            add_scaled(row, -alpha / self.signal, &self.alpha);
+        }
+        weights
+    }
+}
+
 /// The derivatives of `Solved::cost`.
 pub(crate) struct Sensitivity {
     /// By each scaled coordinate, laid out as the points are; meaningless along unordered axes.
@@ -63,7 +74,7 @@ pub(crate) fn solve(sample: &Sample, covariance: &Covariance, points: &Scaled, n
     solve_matrix(sample, covariance.matrix(points, points), nugget)
 }
 
-/// Like `solve`, with derivatives. All follow from W = ½ (K⁻¹ − α αᵀ / σ²), as d cost = Σ W ∘ dK.
+/// Like `solve`, with derivatives.
 pub(crate) fn solve_sloped(
     sample: &Sample,
     covariance: &Covariance,
@@ -72,11 +83,7 @@ pub(crate) fn solve_sloped(
 ) -> Option<(Solved, Sensitivity)> {
     let (matrix, mut pulls) = covariance.matrix_sloped(points);
     let solved = solve_matrix(sample, matrix, nugget)?;
-    // Holds 2 W.
-    let mut weights = solved.factor.inverse();
-    for (row, alpha) in rows_mut(&mut weights).zip(&solved.alpha) {
-        add_scaled(row, -alpha / solved.signal, &solved.alpha);
-    }
+    let weights = solved.doubled_weights();
     let noise = weights.diag().into_iter().enumerate().map(|(index, weight)| weight * sample.noise_weight(index));
     let mut log_nugget = 0.5 * nugget * noise.sum::<f64>();
     if sample.known_noise.is_some() {

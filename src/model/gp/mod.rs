@@ -40,7 +40,7 @@ pub(crate) use kernel::Kernel;
 pub(crate) use sample::{Sample, Slope};
 
 /// Rounding leaves a variance this uncertain, as a share of the signal's.
-const LEAST_VARIANCE: f64 = 1e-16;
+pub(super) const LEAST_VARIANCE: f64 = 1e-16;
 /// Points are predicted this many at a time, which keeps their correlations in the cache.
 const BLOCK: usize = 128;
 
@@ -121,16 +121,6 @@ impl Gp {
     fn whitener_rows(&self) -> impl Iterator<Item = &[f64]> {
         let beyond = self.whitener.ncols() - self.whitener.nrows();
         rows(&self.whitener).enumerate().map(move |(index, row)| &row[..=index + beyond])
-    }
-
-    /// The joint posterior of the noise-free values: their means and their covariance.
-    #[cfg(test)]
-    pub fn joint(&self, points: ArrayView2<f64>) -> (Vec<f64>, Array2<f64>) {
-        let scaled = self.covariance.scale(points);
-        let whitened = self.whiten(&scaled);
-        let mut covariance = self.covariance.matrix(&scaled, &scaled);
-        ndarray::linalg::general_mat_mul(-self.signal, &whitened, &whitened.t(), self.signal, &mut covariance);
-        (self.means(points), covariance)
     }
 
     /// Adds one observation by extending the factor, in O(n²). Without a value the mean stays as it

@@ -154,7 +154,7 @@ impl Quadrature {
             *heights.entry(*node).or_insert_with(|| {
                 let (hyper, mut factor) = (hyper_at(base, node), earlier.remove(node).unwrap_or_default());
                 let height = factor.log_likelihood(&hyper, unordered, &sample.points, &sample.targets[0].values)
-                    - hyper.prior_cost().0;
+                    - hyper.prior_cost(sample, unordered).0;
                 if self.factors.len() * factor.entries.len() < KEPT_ENTRIES {
                     self.factors.insert(*node, factor);
                 }

@@ -41,6 +41,10 @@ pub(crate) struct Sample {
     pub(super) known_noise: Option<f64>,
     /// The values are known to be noisy, by whatever amount.
     pub noisy: bool,
+    /// The axes of fidelities, along which the function is expected to change little.
+    pub fidelities: Vec<usize>,
+    /// The nugget may fall nearly to rounding, as no other model will find the last digits.
+    pub fine: bool,
 }
 
 impl Sample {
@@ -51,7 +55,16 @@ impl Sample {
             log_slopes: values.iter().map(|&value| warp.slope(value).ln()).collect(),
         };
         let targets = warps.iter().map(target).collect();
-        Self { count: points.nrows(), points, targets, noise_weights: None, known_noise: None, noisy: false }
+        Self {
+            count: points.nrows(),
+            points,
+            targets,
+            noise_weights: None,
+            known_noise: None,
+            noisy: false,
+            fidelities: Vec::new(),
+            fine: false,
+        }
     }
 
     /// Adds derivatives of the unwarped `values`.
@@ -109,6 +122,7 @@ impl Sample {
             count: kept,
             targets: self.targets.iter().map(target).collect(),
             noise_weights: self.noise_weights.as_ref().map(|weights| pick(weights, &values)),
+            fidelities: self.fidelities.clone(),
             ..*self
         }
     }

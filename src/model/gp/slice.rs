@@ -15,7 +15,7 @@ impl Hyper {
         let covariance = self.covariance(unordered);
         let solved =
             likelihood::solve(sample, &covariance, &covariance.scale(sample.points.view()), self.log_nugget.exp());
-        solved.map_or(f64::NEG_INFINITY, |solved| -solved.cost - self.prior_cost().0)
+        solved.map_or(f64::NEG_INFINITY, |solved| -solved.cost - self.prior_cost(sample, unordered).0)
     }
 
     fn coordinate(&mut self, index: usize) -> &mut f64 {
@@ -24,7 +24,7 @@ impl Hyper {
 
     /// A chain from here, with one sweep over all coordinates from each draw to the next.
     pub fn slice_samples(&self, sample: &Sample, unordered: &[bool], count: usize, stream: &mut Stream) -> Vec<Hyper> {
-        let mut state = self.clone();
+        let mut state = Hyper { log_nugget: self.log_nugget.max(LOG_NUGGET_BOUNDS.0), ..self.clone() };
         let mut height = state.log_posterior(sample, unordered);
         let mut sweep = |_| {
             for index in 0..=self.log_lengths.len() {

@@ -41,6 +41,17 @@ fn slopes_of(points: &Array2<f64>) -> Vec<Slope> {
     rows(points).enumerate().map(slope).collect()
 }
 
+impl Gp {
+    /// The joint posterior of the noise-free values: their means and their covariance.
+    pub fn joint(&self, points: ndarray::ArrayView2<f64>) -> (Vec<f64>, ndarray::Array2<f64>) {
+        let scaled = self.covariance.scale(points);
+        let whitened = self.whiten(&scaled);
+        let mut covariance = self.covariance.matrix(&scaled, &scaled);
+        ndarray::linalg::general_mat_mul(-self.signal, &whitened, &whitened.t(), self.signal, &mut covariance);
+        (self.means(points), covariance)
+    }
+}
+
 #[test]
 fn mean_variance_and_likelihood_match_scikit_learn() {
     // GaussianProcessRegressor with σ² (Matern([0.3, 0.8], nu=2.5) + White(0.01)) on y − m, where m and
@@ -96,7 +107,7 @@ fn the_fit_s_gradient_matches_central_differences() {
     let warped = Sample::new(points.clone(), &values, &Warp::for_losses(&values, &[1.0, 0.1]));
     let deviations: Vec<f64> = (0..14).map(|index| 0.1 + 0.01 * f64::from(index)).collect();
     let mut known = Sample::new(points, &values, &[Warp::linear(&values)]).with_known_noise(&deviations);
-    known.noisy = true;
+    (known.noisy, known.fidelities) = (true, vec![1]);
     for (sample, kernel) in [&warped, &known].into_iter().flat_map(|sample| KERNELS.map(|kernel| (sample, kernel))) {
         let cost = |x: &[f64]| {
             let hyper = Hyper { kernel, log_lengths: x[..3].to_vec(), log_nugget: x[3] };
@@ -142,7 +153,8 @@ fn blocks_single_points_and_gradients_agree() {
     let sample = Sample::new(points, &values, &[Warp::IDENTITY]);
     let (probes, _) = observations(12 + 2 * BLOCK, 3);
     for (kernel, quadratic) in KERNELS.into_iter().zip([0.0, 0.3].into_iter().cycle()) {
-        let covariance = Covariance { quadratic, ..Covariance::new(kernel, vec![0.3, 0.5, 0.9]) };
+        let drift = (quadratic == 0.0).then(|| Drift { axis: 2, shifts: vec![0.2, -0.1, 0.0] });
+        let covariance = Covariance { quadratic, drift, ..Covariance::new(kernel, vec![0.3, 0.5, 0.9]) };
         let gp = Gp::new(&sample, covariance, 1e-6).unwrap();
         for (x, belief) in rows(&probes).zip(gp.predict(probes.view())).skip(12).step_by(37) {
             let sloped = gp.predict_sloped(x);

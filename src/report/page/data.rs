@@ -36,11 +36,10 @@ pub(super) fn collect(findings: &Findings) -> Json {
     let column = |of: &dyn Fn(&Trial) -> Json| trials.iter().map(of).collect::<Json>();
     let room = (MAX_CELLS / trials.len().max(1)).max(6);
 
-    let varied = space.parameters().iter().filter(|parameter| !matches!(parameter.kind, Kind::Constant(_)));
     let rank =
         |name: &str| findings.importances.iter().position(|importance| importance.name == name).unwrap_or(usize::MAX);
     let mut names: Vec<_> =
-        varied.flat_map(|parameter| parameter.passed_names().iter().map(move |name| (name, parameter))).collect();
+        space.passed().filter(|(_, parameter)| !matches!(parameter.kind, Kind::Constant(_))).collect();
     let shown = MAX_PARAMETERS.min(room * 2 / 3);
     if names.len() > shown {
         names.sort_by_key(|(_, parameter)| rank(&parameter.name));
@@ -48,8 +47,8 @@ pub(super) fn collect(findings: &Findings) -> Json {
     let parameters = names.iter().take(shown).map(|(name, parameter)| {
         json!({
             "name": name,
-            "log": matches!(parameter.kind, Kind::Real { log: true, .. } | Kind::Integer { log: true, .. }),
-            "discrete": matches!(parameter.kind, Kind::Choice { .. } | Kind::Bool),
+            "log": parameter.kind.is_log(),
+            "discrete": parameter.kind.is_choice(),
             "rank": rank(&parameter.name).min(names.len()),
             "values": column(&|trial| trial.parameters.get(*name).map(cell).into()),
         })

@@ -59,7 +59,13 @@ function axis(name, options = {}) {
   };
 }
 
-const numberAxis = (name, values, options) => axis(name, { type: wantsLog(values) ? "log" : "value", ...options });
+function numberAxis(name, values, options) {
+  if (!wantsLog(values)) return axis(name, options);
+  // Left to itself, a log axis goes on to whole decades, which may be all but empty.
+  const [low, high] = extent(values);
+  const margin = Math.exp(0.08 * (Math.log(high) - Math.log(low)));
+  return axis(name, { type: "log", min: low / margin, max: high * margin, axisLabel: { showMinLabel: false, showMaxLabel: false } });
+}
 
 function figures(id) {
   const section = document.getElementById(id);

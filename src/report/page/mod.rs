@@ -88,8 +88,8 @@ impl Findings<'_> {
                     }
                     @if let Some([plain, exact]) = recommendation.best.and_then(|best| study.repeat_commands(trial(best))) {
                         h2 { "Repeat this trial" }
-                        pre #repeat { (plain) }
-                        details { summary { "With its seed and every variable" } pre { (exact) } }
+                        pre #repeat { (unbroken(&plain)) }
+                        details { summary { "With its seed and every variable" } pre { (unbroken(&exact)) } }
                     }
                 }
             }
@@ -166,6 +166,11 @@ fn values(trial: &Trial) -> Markup {
     html! {
         table.values { @for (name, value) in &trial.parameters { tr { th { (name) } td { (printable(&value.to_string())) } } } }
     }
+}
+
+/// A command whose lines break at spaces, and not after a flag's dashes.
+fn unbroken(command: &str) -> Markup {
+    html! { @for word in command.split_inclusive(' ') { span { (word) } } }
 }
 
 /// A message, with what it has in backticks set as code.

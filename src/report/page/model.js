@@ -30,7 +30,8 @@ function drawEffects() {
   const [low, high] = extent(middles);
   const log = wantsLog(middles) && high / low < 1e5;
   const [least, most] = extent(study.effects.flatMap((effect) => effect.bands.flat()));
-  const [min, max] = log ? [low / 2, high * 2] : [Math.max(least, low - 0.3 * (high - low)), Math.min(most, high + 0.3 * (high - low))];
+  const room = (wanted) => Math.min(0.3 * (high - low), Math.max(0.06 * (high - low), wanted));
+  const [min, max] = log ? [low / 2, high * 2] : [low - room(low - least), high + room(most - high)];
   const inside = (value) => Math.min(max, Math.max(min, value));
   for (const effect of study.effects) {
     const place = (value) => (effect.discrete ? String(value) : value);
@@ -87,12 +88,14 @@ function drawContour() {
   ];
   const above = { xAxisIndex: 1, yAxisIndex: 1 };
   const stride = Math.ceil(study.ranking.length / 400);
-  draw("contour", 360, () => ({
-    grid: { right: 96 },
+  // On a phone a key at the side would take half the width; the values still show on a touch.
+  const hasKey = (width) => width > 420;
+  draw("contour", 360, (width) => ({
+    grid: { right: hasKey(width) ? 96 : 16 },
     xAxis: sides(across),
     yAxis: sides(up),
     visualMap: {
-      type: "piecewise", pieces, seriesIndex: 0, right: 0, top: "middle", align: "left", itemGap: 4, itemWidth: 14, padding: 0, hoverLink: false,
+      type: "piecewise", show: hasKey(width), pieces, seriesIndex: 0, right: 0, top: "middle", align: "left", itemGap: 4, itemWidth: 14, padding: 0, hoverLink: false,
       textStyle: { color: colour("quiet") }, inRange: { color: objective.maximize ? SCALE : [...SCALE].reverse() },
     },
     tooltip: { formatter: ({ value: [x, y, z] }) => tip(`${across.name} = ${shown(across.values[x], 4)}`, `${up.name} = ${shown(up.values[y], 4)}`, `${objective.name} ≈ ${shown(z)}`) },

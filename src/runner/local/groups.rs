@@ -1,6 +1,9 @@
 //! The process groups of live trials: they pause with bopt, and die with it.
 
+use std::fs::File;
 use std::io::{self, Write};
+use std::os::fd::OwnedFd;
+use std::os::unix::fs::MetadataExt;
 use std::os::unix::process::CommandExt;
 use std::process::{Child, Command, Stdio};
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -8,10 +11,18 @@ use std::time::{Duration, Instant};
 
 use rustix::process::{Pid, Signal, kill_process_group};
 
-/// Each line lists the live groups. The pipe closes when bopt dies, even by `kill -9`, which no
-/// handler could catch; and unlike a parent-death signal, this reaches grandchildren.
-const GUARD: &str =
-    r#"trap '' INT TERM HUP; while read -r line; do groups=$line; done; [ -z "$groups" ] || kill -s KILL -- $groups"#;
+/// Each line lists the live groups. The guard's stdin closes when bopt dies, even by `kill -9`, which
+/// no handler could catch; and unlike a parent-death signal, this reaches grandchildren.
+///
+/// A trial runs a moment before bopt learns its id, so the line before its start names its stdout
+/// and stderr pipes, by which /proc can find it. Telling the guard from inside the child would take
+/// a fork, which doubles bopt's cost for a trial.
+const GUARD: &str = r#"trap '' INT TERM HUP
+while IFS='|' read -r live new; do groups=$live pipes=$new; done
+[ -z "$groups" ] || kill -s KILL -- $groups
+for pipe in $pipes; do
+    for pid in $(find /proc/[0-9]*/fd/[12] -lname "pipe:\[$pipe\]" | cut -d / -f 3); do kill -s KILL -- "-$pid" "$pid"; done
+done"#;
 
 pub(in crate::runner) struct Groups {
     born: Instant,
@@ -36,18 +47,21 @@ impl Groups {
         self.born.elapsed().saturating_sub(inner.paused)
     }
 
-    /// Starts `command` as the leader of a new group.
-    pub fn spawn(&self, command: &mut Command) -> io::Result<Child> {
+    /// Starts `command` as the leader of a new group, and returns it with its stdout and stderr.
+    pub fn spawn(&self, mut command: Command) -> io::Result<(Child, [File; 2])> {
         let mut inner = self.lock();
         if inner.guard.is_none() {
             let mut guard = Command::new("/bin/sh");
             guard.args(["-c", GUARD, "bopt-guard"]).process_group(0).current_dir("/");
             inner.guard = Some(guard.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null()).spawn()?);
         }
-        let child = command.process_group(0).spawn()?;
-        inner.live.push(Pid::from_child(&child));
-        inner.tell_guard();
-        Ok(child)
+        let ((stdout, to_stdout), (stderr, to_stderr)) = (io::pipe()?, io::pipe()?);
+        let pipes = [stdout, stderr].map(|pipe| File::from(OwnedFd::from(pipe)));
+        inner.tell_guard(&format!("{} {}", pipes[0].metadata()?.ino(), pipes[1].metadata()?.ino()));
+        let child = command.stdout(to_stdout).stderr(to_stderr).process_group(0).spawn();
+        inner.live.extend(child.iter().map(Pid::from_child));
+        inner.tell_guard("");
+        Ok((child?, pipes))
     }
 
     /// Kills what is left of a group. Its leader must not be reaped yet, or the id could be another's.
@@ -55,7 +69,7 @@ impl Groups {
         let _ = kill_process_group(group, Signal::KILL);
         let mut inner = self.lock();
         inner.live.retain(|live| *live != group);
-        inner.tell_guard();
+        inner.tell_guard("");
     }
 
     /// Sends `signal` to every group.
@@ -86,10 +100,10 @@ impl Inner {
         }
     }
 
-    fn tell_guard(&mut self) {
+    fn tell_guard(&mut self, starting: &str) {
         let groups: String = self.live.iter().map(|group| format!("-{} ", group.as_raw_nonzero())).collect();
         if let Some(pipe) = self.guard.as_mut().and_then(|guard| guard.stdin.as_mut()) {
-            let _ = pipe.write_all((groups + "\n").as_bytes());
+            let _ = pipe.write_all(format!("{groups}|{starting}\n").as_bytes());
         }
     }
 }

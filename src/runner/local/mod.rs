@@ -4,7 +4,6 @@ mod groups;
 
 use std::fs::File;
 use std::io::{self, Read};
-use std::os::fd::OwnedFd;
 use std::os::unix::process::ExitStatusExt;
 use std::process::{Child, Command, Stdio};
 use std::sync::Arc;
@@ -43,18 +42,17 @@ impl Process {
         let call = self.job.call(&self.program);
         let collector = Collector::new(self.program.clone(), call.files.clone(), Stamp::before(&call.files));
         let logs = [Log::create(&self.job.folder.join(STREAMS[0]))?, Log::create(&self.job.folder.join(STREAMS[1]))?];
-        let mut command = self.command(&call)?;
+        let command = self.command(&call)?;
+        let name = command.get_program().to_owned();
         let started = self.groups.clock();
-        let mut child = match self.groups.spawn(&mut command) {
-            Ok(child) => child,
+        let (mut child, pipes) = match self.groups.spawn(command) {
+            Ok(spawned) => spawned,
             Err(error) => {
-                let plain = || format!("cannot start `{}`: {error}", command.get_program().display());
+                let plain = || format!("cannot start `{}`: {error}", name.display());
                 return Ok(Report::bare(Ending::CannotStart(preflight::obstacle(&call).unwrap_or_else(plain))));
             }
         };
-        let pipes = [child.stdout.take().map(OwnedFd::from), child.stderr.take().map(OwnedFd::from)];
-        let mut streams =
-            Streams { pipes: pipes.map(|pipe| pipe.map(File::from)), logs, collector, buffer: vec![0; 1 << 16] };
+        let mut streams = Streams { pipes: pipes.map(Some), logs, collector, buffer: vec![0; 1 << 16] };
         let cut_short = self.watch(&child, started, &mut streams);
         let seconds = (self.groups.clock() - started).as_secs_f64();
         self.groups.finish(Pid::from_child(&child));
@@ -90,7 +88,7 @@ impl Process {
             };
         }
         let stdin = call.stdin.as_ref().map(File::open).transpose()?;
-        command.stdin(stdin.map_or(Stdio::null(), Stdio::from)).stdout(Stdio::piped()).stderr(Stdio::piped());
+        command.stdin(stdin.map_or(Stdio::null(), Stdio::from));
         Ok(command)
     }
 

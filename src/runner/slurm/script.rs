@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use crate::runner::call::{Call, Job};
 use crate::runner::collect::{STREAMS, Stamp};
 use crate::runner::{Ending, GRACE, Program};
-use crate::text::shell_words;
+use crate::text::{shell_path, shell_words};
 
 pub(super) const SCRIPT: &str = "slurm.sh";
 pub(super) const LOG: &str = "slurm.log";
@@ -53,16 +53,16 @@ impl Ticket {
 }
 
 fn script(job: &Job, program: &Program, call: &Call, ticket: &Ticket) -> String {
-    let quoted = |path: &Path| shell_words(&[path.to_string_lossy()]);
     let [claim, exit, own, absent, stdout, stderr] =
-        [CLAIM, &ticket.exit_file(), TICKET, ABSENT, STREAMS[0], STREAMS[1]].map(|name| quoted(&job.folder.join(name)));
+        [CLAIM, &ticket.exit_file(), TICKET, ABSENT, STREAMS[0], STREAMS[1]]
+            .map(|name| shell_path(&job.folder.join(name)));
     let variables: String = (job.variables(program, call).into_iter())
         .map(|(name, value)| {
             value.map_or(format!("unset {name}\n"), |value| format!("export {name}={}\n", shell_words(&[value])))
         })
         .collect();
     let limit = job.timeout.map_or(String::new(), |limit| format!("timeout -k {} {limit} ", GRACE.as_secs()));
-    let files: Vec<_> = call.files.iter().map(|file| file.as_deref().map_or("/dev/null".into(), quoted)).collect();
+    let files: Vec<_> = call.files.iter().map(|file| file.as_deref().map_or("/dev/null".into(), shell_path)).collect();
     format!(
         r#"#!/bin/sh
 # The folder may since have gone to another attempt, or to another study.
@@ -87,9 +87,9 @@ exit "$bopt_status"
 "#,
         name = ticket.name,
         first = shell_words(&call.argv[..call.argv.len().min(1)]),
-        workdir = quoted(&call.workdir),
+        workdir = shell_path(&call.workdir),
         argv = shell_words(&call.argv),
-        stdin = call.stdin.as_deref().map_or("/dev/null".into(), quoted),
+        stdin = call.stdin.as_deref().map_or("/dev/null".into(), shell_path),
         seconds = job.timeout.unwrap_or(f64::INFINITY),
         files = files.join(" "),
     )

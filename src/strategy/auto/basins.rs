@@ -54,18 +54,8 @@ pub(super) struct Basins {
     pub stalled: bool,
 }
 
-/// Feasible rows by their loss, then the rest by their violation.
 fn is_better(row: &Row, other: &Row) -> bool {
-    match (row.score(), other.score()) {
-        (Some(a), Some(b)) if a.feasible == b.feasible => {
-            if a.feasible {
-                a.loss() < b.loss()
-            } else {
-                a.violation() < b.violation()
-            }
-        }
-        (a, _) => a.is_some_and(|score| score.feasible),
-    }
+    row.score().zip(other.score()).is_some_and(|(own, other)| own.rank() < other.rank())
 }
 
 /// Every second trial is the local model's. A success earns it the next, and up to four in a row.
@@ -149,7 +139,8 @@ impl Basins {
         let best = context.data.best().map_or(centre, |(best, _)| best);
         // A rule on the regret needs other basins ruled out, which is quicker than polishing them.
         let warp = &models.objective().warp;
-        let aside = super::Stopping::is_asked(context) && warp.apply(loss(centre)) - warp.apply(loss(best)) > RIVAL;
+        let tolerance = context.problem.budget.tolerance();
+        let aside = tolerance.is_some() && warp.apply(loss(centre)) - warp.apply(loss(best)) > RIVAL;
         if aside || !(insist || is_local_turn(rows, index)) {
             return Err(Pause::Idle);
         }
@@ -168,9 +159,8 @@ impl Basins {
         let stalled = misses > 2 * descent.frame.axes.len() + 8;
         self.descent = Some(descent);
         // Under a rule, the first basin is polished far beyond it, and its rivals only to below it.
-        let budget = &context.problem.budget;
         let rivalled = self.bottoms(context).any(|bottom| loss(bottom) <= loss(centre));
-        let asked = budget.regret.or(budget.improvement).unwrap_or(0.0) * if rivalled { 1e-1 } else { 1e-6 };
+        let asked = tolerance.unwrap_or(0.0) * if rivalled { 1e-1 } else { 1e-6 };
         let enough = asked.max(NEGLIGIBLE * loss(centre).abs().min(warp.slope(loss(centre)).recip()));
         let running = context.data.pending().any(|row| row.source == "local");
         match step::choose(context, &model, guards).filter(|_| !stalled) {

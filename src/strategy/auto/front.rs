@@ -1,12 +1,10 @@
 //! The step for several objectives: the greatest expected growth of the dominated volume.
 
 use super::Scene;
-use super::global::{self, Steering};
-use crate::acquisition::Sum;
+use super::global;
 use crate::acquisition::hypervolume::{Hypervolume, undominated};
 use crate::math::linalg::stack;
 use crate::math::order::{greatest, least};
-
 use crate::model::gp::Gp;
 use crate::strategy::data::Row;
 
@@ -27,9 +25,7 @@ pub(super) fn propose(scene: &Scene) -> Option<Vec<f64>> {
     let values: Vec<Vec<f64>> = (0..rows.len()).map(|row| means.iter().map(|means| means[row]).collect()).collect();
     let members = undominated(&values);
 
-    let steering = Steering::new(scene);
-    let mut criterion = Sum::default();
-    steering.add_to(&mut criterion);
+    let mut criterion = global::steering(scene);
     if !members.is_empty() {
         let reference = |(means, gp): (&Vec<f64>, &Gp)| {
             let means: Vec<f64> = means.iter().map(|&mean| gp.warp.invert(mean)).collect();

@@ -16,31 +16,21 @@ use crate::strategy::data::Row;
 const WORTHWHILE: f64 = 0.03;
 
 /// What weighs on any criterion: the guards, the user's hunches and the cost.
-pub(super) struct Steering<'a>(&'a Scene<'a>);
-
-impl<'a> Steering<'a> {
-    pub fn new(scene: &'a Scene<'a>) -> Self {
-        Self(scene)
+pub(super) fn steering<'a>(Scene { context, guards, cost, .. }: &'a Scene) -> Sum<'a> {
+    let mut steering = guards.steering();
+    if let Some(hunches) = Hunches::of(context) {
+        steering.add(hunches);
     }
-
-    pub fn add_to(&self, criterion: &mut Sum<'a>) {
-        let Scene { context, guards, cost, .. } = self.0;
-        guards.add_to(criterion);
-        if let Some(hunches) = Hunches::of(context) {
-            criterion.add(hunches);
-        }
-        // Cheap trials first, and the best ones whatever they cost at the end (Lee and others, 2020).
-        if let Some(cost) = cost.as_ref().filter(|_| context.problem.goal.cost.is_some()) {
-            criterion.add(cost.thrift(1.0 - context.progress().unwrap_or(0.0).min(1.0)));
-        }
+    if let Some(cost) = cost.as_ref().filter(|_| context.problem.goal.cost.is_some()) {
+        steering.add(cost.thrift(context.weight_of_cost()));
     }
+    steering
 }
 
 pub(super) fn propose(scene: &Scene, basins: &Basins) -> Option<Vec<f64>> {
     let Scene { context, models, .. } = scene;
     let gp = models.informed(context, models.objective());
-    let mut criterion = Sum::default();
-    Steering::new(scene).add_to(&mut criterion);
+    let mut criterion = steering(scene);
     // While nothing is feasible, only feasibility counts.
     if let Some(best) = incumbent(scene) {
         let margin = if basins.any_closed() { WORTHWHILE } else { 0.0 };

@@ -60,6 +60,17 @@ impl Hunches {
     }
 }
 
+/// Whether a belief about every parameter has beaten two points of the default design, so that the
+/// rest of that design would be spent where the optimum is not.
+pub(super) fn is_borne_out(context: &Context) -> bool {
+    let Context { problem, data, .. } = context;
+    let is_default_design = problem.settings.initial.is_none() && problem.settings.design.is_none();
+    let ranks = |source| data.scores().filter(move |(row, _)| row.source == source).map(|(_, score)| score.rank());
+    is_default_design
+        && ranks("likely").next().is_some_and(|own| ranks("design").take(2).filter(|other| own < *other).count() == 2)
+        && Hunches::of(context).is_some_and(|hunches| hunches.axes.len() == problem.space.dimensions())
+}
+
 impl Criterion for Hunches {
     fn values(&self, points: ArrayView2<f64>) -> Vec<f64> {
         let mut unused = vec![0.0; points.ncols()];

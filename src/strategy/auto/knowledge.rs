@@ -2,25 +2,27 @@
 //! fidelity or in one environment: the trial that should improve the recommendation most.
 
 use super::Scene;
-use super::global::{self, Steering};
+use super::global;
 use crate::acquisition::envelope::expected_drop;
 use crate::acquisition::improvement::log_expected_improvement;
 use crate::acquisition::search::{Region, ranked};
-use crate::acquisition::{Criterion, Pointwise, Rated, Sum};
-use crate::math::linalg::{Cholesky, eigen, rows, stack};
+use crate::acquisition::support::{curved_axes, offset_map};
+use crate::acquisition::{Criterion, Pointwise, Rated};
+use crate::math::linalg::{rows, stack};
 use crate::math::order::{ascending, least, least_by};
 use crate::math::random::Stream;
 use crate::model::averaged::Averaged;
 use crate::model::gp::Gp;
+use crate::model::setting::{Setting, with_setting};
 use crate::model::{Belief, Surrogate};
-use crate::space::Axis;
 use crate::strategy::Proposal;
-use crate::strategy::roles::{Setting, with_setting};
 
 /// The knowledge gradient is taken over this many hopeful points, and this many guesses at where
 /// the minimum lies.
 const HOPEFUL: usize = 60;
 const GUESSES: usize = 40;
+/// Along a direction flatter than this share of the most curved, guesses would scatter to no purpose.
+const FLATTEST: f64 = 1e-3;
 
 /// Where the goal's minimum may be.
 pub(super) struct Prospects<'a> {
@@ -40,9 +42,8 @@ impl<'a> Prospects<'a> {
         let region = global::region(scene, order.into_iter().map(|index| good[index]));
         let lowest_by = |unit: f64| {
             let formula = |belief: Belief| Rated { value: -belief.mean / unit, by_mean: -unit.recip(), by_sd: 0.0 };
-            let mut lowness = Sum::default();
+            let mut lowness = scene.guards.steering();
             lowness.add(Pointwise { model: &goal, formula });
-            scene.guards.add_to(&mut lowness);
             let starts =
                 ranked(&lowness, region.centres.iter().filter_map(|x| region.admit(x.to_vec(), None)).collect());
             Some(region.climb(&lowness, starts.into_iter().next()?, &|_| true).x)
@@ -63,8 +64,7 @@ impl<'a> Prospects<'a> {
         let points = self.points(&mut stream);
         let block = stack(&points, space.dimensions());
         let mut means = self.goal.means(block.view());
-        let mut safety = Sum::default();
-        guards.add_to(&mut safety);
+        let mut safety = guards.steering();
         // A point that is likely infeasible would not be recommended, however low.
         means
             .iter_mut()
@@ -91,10 +91,8 @@ impl<'a> Prospects<'a> {
     }
 
     fn points(&self, stream: &mut Stream) -> Vec<Vec<f64>> {
-        let steering = Steering::new(self.scene);
-        let mut hope = Sum::default();
+        let mut hope = global::steering(self.scene);
         hope.add(log_expected_improvement(&self.goal, least(self.goal.means(crate::model::single(&self.lowest)))));
-        steering.add_to(&mut hope);
         let found = self.region.maximize(&hope, &|_| true, stream);
         // The most hopeful points crowd together; ever wider steps down the ranking keep them apart.
         let ranks = (0..HOPEFUL).map(|rank| rank + rank * rank / 12);
@@ -105,18 +103,8 @@ impl<'a> Prospects<'a> {
     /// Where the minimum would be if the gradient at `lowest` were a draw from its posterior. The
     /// set then has points as near as the remaining doubt, and some farther ones to look at.
     fn guesses(&self, stream: &mut Stream) -> Option<Vec<Vec<f64>>> {
-        let (space, gp) = (&self.scene.context.problem.space, self.goal.gp);
-        let active = space.active(&self.lowest);
-        let free = |&axis: &usize| {
-            space.axes()[axis] == Axis::Real && active[axis] && self.region.fixed.iter().all(|fixed| fixed.0 != axis)
-        };
-        let axes: Vec<usize> = ascending(&gp.covariance.lengths).into_iter().filter(free).take(12).collect();
-        let (size, expansion) = (axes.len(), gp.expansion(&self.lowest, &axes)?);
-        let (curvatures, directions) = eigen(&expansion.mean_hessian())?;
-        let floor = 1e-3 * curvatures[size - 1].abs();
-        let inverse = (&directions / &curvatures.mapv(|curvature| curvature.abs().max(floor))).dot(&directions.t());
-        let doubt = Cholesky::with_jitter(&expansion.covariance.slice(ndarray::s![1..=size, 1..=size]).to_owned())?;
-        let spread = inverse.dot(doubt.lower());
+        let axes = curved_axes(&self.region, &self.lowest);
+        let (size, spread) = (axes.len(), offset_map(self.goal.gp, &self.lowest, &axes, FLATTEST)?);
         let guess = |index: usize| {
             let step = spread.dot(&ndarray::Array1::from(stream.normals(size))) * [0.3, 1.0, 1.0, 4.0][index % 4];
             let mut x = self.lowest.clone();
@@ -134,7 +122,7 @@ pub(super) fn propose(scene: &Scene, levels: &[Setting]) -> Option<Proposal> {
     let prospects = Prospects::new(scene, &gp)?;
     let again = |x, source| Proposal { x, source, again: context.is_noisy() };
     // Only a trial can be recommended, so the last one goes where the model expects the best.
-    if context.is_ending(scene.cost_at(&prospects.lowest), 1) {
+    if context.is_last_choice() || context.is_ending(scene.cost_at(&prospects.lowest), 1) {
         return Some(again(prospects.lowest, "final"));
     }
     let mut stream = context.stream("environment");

@@ -60,10 +60,6 @@ pub(super) fn check(problem: &Problem) -> Result<(), Refusal> {
     if settings.safe.is_empty() {
         return Ok(());
     }
-    if let Some(name) = settings.safe.iter().find(|name| !goal.constraints.iter().any(|known| known.name == **name)) {
-        let cause = format!("`{name}` is not a constraint that uses an output; name one from [constraints]");
-        return refuse("strategy.safe", &cause);
-    }
     if let Some(axis) = (0..space.dimensions()).find(|&axis| space.owner(axis).start.is_empty()) {
         let name = &space.owner(axis).name;
         return refuse(

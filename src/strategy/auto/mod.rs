@@ -1,5 +1,5 @@
 //! The default strategy: a global model looks for basins, and a local one descends into them.
-//! `bo` is the first alone, and `trust-region` the second.
+//! `bo` is the first alone, and `trust-region` puts the second first.
 
 mod basins;
 pub(super) mod fallback;
@@ -22,8 +22,8 @@ use serde::{Deserialize, Serialize};
 use super::again::{SUSPECT_NUGGET, noise_test};
 use super::design::first_design;
 use super::models::{CostModel, Guards, ModelMemory, Models};
-use super::roles::with_setting;
 use super::{Context, Finish, Name, Problem, Proposal, Refusal, Step, Strategy};
+use crate::model::setting::with_setting;
 use basins::Basins;
 use hunch::Hunches;
 pub(crate) use outlook::Outlook;
@@ -90,13 +90,15 @@ impl Auto {
         let scene = &Scene::fit(context, &mut self.memory.models)?;
         let Memory { basins, stopping, .. } = &mut self.memory;
         let mut promising = None;
-        if Stopping::is_asked(context)
+        if context.problem.budget.tolerance().is_some()
             && let Some((outlook, point)) = stopping::look_out(scene, basins)
         {
             promising = point;
             if let Some(finish) = stopping.judge(context, outlook, context.problem.budget.regret) {
                 // The last digits cost only a few trials more.
                 let polish = (self.name != Name::Bo && !context.needs_model()).then(|| basins.finish(scene)).flatten();
+                let is_free = context.problem.settings.safe.is_empty();
+                let polish = polish.and_then(|x| if is_free { Some(x) } else { SafeSet::new(scene)?.toward(&x) });
                 return Some(polish.map_or(Step::Stop(finish), |x| Step::Try(Proposal::new(x, "local"))));
             }
         }
@@ -133,6 +135,18 @@ impl Auto {
         Some(Proposal::new(x, if scene.models.stale { "last-fit" } else { "global" }))
     }
 
+    fn without_safe_set(&mut self, context: &Context) -> Step {
+        let step = match safe::is_cornered(context) {
+            false => safe::near_start(context),
+            true if context.data.pending().next().is_some() => Step::Wait,
+            true => Step::Stop(Finish::Exhausted),
+        };
+        self.notice = matches!(step, Step::Stop(_)).then_some(
+            "no untried point is likely to be safe; give a `start` that is farther from the limit, or loosen it",
+        );
+        step
+    }
+
     fn safely(&mut self, scene: &Scene) -> Option<Proposal> {
         let safe = SafeSet::new(scene)?;
         if let Some(x) = self.local(scene).and_then(|wish| safe.toward(&wish.x)) {
@@ -155,7 +169,7 @@ fn dead_end(context: &Context) -> Option<&'static str> {
 
 /// The first design, at a cheap fidelity and with the user's hunch first.
 fn design(context: &Context) -> Option<Proposal> {
-    let mut proposal = first_design(context)?;
+    let mut proposal = first_design(context).filter(|_| !hunch::is_borne_out(context))?;
     if proposal.source == "design" {
         let mut x = with_setting(&proposal.x, &fidelity::design_level(context));
         let untried = || context.data.rows.iter().all(|row| row.source != "likely");
@@ -181,7 +195,9 @@ impl Strategy for Auto {
             let step = design(context).map(Step::Try).or_else(|| self.by_model(context));
             step.unwrap_or_else(|| Step::Try(fallback::propose(context)))
         } else {
-            safe::first_steps(context).or_else(|| self.by_model(context)).unwrap_or_else(|| safe::near_start(context))
+            safe::first_steps(context)
+                .or_else(|| self.by_model(context))
+                .unwrap_or_else(|| self.without_safe_set(context))
         };
         if let (Step::Try(proposal), Some(axis)) = (&mut step, context.data.roles.precision) {
             (proposal.x[axis], proposal.again) = (precision::level(context, axis, &proposal.x), true);

@@ -3,16 +3,16 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Scene, global};
+use crate::acquisition::Criterion;
 use crate::acquisition::improvement::log_expected_improvement;
 use crate::acquisition::regret::expected_regret;
 use crate::acquisition::search::ranked;
-use crate::acquisition::{Criterion, Sum};
 use crate::math::linalg::stack;
 use crate::math::order::{ascending, least};
 use crate::math::vector::squared_distance;
 use crate::model::averaged::Averaged;
 use crate::model::gp::Gp;
-use crate::strategy::roles::with_setting;
+use crate::model::setting::all_with_setting;
 
 /// The optimum is looked for among this many points.
 const SUPPORT: usize = 120;
@@ -49,10 +49,8 @@ impl Outlook {
         let gp = &Gp { signal: gp.signal * doubt, ..gp.clone() };
         let goal = Averaged::new(gp, &models.conditions);
         let level = least(goal.means(crate::model::single(best)));
-        let (mut criterion, mut chances) = (Sum::default(), Sum::default());
+        let (mut criterion, chances) = (guards.chances(), guards.chances());
         criterion.add(log_expected_improvement(&goal, level));
-        guards.add_chances(&mut criterion);
-        guards.add_chances(&mut chances);
 
         let mut region = global::region(scene, models.selection.good.iter().copied());
         (region.reach, region.candidates) = (None, 400);
@@ -84,7 +82,7 @@ impl Outlook {
         let all = stack(std::iter::once(best).chain(support.iter().copied()), size);
         let mut joint = ndarray::Array2::zeros((all.nrows(), all.nrows()));
         for (setting, weight) in &models.conditions {
-            let looks = stack(crate::math::linalg::rows(&all).map(|x| with_setting(x, setting)), size);
+            let looks = all_with_setting(all.view(), setting);
             joint.scaled_add(*weight, &goal.covariance_with(looks.view(), all.view()));
         }
         let chances: Vec<f64> = chances.values(stack(&support, size).view()).into_iter().map(f64::exp).collect();

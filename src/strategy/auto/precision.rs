@@ -6,9 +6,9 @@
 //! would not.
 
 use crate::math::order::least_by;
+use crate::model::setting::with_setting;
 use crate::strategy::Context;
 use crate::strategy::models::effort;
-use crate::strategy::roles::with_setting;
 
 const LEVELS: usize = 64;
 /// About what the search needs to find a basin and settle in it.
@@ -44,10 +44,12 @@ fn aim(context: &Context, axis: usize) -> f64 {
     }
     let planned = (TRIALS_AN_AXIS * problem.space.dimensions()).min(MOST_TRIALS);
     let wanted = planned.saturating_sub(data.spent).clamp(1, context.trials_left().unwrap_or(usize::MAX).max(1));
+    let affordable = (left / wanted as f64 - fixed) / rate;
+    // Early trials tell large differences apart, so they take half their share and leave the rest to later ones.
+    let ramp = 0.5 + 0.5 * (data.spent as f64 / planned as f64).min(1.0);
     // Below the effort at which the fixed cost is half the whole, more is lost than saved; and far
     // above what has been tried, the line is a guess that could spend the whole budget.
-    let affordable = (left / wanted as f64 - fixed) / rate;
-    affordable.max(fixed / rate).min(8.0 * highest)
+    (ramp * affordable).max(fixed / rate).min(8.0 * highest)
 }
 
 /// The least squares line cost = fixed + rate × effort, by relative errors; neither is negative.

@@ -2,8 +2,8 @@
 //! from the start (after Sui and others, 2015, and Turchetta, Berkenkamp and Krause, 2019).
 
 use super::Scene;
-use crate::acquisition::search::{Found, ranked};
-use crate::acquisition::{Sum, improvement::log_expected_improvement};
+use crate::acquisition::improvement::log_expected_improvement;
+use crate::acquisition::search::{Found, best_first, ranked};
 use crate::math::linalg::stack;
 use crate::math::order::{least, least_by};
 use crate::math::vector::squared_distance;
@@ -68,10 +68,21 @@ pub(super) fn has_unsafe_start(context: &Context) -> bool {
     }
 }
 
+fn first_count(context: &Context) -> usize {
+    (context.problem.space.dimensions() + 2).min(12)
+}
+
+/// Whether so many trials were unsafe that steps which no model vouches for must not go on.
+pub(super) fn is_cornered(context: &Context) -> bool {
+    let named = named(context);
+    let was_unsafe = |row: &&Row| row.source == "safe" && !row.is_open() && !was_safe(row, &named);
+    context.data.rows.iter().filter(was_unsafe).count() >= first_count(context)
+}
+
 /// The start, then tiny steps around it until a model can see the slopes.
 pub(super) fn first_steps(context: &Context) -> Option<Step> {
     let scored = context.data.scored;
-    let step = (scored < (context.problem.space.dimensions() + 2).min(12)).then(|| near_start(context));
+    let step = (scored < first_count(context)).then(|| near_start(context));
     // On coarse ladders the start has few neighbours, and the model must do with those.
     step.filter(|step| scored < 2 || matches!(step, Step::Try(_)))
 }
@@ -168,19 +179,17 @@ impl<'a> SafeSet<'a> {
             (0..CANDIDATES).map(candidate).filter(|x| context.problem.space.allows(x)).collect();
         let doubts = self.doubts(&points);
         let safe = points.into_iter().zip(doubts).filter_map(|(x, doubt)| Some((x, doubt?)));
-        let mut found: Vec<Found> = if context.stream("turn").uniform() < EXPLOITING {
+        let found = if context.stream("turn").uniform() < EXPLOITING {
             let gp = models.informed(context, models.objective());
             let best = least(gp.means(stack(self.trusted.iter().map(|row| &row.x), wish.len()).view()));
-            let mut criterion = Sum::default();
+            let mut criterion = guards.steering();
             criterion.add(log_expected_improvement(&gp, best));
-            guards.add_to(&mut criterion);
             ranked(&criterion, safe.map(|(x, _)| x).collect())
         } else {
             let worth =
                 |(x, doubt): (Vec<f64>, f64)| Found { value: doubt.ln() - PULL * squared_distance(&x, wish).sqrt(), x };
-            safe.map(worth).collect()
+            best_first(safe.map(worth).collect())
         };
-        found.sort_by(|a, b| b.value.total_cmp(&a.value));
         found.into_iter().map(|found| found.x).find(|x| context.is_fresh(x))
     }
 }

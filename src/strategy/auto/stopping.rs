@@ -45,15 +45,11 @@ pub(super) fn look_out(scene: &Scene, basins: &Basins) -> Option<(Outlook, Optio
 }
 
 impl Stopping {
-    pub fn is_asked(context: &Context) -> bool {
-        context.problem.budget.regret.is_some() || context.problem.budget.improvement.is_some()
-    }
-
     /// A study with no other rule would run for ever if nothing is feasible.
     pub fn is_hopeless(context: &Context) -> bool {
         let (budget, data) = (&context.problem.budget, context.data);
         let unbounded = budget.evaluations.is_none() && budget.cost.is_none() && budget.seconds.is_none();
-        Self::is_asked(context)
+        budget.tolerance().is_some()
             && unbounded
             && data.spent >= (40 * context.problem.space.dimensions()).max(100)
             && !data.rows.iter().any(|row| row.is_candidate())

@@ -1,7 +1,7 @@
 //! Simulated annealing (Kirkpatrick and others, 1983), with a step that adapts as in Corana and
 //! others (1987) and a temperature in units of the recent changes, so it needs no scale.
 
-use super::{Arrivals, Context, Merit, Proposal, REDRAWS, Step, Strategy, origin, reflect, settle};
+use super::{Arrivals, Context, Merit, Proposal, REDRAWS, Step, Strategy, origin, reflect};
 use crate::math::random::Stream;
 use crate::space::Axis;
 
@@ -81,7 +81,7 @@ impl Strategy for Annealing {
                 }
                 _ => reflect(at + self.step * stream.normal()),
             };
-            x = settle(space, space.axes().iter().zip(&from).map(&mut step).collect());
+            x = context.held(&space.axes().iter().zip(&from).map(&mut step).collect::<Vec<_>>());
             if context.is_fresh(&x) {
                 break;
             }

@@ -3,7 +3,7 @@
 //! followed by one with twice the population (Auger and Hansen, 2005).
 
 use super::cma::Cma;
-use super::{Arrivals, Context, Merit, Proposal, REDRAWS, Step, Strategy, origin, reflect, settle};
+use super::{Arrivals, Context, Merit, Proposal, REDRAWS, Step, Strategy, origin, reflect};
 use crate::math::random::Stream;
 use crate::space::{Axis, Role, Space};
 use crate::strategy::Problem;
@@ -108,7 +108,7 @@ impl Evolution {
             let choice = if strays { stream.below(chances.len()) } else { stream.weighted(chances.iter().copied()) };
             x[*axis] = (choice as f64 + 0.5) / chances.len() as f64;
         }
-        settle(space, x)
+        x
     }
 }
 
@@ -118,11 +118,12 @@ impl Strategy for Evolution {
         let space = &context.problem.space;
         let mut stream = context.stream("cma-es");
         let stray = |attempt: usize| (1.0 + attempt as f64 / 10.0) / (2.0 * space.dimensions() as f64);
-        let fresh =
-            (0..REDRAWS).map(|attempt| self.draw(space, stray(attempt), &mut stream)).find(|x| context.is_fresh(x));
+        let fresh = (0..REDRAWS)
+            .map(|attempt| context.held(&self.draw(space, stray(attempt), &mut stream)))
+            .find(|x| context.is_fresh(x));
         Step::Try(match fresh {
             Some(x) => Proposal::new(x, "cma-es"),
-            None => Proposal::new(settle(space, space.sample(&mut stream)), "random"),
+            None => Proposal::new(space.sample(&mut stream), "random"),
         })
     }
 }

@@ -1,6 +1,6 @@
 //! Grid search: the largest grid that the budget pays for, then finer ones.
 
-use super::{Context, Proposal, Step, Strategy, settle};
+use super::{Context, Proposal, Step, Strategy};
 use crate::math::random::sobol;
 use crate::space::{Axis, Role, Space};
 use crate::strategy::{Finish, Problem};
@@ -74,7 +74,7 @@ impl Grid {
             _ if count == 1 => 0.5,
             _ => step as f64 / (count - 1) as f64,
         };
-        settle(space, space.axes().iter().zip(&self.counts).zip(steps).map(position).collect())
+        space.axes().iter().zip(&self.counts).zip(steps).map(position).collect()
     }
 }
 
@@ -83,7 +83,7 @@ impl Strategy for Grid {
         let space = &context.problem.space;
         loop {
             while self.next < size(&self.counts).min(LARGEST_LISTED) {
-                let x = self.point(space, context.problem.seed);
+                let x = context.held(&self.point(space, context.problem.seed));
                 if context.is_fresh(&x) {
                     return Step::Try(Proposal::new(x, "grid"));
                 }
@@ -99,7 +99,7 @@ impl Strategy for Grid {
                 };
             }
             if finer == self.counts || size(&self.counts) > LARGEST_LISTED {
-                return Step::Try(Proposal::new(settle(space, space.sample(&mut context.stream("grid"))), "random"));
+                return Step::Try(Proposal::new(space.sample(&mut context.stream("grid")), "random"));
             }
             (self.counts, self.next) = (finer, 0);
         }

@@ -6,6 +6,7 @@ mod cma;
 mod evolution;
 mod grid;
 mod nelder_mead;
+mod random;
 mod sobol;
 
 use std::cmp::Ordering;
@@ -17,19 +18,16 @@ use crate::space::{Role, Space};
 /// How often a method draws again when it hits a point that is forbidden or was run already.
 const REDRAWS: usize = 100;
 
-/// What all baselines share: the user's `start` comes first, and every trial is at full fidelity.
+/// What all baselines share: the user's `start` comes first.
 struct Baseline<S>(S);
 
 impl<S: Strategy> Strategy for Baseline<S> {
     fn propose(&mut self, context: &Context) -> Step {
         let space = &context.problem.space;
-        if let Some(start) = space.start().map(|start| settle(space, start)).filter(|start| context.is_fresh(start)) {
+        if let Some(start) = space.start().map(|start| context.held(&start)).filter(|start| context.is_fresh(start)) {
             return Step::Try(Proposal::new(start, "start"));
         }
-        match self.0.propose(context) {
-            Step::Try(proposal) => Step::Try(Proposal { x: settle(space, proposal.x), ..proposal }),
-            other => other,
-        }
+        self.0.propose(context)
     }
 }
 
@@ -57,7 +55,7 @@ pub(super) fn build(problem: &Problem) -> Result<Box<dyn Strategy>, Refusal> {
         Name::CmaEs => Box::new(Baseline(evolution::Evolution::new(problem, settings.population, settings.sigma))),
         Name::NelderMead => Box::new(Baseline(nelder_mead::NelderMead::default())),
         Name::Annealing => Box::new(Baseline(annealing::Annealing::new())),
-        _ => Box::new(Baseline(super::random::Random)),
+        _ => Box::new(Baseline(random::Random)),
     })
 }
 
@@ -74,20 +72,6 @@ fn check_ranking(problem: &Problem) -> Result<(), Refusal> {
         )),
         None => Ok(()),
     }
-}
-
-/// The nearest point that stands for values, at the target fidelity and the highest precision.
-fn settle(space: &Space, mut x: Vec<f64>) -> Vec<f64> {
-    for (axis, position) in x.iter_mut().enumerate() {
-        let parameter = space.owner(axis);
-        match &parameter.role {
-            Role::Fidelity { target } => *position = parameter.kind.position_of(target).unwrap_or(1.0),
-            Role::Precision => *position = 1.0,
-            _ => {}
-        }
-    }
-    space.snap(&mut x);
-    x
 }
 
 /// Folds a position back into [0, 1] as a mirror at each end would.
@@ -126,7 +110,7 @@ impl Merit {
     }
 }
 
-/// Hands out each trial inside today's space once, when it has ended.
+/// Hands out each trial inside today's space, and at the target fidelity, once, when it has ended.
 #[derive(Default)]
 struct Arrivals {
     seen: usize,
@@ -140,7 +124,7 @@ impl Arrivals {
         self.seen = rows.len();
         let mut ended = Vec::new();
         self.open.retain(|&index| {
-            let Some(row) = rows.get(index).filter(|row| row.inside) else { return false };
+            let Some(row) = rows.get(index).filter(|row| row.inside && row.at_target) else { return false };
             ended.extend(Merit::of(row).map(|merit| (row, merit)));
             row.is_open()
         });

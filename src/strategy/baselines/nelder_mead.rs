@@ -4,7 +4,7 @@
 
 use std::collections::HashMap;
 
-use super::{Context, Merit, Proposal, Step, Strategy, origin, settle};
+use super::{Context, Merit, Proposal, Step, Strategy, origin};
 use crate::math::random::{Stream, digest};
 
 /// The edge of a new simplex, as a share of each range.
@@ -47,7 +47,7 @@ impl Results<'_> {
     /// The merit at a point, if it is known, and the row that tells.
     fn at(&self, x: &[f64]) -> Option<(Merit, usize)> {
         let space = &self.context.problem.space;
-        let x = settle(space, x.to_vec());
+        let x = self.context.held(x);
         if !space.allows(&x) {
             return Some((Merit::Forbidden(space.margins(&x).iter().map(|margin| margin.max(0.0)).sum()), 0));
         }
@@ -130,12 +130,12 @@ impl Strategy for NelderMead {
             // In a space that is nearly used up, restarts could go on for ever without a new point.
             while simplex.restarts <= rows.len() + 10 {
                 let Err(needed) = simplex.step(&results) else { continue };
-                match needed.into_iter().map(|x| settle(space, x)).find(|x| context.is_fresh(x)) {
+                match needed.into_iter().map(|x| context.held(&x)).find(|x| context.is_fresh(x)) {
                     Some(x) => return Step::Try(Proposal::new(x, "nelder-mead")),
                     None => break,
                 }
             }
         }
-        Step::Try(Proposal::new(settle(space, space.sample(&mut context.stream("simplex"))), "random"))
+        Step::Try(Proposal::new(space.sample(&mut context.stream("simplex")), "random"))
     }
 }

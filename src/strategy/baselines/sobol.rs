@@ -1,6 +1,6 @@
 //! A scrambled Sobol sequence.
 
-use super::{Context, Proposal, REDRAWS, Step, Strategy, settle};
+use super::{Context, Proposal, REDRAWS, Step, Strategy};
 use crate::math::random::sobol;
 
 #[derive(Default)]
@@ -14,12 +14,12 @@ impl Strategy for Sobol {
         let space = &context.problem.space;
         let end = (REDRAWS * (context.data.trials + 1)) as u64;
         while self.next < end {
-            let x = settle(space, sobol(self.next, space.dimensions(), context.problem.seed));
+            let x = context.held(&sobol(self.next, space.dimensions(), context.problem.seed));
             if context.is_fresh(&x) {
                 return Step::Try(Proposal::new(x, "sobol"));
             }
             self.next += 1;
         }
-        Step::Try(Proposal::new(settle(space, space.sample(&mut context.stream("sobol"))), "random"))
+        Step::Try(Proposal::new(space.sample(&mut context.stream("sobol")), "random"))
     }
 }

@@ -15,7 +15,7 @@ const HALVINGS: usize = 6;
 const LEAST_RADIUS: f64 = 1e-4;
 
 /// The axes on which a point is off the bounds. A minimum needs no curvature along the others.
-pub(super) fn free_axes(x: &[f64]) -> Vec<usize> {
+fn free_axes(x: &[f64]) -> Vec<usize> {
     (0..x.len()).filter(|&axis| x[axis] > 0.0 && x[axis] < 1.0).collect()
 }
 

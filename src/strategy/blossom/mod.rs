@@ -11,10 +11,8 @@ use super::auto::{Auto, Outlook, Scene, Stopping, fallback, global};
 use super::design::first_design;
 use super::models::ModelMemory;
 use super::{Context, Problem, Proposal, Refusal, Step, Strategy};
-use crate::acquisition::Sum;
 use crate::acquisition::predictive::log_predictive_entropy;
-use crate::acquisition::support::{curved_axes, draws, mean_minima, minima_of, support_points};
-use crate::math::linalg::stack;
+use crate::acquisition::support::{drawn_minimizers, mean_minima, support_points};
 use crate::math::vector::squared_distance;
 use crate::model::process::Process;
 use crate::space::{Axis, Role};
@@ -38,9 +36,9 @@ struct Memory {
 
 pub(super) struct Blossom {
     memory: Memory,
-    /// Takes over if the results turn out to be noisy.
+    /// Takes over for the reason in `obstacle`.
     fallback: Auto,
-    fell_back: bool,
+    obstacle: Option<&'static str>,
 }
 
 fn check(problem: &Problem) -> Result<(), Refusal> {
@@ -72,13 +70,23 @@ fn check(problem: &Problem) -> Result<(), Refusal> {
     }
 }
 
+/// What keeps the descent by differences from working.
+fn obstacle(context: &Context) -> Option<&'static str> {
+    if context.is_noisy() {
+        return Some(
+            "the same values gave different results, and `blossom` cannot work under noise; going on as `auto`",
+        );
+    }
+    polish::has_failed(context).then_some("a trial of `blossom`'s last descent gave no result; going on as `auto`")
+}
+
 impl Blossom {
     pub fn new(problem: &Problem, memory: &serde_json::Value) -> Result<Self, Refusal> {
         check(problem)?;
         Ok(Self {
             memory: Memory::deserialize(memory).unwrap_or_default(),
             fallback: Auto::new(problem, memory)?,
-            fell_back: false,
+            obstacle: None,
         })
     }
 
@@ -94,8 +102,8 @@ impl Blossom {
         if let Some(radius) = convex::radius(gp, &bottom, &mut stream) {
             let outside = |x: &[f64]| squared_distance(x, &bottom).sqrt() > radius;
             let (outlook, promising) = Outlook::estimate(scene, &bottom, &outside, 0.0)?;
-            if self.memory.stopping.judge(context, outlook, Some(target)).is_some() {
-                let polish = Polish::new(context, gp, &bottom, target)?;
+            if let Some(finish) = self.memory.stopping.judge(context, outlook, Some(target)) {
+                let polish = Polish::new(context, gp, &bottom, target, finish)?;
                 return self.memory.polish.insert(polish).next(context);
             }
             // Running trials are not in the estimate, so with them entropy search spreads the work.
@@ -107,25 +115,19 @@ impl Blossom {
         }
 
         let process = Process::from(scene.models.informed(context, gp));
-        let mut criterion = Sum::default();
-        scene.guards.add_to(&mut criterion);
-        let support = support_points(&process, &region, &criterion, SUPPORT, &mut stream);
-        let drawn = draws(&process, &process.at(stack(&support, bottom.len()).view()), MINIMIZERS, &mut stream)?;
-        let place = |(index, _): (usize, f64)| (support[index].clone(), curved_axes(&region, &support[index]));
+        let support = support_points(&process, &region, &scene.guards.chances(), SUPPORT, &mut stream);
+        let minimizers = drawn_minimizers(&process, &region, &support, MINIMIZERS, &mut stream)?;
         let best = gp.belief(&scene.models.selection.good[0].x);
-        criterion.add(log_predictive_entropy(
-            &process,
-            minima_of(&drawn).into_iter().map(place).collect(),
-            Some(best),
-        )?);
+        let mut criterion = scene.guards.steering();
+        criterion.add(log_predictive_entropy(&process, minimizers, Some(best))?);
         Some(Step::Try(Proposal::new(global::first_fresh(context, &region, &criterion, &|_| true)?, "pes")))
     }
 }
 
 impl Strategy for Blossom {
     fn propose(&mut self, context: &Context) -> Step {
-        self.fell_back = context.is_noisy();
-        if self.fell_back {
+        self.obstacle = obstacle(context);
+        if self.obstacle.is_some() {
             return self.fallback.propose(context);
         }
         let target = context.problem.budget.regret.unwrap_or(USUAL_REGRET);
@@ -140,12 +142,14 @@ impl Strategy for Blossom {
     }
 
     fn memory(&self) -> serde_json::Value {
-        if self.fell_back { self.fallback.memory() } else { serde_json::to_value(&self.memory).unwrap_or_default() }
+        if self.obstacle.is_some() {
+            self.fallback.memory()
+        } else {
+            serde_json::to_value(&self.memory).unwrap_or_default()
+        }
     }
 
     fn notice(&self) -> Option<&'static str> {
-        self.fell_back.then_some(
-            "the same values gave different results, and `blossom` cannot work under noise; going on as `auto`",
-        )
+        self.obstacle
     }
 }

@@ -31,6 +31,9 @@ pub(super) struct Polish {
     hessian: Vec<f64>,
     /// The usual spread of the losses.
     unit: f64,
+    /// The rule on the improvement was met, and not that on the regret.
+    #[serde(default)]
+    by_improvement: bool,
 }
 
 /// Hands out the phase's trials in the order in which the descent asked for them.
@@ -55,8 +58,12 @@ fn loss(row: &Row) -> f64 {
     row.score().map_or(f64::INFINITY, |score| score.loss())
 }
 
+pub(super) fn has_failed(context: &Context) -> bool {
+    context.data.rows.iter().any(|row| row.source == SOURCE && !row.is_open() && row.score().is_none())
+}
+
 impl Polish {
-    pub fn new(context: &Context, gp: &Gp, start: &[f64], target: f64) -> Option<Self> {
+    pub fn new(context: &Context, gp: &Gp, start: &[f64], target: f64, finish: Finish) -> Option<Self> {
         let expansion = gp.expansion(start, &(0..start.len()).collect::<Vec<_>>())?;
         let unit = gp.warp.slope(gp.warp.invert(expansion.mean[0])).recip();
         // Across a bound the curvature may have either sign.
@@ -70,6 +77,7 @@ impl Polish {
             start: start.to_vec(),
             hessian: hessian.iter().copied().collect(),
             unit,
+            by_improvement: finish == Finish::Improvement,
         })
     }
 
@@ -82,7 +90,8 @@ impl Polish {
             context.data.rows.iter().filter(|row| row.trial >= self.began && row.source == SOURCE).collect();
         let tested = context.problem.goal.noisy.is_some()
             || context.data.rows.iter().any(|row| row.trial < self.began && row.source == "noise-test");
-        Some(self.descend(&mut Replay(rows.into_iter()), hessian, tested).err().unwrap_or(Step::Stop(Finish::Regret)))
+        let finish = if self.by_improvement { Finish::Improvement } else { Finish::Regret };
+        Some(self.descend(&mut Replay(rows.into_iter()), hessian, tested).err().unwrap_or(Step::Stop(finish)))
     }
 
     fn descend(&self, replay: &mut Replay, mut hessian: Array2<f64>, tested: bool) -> Result<(), Step> {

@@ -30,7 +30,7 @@ impl CostModel {
         (costs.len() >= 2 && floor > 0.0).then_some(())?;
         let logs: Vec<f64> = costs.iter().map(|cost| cost.max(floor).ln()).collect();
         let sample = Sample::new(stack(points, space.dimensions()), &logs, &[Warp::IDENTITY]);
-        Some(Self(tracker.model(&sample, &unordered(space), context.data.scored, false)?.0))
+        Some(Self(tracker.model(&sample, &unordered(space), context.data.scored)?))
     }
 
     pub fn costs(&self, points: ArrayView2<f64>) -> Vec<f64> {

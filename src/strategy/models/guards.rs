@@ -49,7 +49,7 @@ impl Guards {
         let model = |(index, tracker): (usize, &mut Tracker)| {
             let values: Vec<f64> = scores.iter().map(|score| score.margins[index]).collect();
             let sample = Sample::new(points.clone(), &values, &Warp::for_margins(&values));
-            Some(tracker.model(&sample, &unordered(space), context.data.scored, false)?.0)
+            tracker.model(&sample, &unordered(space), context.data.scored)
         };
         let margins = memory.margins.iter_mut().enumerate().map(model).collect::<Option<_>>().unwrap_or_default();
 
@@ -64,21 +64,23 @@ impl Guards {
         Self { margins, failures: classify(context, selection, &mut memory.cell), caution }
     }
 
-    /// Adds the log probability that a trial is feasible and succeeds, the latter weighted by caution.
-    pub fn add_to<'a>(&'a self, criterion: &mut Sum<'a>) {
-        self.add_weighted(criterion, self.caution);
+    /// The log probability that a trial is feasible and succeeds.
+    pub fn chances(&self) -> Sum<'_> {
+        self.weighted(1.0)
     }
 
-    /// The same without caution: the plain log probability.
-    pub fn add_chances<'a>(&'a self, criterion: &mut Sum<'a>) {
-        self.add_weighted(criterion, 1.0);
+    /// The same with success weighted by caution: a term for a criterion, and no longer a probability.
+    pub fn steering(&self) -> Sum<'_> {
+        self.weighted(self.caution)
     }
 
-    fn add_weighted<'a>(&'a self, criterion: &mut Sum<'a>, weight: f64) {
-        self.margins.iter().for_each(|margin| criterion.add(log_probability_below(margin, 0.0)));
+    fn weighted(&self, weight: f64) -> Sum<'_> {
+        let mut sum = Sum::default();
+        self.margins.iter().for_each(|margin| sum.add(log_probability_below(margin, 0.0)));
         if let Some(latent) = &self.failures {
-            criterion.add(log_success(latent, weight));
+            sum.add(log_success(latent, weight));
         }
+        sum
     }
 
     pub fn expect_feasible(&self, x: &[f64]) -> bool {

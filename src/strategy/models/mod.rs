@@ -2,6 +2,8 @@
 
 mod cost;
 mod guards;
+mod penalty;
+mod samples;
 mod selection;
 mod tracker;
 
@@ -9,20 +11,15 @@ use serde::{Deserialize, Serialize};
 
 use super::Context;
 use super::data::Row;
-use super::roles::Setting;
-use crate::math::linalg::stack;
-use crate::model::gp::{Gp, Sample, Slope};
-use crate::model::warp::Warp;
+use crate::model::gp::Gp;
+use crate::model::setting::Setting;
 use crate::space::{Role, Space};
 pub(super) use cost::CostModel;
 pub(super) use guards::{GuardMemory, Guards};
+use samples::{MOST_OBSERVATIONS, objective_sample};
+pub(super) use samples::{WARP_OFFSETS, effort, sample_of, slopes};
 pub(super) use selection::Selection;
-pub(super) use tracker::Tracker;
-
-/// The offsets of the logarithmic warps, from nearly straight to sharply bent.
-pub(super) const WARP_OFFSETS: [f64; 4] = [3.0, 1.0, 0.3, 0.1];
-/// Values and derivatives together stay below this, which bounds the time of a fit.
-const MOST_OBSERVATIONS: usize = 320;
+pub(super) use tracker::{Plan, Tracker};
 
 /// What the models carry from one step to the next.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -48,7 +45,7 @@ impl ModelMemory {
     /// The lengths of the last fit of the first objective, or else the prior's.
     pub fn lengths(&self, space: &Space) -> Vec<f64> {
         let tracker = self.objectives.first().cloned().unwrap_or_default();
-        tracker.hyper(space.dimensions()).covariance(&unordered(space)).lengths
+        tracker.hyper(space.dimensions(), Plan::ANY_KERNEL).covariance(&unordered(space)).lengths
     }
 }
 
@@ -61,26 +58,20 @@ impl<'a> Models<'a> {
             return None;
         }
         memory.objectives.resize_with(context.problem.goal.objectives.len(), Tracker::default);
-        let (mut objectives, mut stale) = (Vec::new(), false);
+        let (mut objectives, mut stale, unordered) = (Vec::new(), false, unordered(space));
+        let is_alone = memory.objectives.len() > 1 || context.needs_model() || !context.data.roles.targets.is_empty();
+        let plan = if is_alone { Plan::ANY_KERNEL } else { Plan::USUAL };
         for (objective, tracker) in memory.objectives.iter_mut().enumerate() {
-            let mut sample = objective_sample(context, &selection, objective);
-            sample.noisy = noisy;
-            let (roles, results) = (&context.data.roles, context.data.scored);
-            let searched = |axis: &usize| space.axes()[*axis].is_ordered() && space.owner(*axis).role == Role::Searched;
-            let (mut gp, fitted) = match roles.targets.iter().find(|(axis, _)| space.axes()[*axis].is_ordered()) {
-                Some(&(axis, _)) => {
-                    let movable: Vec<usize> = (0..space.dimensions()).filter(searched).collect();
-                    tracker.drifting_model(&sample, &unordered(space), results, axis, &movable)?
-                }
-                None => tracker.model(&sample, &unordered(space), results, context.needs_model())?,
-            };
+            let sample = objective_sample(context, &selection, objective);
+            let estimate = tracker.estimate(context, &sample, &unordered, plan);
+            let mut gp = estimate.model(&sample, &estimate.hyper, &unordered)?;
             if let Some(axis) = context.data.roles.precision {
                 // A precision changes the noise alone.
                 gp.covariance.lengths[axis] = 1e12;
                 gp.points.0.row_mut(axis).fill(0.0);
             }
             objectives.push(gp);
-            stale |= !fitted;
+            stale |= estimate.stale;
         }
         Some(Self { selection, objectives, stale, noisy, conditions: context.data.roles.conditions(space) })
     }
@@ -106,50 +97,13 @@ impl<'a> Models<'a> {
     }
 }
 
+/// An environment with so few levels numbers its folds or seeds, so neighbours are no more alike than others.
+const MOST_UNORDERED_ENVIRONMENTS: u64 = 16;
+
 pub(super) fn unordered(space: &Space) -> Vec<bool> {
-    space.axes().iter().map(|axis| !axis.is_ordered()).collect()
-}
-
-/// The work that a precision stands for, to which the noise's variance is taken to be inverse: its
-/// value, such as a number of samples, or else a hundredfold from end to end.
-pub(super) fn effort(space: &Space, axis: usize, position: f64) -> f64 {
-    let value = |position: f64| space.owner(axis).kind.value_at(position)?.as_f64();
-    let counts = value(0.0).zip(value(1.0)).is_some_and(|(low, high)| 0.0 < low && low < high);
-    value(position).filter(|value| counts && *value > 0.0).unwrap_or_else(|| 100f64.powf(position))
-}
-
-/// The printed derivatives of as many of these rows as there is room for, the first ones first.
-/// `direction` says which way an axis of the cube points among the model's inputs.
-pub(super) fn slopes(rows: &[&Row], direction: impl Fn(usize) -> Option<Vec<f64>>) -> Vec<Slope> {
-    let each =
-        rows.iter().enumerate().flat_map(|(row, own)| own.slopes.iter().map(move |&(axis, value)| (row, axis, value)));
-    let slope = |(row, axis, value)| Some(Slope { row, direction: direction(axis)?, value });
-    each.filter_map(slope).take(MOST_OBSERVATIONS.saturating_sub(rows.len())).collect()
-}
-
-/// One objective's losses at the selected rows, with their warps, noise and derivatives.
-pub(super) fn objective_sample(context: &Context, selection: &Selection, objective: usize) -> Sample {
-    let (space, roles) = (&context.problem.space, &context.data.roles);
-    let (size, losses) = (space.dimensions(), selection.losses(objective));
-    let mut points = stack(selection.good.iter().map(|row| &row.x), size);
-    roles.precision.into_iter().for_each(|axis| points.column_mut(axis).fill(0.0));
-    let declared: Option<Vec<f64>> = selection.good.iter().map(|row| row.last_score()?.noise).collect();
-    // A warp would bend a known noise and an average.
-    let straight = declared.is_some() || roles.precision.is_some() || roles.has_environment();
-    let sample = Sample::new(points, &losses, &Warp::for_losses(&losses, if straight { &[] } else { &WARP_OFFSETS }));
-    let sample = match (declared, roles.precision) {
-        (Some(deviations), _) => sample.with_known_noise(&deviations),
-        (None, Some(axis)) => {
-            let efforts: Vec<f64> = selection.good.iter().map(|row| effort(space, axis, row.x[axis])).collect();
-            let latest =
-                selection.good.iter().zip(&efforts).max_by_key(|(row, _)| row.trial).map_or(1.0, |(_, effort)| *effort);
-            sample.with_noise_weights(efforts.iter().map(|effort| latest / effort).collect())
-        }
-        _ => sample,
+    let few_environments = |axis: usize| {
+        matches!(space.owner(axis).role, Role::Environment { .. })
+            && space.axes()[axis].levels().is_some_and(|levels| levels <= MOST_UNORDERED_ENVIRONMENTS)
     };
-    if objective > 0 || context.problem.goal.gradient.is_none() {
-        return sample;
-    }
-    let unit = |axis: usize| Some((0..size).map(|other| f64::from(other == axis)).collect());
-    sample.with_slopes(&losses, &slopes(&selection.good, unit))
+    (0..space.dimensions()).map(|axis| !space.axes()[axis].is_ordered() || few_environments(axis)).collect()
 }

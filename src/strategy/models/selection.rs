@@ -1,6 +1,7 @@
 //! Which trials the global models learn from. Their number is bounded, so a step's time is too.
 
-use crate::math::order::{ascending, greatest, lowest, median};
+use super::penalty;
+use crate::math::order::{ascending, lowest, median};
 use crate::math::random::digest;
 use crate::math::vector::squared_distance;
 use crate::strategy::data::{Outcome, Row};
@@ -24,8 +25,8 @@ pub(in crate::strategy) struct Selection<'a> {
     pub failed: Vec<&'a Row>,
     /// The latest rows of the global search that were left out, which it must not choose again.
     pub passed_over: Vec<&'a Row>,
-    /// Losses from here up are penalties.
-    pub penalty: f64,
+    /// For each objective, the loss from which on it is a penalty.
+    penalties: Vec<f64>,
     /// What a pruned trial is taken to have reached at best.
     pruned_floor: f64,
 }
@@ -33,8 +34,9 @@ pub(in crate::strategy) struct Selection<'a> {
 impl<'a> Selection<'a> {
     pub fn new(context: &Context<'a>, lengths: &[f64], noisy: bool) -> Self {
         let rows = &context.data.rows;
-        let penalty = penalty_threshold(context);
-        let is_penalty = |row: &Row| row.score().is_some_and(|score| score.loss() >= penalty);
+        let objectives = 0..context.problem.goal.objectives.len();
+        let penalties: Vec<f64> = objectives.map(|objective| penalty::threshold(context, objective)).collect();
+        let is_penalty = |row: &Row| row.score().is_some_and(|score| penalty::is_reached(score, &penalties));
         let failed = rows.iter().rev().filter(|row| matches!(row.outcome, Outcome::Failed) || is_penalty(row));
         let failed = failed.take(MOST_FAILURES).collect();
         let usable: Vec<&Row> = rows.iter().filter(|row| row.last_score().is_some() && !is_penalty(row)).collect();
@@ -42,10 +44,9 @@ impl<'a> Selection<'a> {
         let finished = || median(usable.iter().filter_map(|row| Some(row.score()?.loss())));
         let pruned_floor = pruned.then(finished).flatten().unwrap_or(f64::NEG_INFINITY);
 
-        let mut selection = Self { good: Vec::new(), passed_over: Vec::new(), failed, penalty, pruned_floor };
+        let mut selection = Self { good: Vec::new(), passed_over: Vec::new(), failed, penalties, pruned_floor };
         let order = selection.best_first(&usable);
-        let budget = &context.problem.budget;
-        let judged = budget.regret.or(budget.improvement).is_some();
+        let judged = context.problem.budget.tolerance().is_some();
         let thorough = noisy || judged || lengths.len() > WIDE;
         let most = if thorough { MOST_THOROUGH_RESULTS } else { MOST_RESULTS };
         let (problem, roles) = (context.problem, &context.data.roles);
@@ -88,7 +89,7 @@ impl<'a> Selection<'a> {
 
     /// Whether a row ran to its end with a result that is no penalty.
     pub fn succeeded(&self, row: &Row) -> bool {
-        row.score().is_some_and(|score| score.loss() < self.penalty)
+        row.score().is_some_and(|score| !penalty::is_reached(score, &self.penalties))
     }
 }
 
@@ -123,33 +124,4 @@ fn thin(rows: &[&Row], best_first: &[usize], lengths: &[f64], apart: f64, most: 
     let lots: Vec<f64> = rows.iter().map(|row| digest([row.trial as u64]) as f64).collect();
     fill(&mut lowest(&lots, 3 * most).into_iter(), most);
     kept
-}
-
-/// Programs often print a huge number for "no result". Such values stand far above a gap, or are
-/// all the same above a smaller one. Polishing makes gaps too, so its trials do not count.
-fn penalty_threshold(context: &Context) -> f64 {
-    let explored = context.data.scores().filter(|(row, _)| row.source != "local");
-    let mut losses: Vec<f64> = explored.map(|(_, score)| score.loss()).collect();
-    losses.sort_unstable_by(f64::total_cmp);
-    let (Some(&least), Some(&worst)) = (losses.first(), losses.last()) else { return f64::INFINITY };
-    let is_gap = |&above: &usize| {
-        let (below, next) = (losses[above - 1], losses[above]);
-        let (spread, gap) = (below - least, next - below);
-        if gap <= 20.0 * spread {
-            return false;
-        }
-        let repeated = next == worst && above + 1 < losses.len();
-        // A search that has converged leaves a gap too, with nearly all its first trials above.
-        let broad = context.data.scores().take(10).filter(|(_, score)| score.loss() <= below).count() >= 3;
-        let ratio = if repeated {
-            20.0
-        } else if broad {
-            1e3
-        } else {
-            1e6
-        };
-        let size = greatest([least.abs(), below.abs()]);
-        (above >= 3 && spread > 0.0 && gap > spread * ratio) || (next == worst && size > 0.0 && gap > 1e15 * size)
-    };
-    (1..losses.len()).rev().find(is_gap).map_or(f64::INFINITY, |above| losses[above - 1] / 2.0 + losses[above] / 2.0)
 }

@@ -5,9 +5,25 @@ use serde::{Deserialize, Serialize};
 
 use crate::math::order::least_by;
 use crate::model::gp::{Covariance, Drift, Gp, Hyper, Kernel, Sample};
+use crate::space::Role;
+use crate::strategy::Context;
 
 /// A fit uses this many results, or ten for each axis if that is more.
 const FIT_RESULTS: usize = 100;
+
+/// What a fit may choose.
+#[derive(Clone, Copy)]
+pub(in crate::strategy) struct Plan {
+    /// `None` lets the likelihood choose between Matérn and RBF, which pays where no local model follows.
+    pub kernel: Option<Kernel>,
+    /// The weight of the prior; 0 gives maximum likelihood.
+    pub prior: f64,
+}
+
+impl Plan {
+    pub const USUAL: Self = Self { kernel: Some(Kernel::Matern52), prior: 1.0 };
+    pub const ANY_KERNEL: Self = Self { kernel: None, prior: 1.0 };
+}
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -20,76 +36,86 @@ pub(in crate::strategy) struct Tracker {
     shifts: Vec<f64>,
 }
 
+pub(in crate::strategy) struct Estimate {
+    pub hyper: Hyper,
+    /// Where there is an ordered fidelity.
+    pub drift: Option<Drift>,
+    /// A fit was due and failed, so the last one has to serve.
+    pub stale: bool,
+}
+
+impl Estimate {
+    /// The GP with this drift and any hyperparameters.
+    pub fn model(&self, sample: &Sample, hyper: &Hyper, unordered: &[bool]) -> Option<Gp> {
+        let covariance = Covariance { drift: self.drift.clone(), ..hyper.covariance(unordered) };
+        Gp::new(sample, covariance, hyper.log_nugget.exp())
+    }
+}
+
 impl Tracker {
-    pub fn hyper(&self, dimensions: usize) -> Hyper {
-        let last = self.last.clone().filter(|hyper| hyper.suits(dimensions));
-        last.unwrap_or_else(|| Hyper::initial(Kernel::Matern52, dimensions))
+    /// The last fit, if it suits, or else where a first one starts.
+    pub fn hyper(&self, dimensions: usize, plan: Plan) -> Hyper {
+        let is_planned =
+            |own: Kernel| plan.kernel.map_or(matches!(own, Kernel::Matern52 | Kernel::Rbf), |named| own.is_like(named));
+        let last = self.last.clone().filter(|hyper| hyper.suits(dimensions) && is_planned(hyper.kernel));
+        last.unwrap_or_else(|| Hyper::initial(plan.kernel.unwrap_or_default(), dimensions))
     }
 
-    /// Like `model`, with features that may move along the `movable` axes as `axis` changes. The
-    /// drift and the other hyperparameters are fitted by turns.
-    pub fn drifting_model(
-        &mut self,
-        sample: &Sample,
-        unordered: &[bool],
-        results: usize,
-        axis: usize,
-        movable: &[usize],
-    ) -> Option<(Gp, bool)> {
-        if self.shifts.len() != unordered.len() {
-            self.shifts = vec![0.0; unordered.len()];
-        }
+    /// The usual GP of anything but an objective.
+    pub fn model(&mut self, sample: &Sample, unordered: &[bool], results: usize) -> Option<Gp> {
+        Gp::with_hyper(sample, &self.refit(sample, unordered, results, Plan::USUAL).hyper, unordered)
+    }
+
+    /// For an objective, whose features may move with the first ordered fidelity. That drift and the
+    /// other hyperparameters are fitted by turns.
+    pub fn estimate(&mut self, context: &Context, sample: &Sample, unordered: &[bool], plan: Plan) -> Estimate {
+        let (space, results) = (&context.problem.space, context.data.scored);
+        let Some(&axis) = sample.fidelities.iter().find(|axis| !unordered[**axis]) else {
+            return self.refit(sample, unordered, results, plan);
+        };
+        self.shifts.resize(unordered.len(), 0.0);
         let drift = Drift { axis, shifts: self.shifts.clone() };
-        let (_, fitted) = self.model(&drift.undone(sample), unordered, results, true)?;
-        let (drift, hyper) = drift.fitted(&self.hyper(unordered.len()), sample, unordered, movable);
-        let covariance = Covariance { drift: Some(drift.clone()), ..hyper.covariance(unordered) };
-        let gp = Gp::new(sample, covariance, hyper.log_nugget.exp());
-        (self.shifts, self.last) = (drift.shifts, Some(hyper));
-        Some((gp?, fitted))
+        let Estimate { hyper, stale, .. } = self.refit(&drift.undone(sample), unordered, results, plan);
+        let is_movable = |axis: &usize| !unordered[*axis] && space.owner(*axis).role == Role::Searched;
+        let movable: Vec<usize> = (0..unordered.len()).filter(is_movable).collect();
+        let (drift, hyper) = drift.fitted(&hyper, sample, unordered, &movable);
+        (self.shifts, self.last) = (drift.shifts.clone(), Some(hyper.clone()));
+        Estimate { hyper, drift: Some(drift), stale }
     }
 
-    /// The model, and whether any fit that was due succeeded. `any_kernel` lets the
-    /// likelihood choose between Matérn and RBF, which pays where no local model follows.
-    pub fn model(
-        &mut self,
-        sample: &Sample,
-        unordered: &[bool],
-        results: usize,
-        any_kernel: bool,
-    ) -> Option<(Gp, bool)> {
-        let dimensions = unordered.len();
-        let mut hyper = self.hyper(dimensions);
-        let since = |then: usize| results.abs_diff(then);
-        let mut fitted = true;
+    fn refit(&mut self, sample: &Sample, unordered: &[bool], results: usize, plan: Plan) -> Estimate {
+        let last = self.hyper(unordered.len(), plan);
+        let is_first = self.last.as_ref() != Some(&last);
         // One more result among many moves the hyperparameters little.
-        if self.last.is_none() || since(self.fitted) > (results / 20).min(50) {
-            let evaluations = if self.last.is_some() { 20 } else { 50 };
-            let mut starts = vec![hyper.clone()];
-            // A fresh start escapes a fit that took signal for noise, or the reverse.
-            if self.last.is_none() || since(self.restarted) >= (results / 5).max(5) {
-                starts.extend(self.last.is_some().then(|| Hyper::initial(hyper.kernel, dimensions)));
-                if any_kernel {
-                    let (kernel, stretch) =
-                        if hyper.kernel == Kernel::Rbf { (Kernel::Matern52, 0.4) } else { (Kernel::Rbf, -0.4) };
-                    let log_lengths = hyper.log_lengths.iter().map(|length| length + stretch).collect();
-                    starts.push(Hyper { kernel, log_lengths, ..hyper });
-                }
-                starts.extend(
-                    sample.noisy.then(|| Hyper { log_nugget: 0.0, ..Hyper::initial(hyper.kernel, dimensions) }),
-                );
-                self.restarted = results;
-            }
-            // A few numbers are learned as well from a part of the results, in a fraction of the time.
-            let sample = sample.thinned((if sample.noisy { 2 } else { 1 }) * FIT_RESULTS.max(10 * dimensions));
-            let fits = starts.iter().filter_map(|start| start.fitted(&sample, unordered, 1.0, evaluations));
-            match least_by(fits, |(_, cost)| *cost) {
-                Some((best, _)) => hyper = best,
-                None => fitted = false,
-            }
-            self.fitted = results;
+        if !is_first && results.abs_diff(self.fitted) <= (results / 20).min(50) {
+            return Estimate { hyper: last, drift: None, stale: false };
         }
-        let gp = Gp::with_hyper(sample, &hyper, unordered);
-        self.last = Some(hyper);
-        Some((gp?, fitted))
+        let mut starts = vec![last.clone()];
+        if is_first || results.abs_diff(self.restarted) >= (results / 5).max(5) {
+            // A fresh start escapes a fit that took signal for noise, or the reverse.
+            let fresh = Hyper::initial(last.kernel, unordered.len());
+            starts.extend((!is_first).then(|| fresh.clone()));
+            starts.extend(plan.kernel.is_none().then(|| with_rival_kernel(&last)));
+            starts.extend(sample.noisy.then_some(Hyper { log_nugget: 0.0, ..fresh }));
+            self.restarted = results;
+        }
+        // A few numbers are learned as well from a part of the results, in a fraction of the time.
+        let sample = sample.thinned((if sample.noisy { 2 } else { 1 }) * FIT_RESULTS.max(10 * unordered.len()));
+        let evaluations = if is_first { 50 } else { 20 };
+        let fits = starts.iter().filter_map(|start| start.fitted(&sample, unordered, plan.prior, evaluations));
+        let best = least_by(fits, |(_, cost)| *cost).and_then(|best| {
+            let reshaped = best.0.kernel.other_shapes().into_iter().map(|kernel| Hyper { kernel, ..best.0.clone() });
+            let costed = |hyper: Hyper| hyper.cost(&sample, unordered, plan.prior).map(|(cost, _)| (hyper, cost));
+            least_by([best.clone()].into_iter().chain(reshaped.filter_map(costed)), |(_, cost)| *cost)
+        });
+        let (stale, hyper) = (best.is_none(), best.map_or(last, |(best, _)| best));
+        (self.last, self.fitted) = (Some(hyper.clone()), results);
+        Estimate { hyper, drift: None, stale }
     }
+}
+
+/// RBF for Matérn or the reverse, with lengths that make it about as smooth.
+fn with_rival_kernel(hyper: &Hyper) -> Hyper {
+    let (kernel, stretch) = if hyper.kernel == Kernel::Rbf { (Kernel::Matern52, 0.4) } else { (Kernel::Rbf, -0.4) };
+    Hyper { kernel, log_lengths: hyper.log_lengths.iter().map(|length| length + stretch).collect(), ..*hyper }
 }

@@ -4,16 +4,18 @@
 use std::collections::HashMap;
 
 use crate::math::order::least_by;
+use crate::math::random::point_key;
 use crate::space::Space;
 use crate::strategy::data::Row;
 use crate::strategy::parts::Model;
-use crate::strategy::{Context, Prediction, Proposal, Recommendation, Refusal, Step, Strategy};
+use crate::strategy::{Context, Prediction, Problem, Proposal, Recommendation, Refusal, Step, Strategy};
 
 /// Points share nothing, so each needs trials of its own; more than this could never be told apart.
 const MOST_ARMS: usize = 10_000;
 
 pub(super) struct Bandit {
     arms: Vec<Vec<f64>>,
+    notice: Option<&'static str>,
 }
 
 /// The parameters of a Beta distribution, from a uniform prior.
@@ -25,21 +27,30 @@ struct Record {
 
 const PRIOR: Record = Record { good: 1.0, bad: 1.0 };
 
-fn key(x: &[f64]) -> Vec<u64> {
-    x.iter().map(|position| position.to_bits()).collect()
-}
-
 /// A result between 0 and 1 counts in part, and a failed trial as a bad one.
-fn records(context: &Context) -> HashMap<Vec<u64>, Record> {
+fn records(context: &Context) -> HashMap<u64, Record> {
     let objective = &context.problem.goal.objectives[0];
     let mut records = HashMap::new();
     for row in context.data.rows.iter().filter(|row| !row.is_open()) {
         let value = row.score().map(|score| objective.flip(score.loss()).clamp(0.0, 1.0));
         let good = value.map_or(0.0, |value| if objective.maximize { value } else { 1.0 - value });
-        let record = records.entry(key(&row.x)).or_insert(PRIOR);
+        let record = records.entry(point_key(&row.x)).or_insert(PRIOR);
         *record = Record { good: record.good + good, bad: record.bad + 1.0 - good };
     }
     records
+}
+
+/// What the user may expect to matter, and does not.
+fn disregarded(context: &Context) -> Option<&'static str> {
+    let Problem { goal, settings, .. } = context.problem;
+    if context.data.scores().any(|(_, score)| !(0.0..=1.0).contains(&goal.objectives[0].flip(score.loss()))) {
+        return Some(
+            "`bernoulli` takes a result above 1 for 1, and one below 0 for 0; for other numbers use model = \"gp\"",
+        );
+    }
+    (settings.initial.is_some() || settings.design.is_some() || goal.cost.is_some()).then_some(
+        "`bernoulli` has no first design and does not weigh cost; `initial`, `design` and `cost` do not steer it",
+    )
 }
 
 impl Bandit {
@@ -47,27 +58,32 @@ impl Bandit {
         let mut seen = std::collections::HashSet::new();
         let arms = space
             .listing()
-            .map(|points| points.filter(|x| seen.insert(key(x))).take(MOST_ARMS + 1).collect::<Vec<_>>());
+            .map(|points| points.filter(|x| seen.insert(point_key(x))).take(MOST_ARMS + 1).collect::<Vec<_>>());
         let message =
             "`bernoulli` needs choices or steps with at most 10,000 combinations; use model = \"gp\" with noisy = true";
         arms.filter(|arms| arms.len() <= MOST_ARMS)
-            .map(|arms| Self { arms })
+            .map(|arms| Self { arms, notice: None })
             .ok_or_else(|| Refusal::new("strategy.model", message))
     }
 }
 
 impl Strategy for Bandit {
     fn propose(&mut self, context: &Context) -> Step {
+        self.notice = disregarded(context);
         if let Some(start) = context.problem.space.start().filter(|start| context.is_fresh(start)) {
             return Step::Try(Proposal::new(start, "start"));
         }
         let (records, mut stream) = (records(context), context.stream("bandit"));
         let odds_against = |x: &&Vec<f64>| {
-            let record = records.get(&key(x)).unwrap_or(&PRIOR);
+            let record = records.get(&point_key(x)).unwrap_or(&PRIOR);
             stream.gamma(record.bad) / stream.gamma(record.good)
         };
         least_by(&self.arms, odds_against)
             .map_or(Step::Wait, |x| Step::Try(Proposal { x: x.clone(), source: "thompson", again: true }))
+    }
+
+    fn notice(&self) -> Option<&'static str> {
+        self.notice
     }
 }
 
@@ -105,7 +121,7 @@ pub(in crate::strategy) fn recommend(context: &Context) -> Option<Recommendation
         .data
         .scores()
         .filter(|(row, _)| row.inside)
-        .filter_map(|(row, _)| Some((row, *records.get(&key(&row.x))?)));
+        .filter_map(|(row, _)| Some((row, *records.get(&point_key(&row.x))?)));
     let (row, record): (&Row, Record) = least_by(tried, |(_, record)| record.sd() - record.mean())?;
     let ones = if context.problem.goal.objectives[0].maximize {
         record

@@ -11,7 +11,7 @@ use crate::acquisition::max_value::log_max_value_entropy;
 use crate::acquisition::noisy::{augmented, log_noisy_improvement};
 use crate::acquisition::predictive::log_predictive_entropy;
 use crate::acquisition::probability::log_probability_below;
-use crate::acquisition::support::{curved_axes, draws, minima_of};
+use crate::acquisition::support::{drawn_minima, drawn_minimizers};
 use crate::acquisition::{Criterion, Pointwise, bound};
 use crate::math::linalg::stack;
 use crate::math::order::{least, least_by};
@@ -60,10 +60,7 @@ pub(super) fn criterion<'a>(
     let beliefs = model.predict(contenders.view());
     let leader = *least_by(&beliefs, |belief| belief.mean)?;
     let best = leader.mean;
-    let minima = |count: usize, stream: &mut Stream| {
-        let process = member.fit.process()?;
-        Some(minima_of(&draws(process, &process.at(support.view()), count, stream)?))
-    };
+    let minima = |count, stream: &mut Stream| drawn_minima(member.fit.process()?, &member.support, count, stream);
     let share_of_minima = (MINIMA * member.weight).ceil() as usize;
     Some(match acquisition {
         Acquisition::Ei | Acquisition::Reinterpolation => Box::new(log_expected_improvement(model, best)),
@@ -95,10 +92,8 @@ pub(super) fn criterion<'a>(
             Box::new(log_max_value_entropy(member.fit.process()?, values, target))
         }
         Acquisition::Pes => {
-            let place = |(index, _): (usize, f64)| {
-                (member.support[index].clone(), curved_axes(&scene.home, &member.support[index]))
-            };
-            let minimizers = minima(share_of_minima, stream)?.into_iter().map(place).collect();
+            let minimizers =
+                drawn_minimizers(member.fit.process()?, &scene.home, &member.support, share_of_minima, stream)?;
             Box::new(log_predictive_entropy(member.fit.process()?, minimizers, target.is_empty().then_some(leader))?)
         }
         Acquisition::Es => {

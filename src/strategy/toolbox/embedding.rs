@@ -9,8 +9,10 @@ use crate::acquisition::Criterion;
 use crate::math::linalg::stack;
 use crate::math::order::ascending;
 use crate::math::random::{Stream, sobol};
+use crate::math::vector::squared_distance;
 use crate::space::{Kind, Parameter, Space};
 use crate::strategy::Context;
+use crate::strategy::design::chosen_point;
 use crate::strategy::parts::{Model, Parts};
 
 const FIRST_SIZE: usize = 4;
@@ -63,15 +65,16 @@ impl<'a> View<'a> {
         sums.into_iter().map(|(sum, count)| sum / count).collect()
     }
 
+    /// A `start` or an imported trial may lie off the subspace, and then says nothing of its nearest point.
+    pub fn contains(&self, x: &[f64]) -> bool {
+        matches!(self, View::Whole(_)) || squared_distance(&self.lift(&self.project(x)), x) < 1e-12
+    }
+
     /// For an embedding, the next point of a first design that lies within it.
     pub fn design_point(&self, context: &Context) -> Option<Vec<f64>> {
         let View::Embedded(space, _) = self else { return None };
-        let (settings, step, seed) = (&context.problem.settings, context.data.rows.len(), context.problem.seed);
-        let planned = settings
-            .design
-            .zip(settings.initial)
-            .and_then(|(design, count)| design.points(count, space.dimensions(), seed).into_iter().nth(step));
-        Some(self.lift(&planned.unwrap_or_else(|| sobol(step as u64, space.dimensions(), seed))))
+        let spread = || sobol(context.data.rows.len() as u64, space.dimensions(), context.problem.seed);
+        Some(self.lift(&chosen_point(context, space.dimensions()).unwrap_or_else(spread)))
     }
 
     /// A criterion of the study's space, in these coordinates.

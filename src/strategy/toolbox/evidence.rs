@@ -44,10 +44,11 @@ impl<'a> Evidence<'a> {
                     .map(|(row, score)| (row, score.loss())),
             );
         }
+        results.retain(|(row, _)| view.contains(&row.x));
         results.sort_by_key(|(row, _)| row.trial);
         let (rows, losses): (Vec<&Row>, Vec<f64>) = results.into_iter().unzip();
         let (space, project) = (view.space(), |row: &&Row| view.project(&row.x));
-        let inside = || selection.good.iter().filter(|row| row.inside);
+        let inside = || selection.good.iter().filter(|row| row.inside && view.contains(&row.x));
         let leaders =
             inside().filter(|row| row.score().is_some_and(|score| score.feasible)).take(LEADERS).map(project).collect();
         let (nearest, failed) =

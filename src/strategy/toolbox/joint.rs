@@ -4,12 +4,13 @@
 use ndarray::ArrayView2;
 
 use super::scene::{MOST_PENDING, Scene};
+use crate::acquisition::Criterion;
 use crate::acquisition::batch::{Worth, batch_knowledge, future_best, log_batch_improvement};
-use crate::acquisition::noisy::antithetic;
 use crate::math::linalg::stack;
 use crate::math::minimize::{Effort, minimize};
 use crate::math::order::least;
-use crate::model::Surrogate;
+use crate::math::random::antithetic;
+use crate::model::{Surrogate, single};
 use crate::space::Axis;
 use crate::strategy::parts::Batch;
 
@@ -46,7 +47,9 @@ pub(super) fn choose(scene: &Scene, pending: &[Vec<f64>]) -> Option<Vec<Vec<f64>
     let moved = if batch == Batch::Qei {
         let best = least(process.predict(stack(&scene.evidence.leaders, size).view()).iter().map(|belief| belief.mean));
         let normals = antithetic(IMPROVEMENT_DRAWS, count, &mut stream);
-        ascend(scene, &points, first, |points| log_batch_improvement(process, points, &normals, best, scene.chances))
+        ascend(scene, &points, first, |points| {
+            log_batch_improvement(process, points, &normals, best, scene.weights.steering)
+        })
     } else {
         let (normals, candidates) =
             (antithetic(KNOWLEDGE_DRAWS, count, &mut stream), [points.clone(), anchors].concat());
@@ -60,10 +63,10 @@ pub(super) fn choose(scene: &Scene, pending: &[Vec<f64>]) -> Option<Vec<Vec<f64>
     let mut chosen: Vec<Vec<f64>> = Vec::new();
     for (moved, start) in moved[first..count].iter().zip(&points[first..]) {
         let x = scene.evidence.space.pull_inside(moved, start, 30);
-        // `qkg` does not weigh the chance of a failure, so no point may move to where that is much worse.
-        let chances = scene.chances.values(stack([&x, start], size).view());
-        let is_sound =
-            scene.is_new(&x) && !chosen.contains(&x) && (batch == Batch::Qei || chances[0] > chances[1] - 1.0);
+        // The ascent weighs no cost, and for `qkg` no failure, so no point may move to where those are much worse.
+        let unweighed = scene.weights.thrift.into_iter().chain((batch == Batch::Qkg).then_some(scene.weights.steering));
+        let loss = |term: &dyn Criterion| term.values(single(start))[0] - term.values(single(&x))[0];
+        let is_sound = scene.is_new(&x) && !chosen.contains(&x) && unweighed.map(loss).sum::<f64>() < 1.0;
         chosen.push(if is_sound { x } else { start.clone() });
     }
     Some(chosen)

@@ -2,7 +2,9 @@
 //! and search for the criterion's maximum.
 
 mod bandit;
+mod best_guess;
 mod check;
+mod cost;
 mod criterion;
 mod embedding;
 mod evidence;
@@ -17,14 +19,12 @@ use serde::{Deserialize, Serialize};
 use super::design::{first_design, spread};
 use super::models::{CostModel, GuardMemory, Guards, Selection, Tracker};
 use super::parts::{Model, Named, Parts};
-use super::roles::with_setting;
 use super::{Context, Problem, Proposal, Refusal, Step, Strategy};
-use crate::acquisition::Sum;
 use crate::model::gp::quadrature::Quadrature;
 pub(super) use bandit::recommend;
 use embedding::View;
 use evidence::Evidence;
-use scene::Scene;
+use scene::{Scene, Weights};
 
 /// A forest is as sure far from its data as near it, so this share of trials ignores it, as in SMAC.
 const FOREST_RANDOM_SHARE: f64 = 0.2;
@@ -64,7 +64,8 @@ impl Toolbox {
         let (parts, memory, data) = (&self.parts, &mut self.memory, context.data);
         let ended = data.rows.len() - data.pending().count();
         let (source, again) = (parts.acquisition().word(), context.is_noisy());
-        if let Some(x) = self.batch.0.pop().filter(|_| self.batch.1 == ended && !fidelity::ends_at_best(context, parts))
+        if let Some(x) =
+            self.batch.0.pop().filter(|_| self.batch.1 == ended && !best_guess::ends_at_best(context, parts))
         {
             return Some(Proposal { x, source, again });
         }
@@ -74,26 +75,27 @@ impl Toolbox {
         let selection = Selection::new(context, &vec![1.0; context.problem.space.dimensions()], again);
         let evidence = Evidence::gather(context, parts, &selection, view)?;
         let fitted = fit::fit(context, parts, &evidence, &mut memory.fit, &mut self.quadrature)?;
-        if let Some(test) = fitted.looks_noisy().then(|| super::again::noise_test(context)).flatten() {
+        if let Some(test) = fitted.looks_noisy.then(|| super::again::noise_test(context)).flatten() {
             return Some(test);
         }
 
         let guards = Guards::fit(context, &selection, &mut memory.guards);
-        let mut chances = Sum::default();
-        guards.add_to(&mut chances);
-        let cost = fidelity::weighs_cost(context, parts).then(|| CostModel::fit(context, &mut memory.cost)).flatten();
-        let thrift = cost.as_ref().map(|cost| fidelity::Thrift::new(context, parts, cost));
-        let (chances, thrift) = (view.lifted(&chances), thrift.as_ref().map(|thrift| view.lifted(thrift)));
-        let scene =
-            Scene::new(context, parts, view, &evidence, &fitted, &chances, thrift.as_ref().map(|thrift| thrift as _));
+        let (chances, steering) = (guards.chances(), guards.steering());
+        let cost = cost::weighs_cost(context, parts).then(|| CostModel::fit(context, &mut memory.cost)).flatten();
+        let thrift = cost.as_ref().map(|cost| cost::Thrift::new(context, parts, cost));
+        let (chances, steering) = (view.lifted(&chances), view.lifted(&steering));
+        let thrift = thrift.as_ref().map(|thrift| view.lifted(thrift));
+        let weights =
+            Weights { chances: &chances, steering: &steering, thrift: thrift.as_ref().map(|thrift| thrift as _) };
+        let scene = Scene::new(context, parts, view, &evidence, &fitted, weights);
 
         let pending: Vec<Vec<f64>> = data.pending().map(|row| view.project(&row.x)).collect();
         let points = match joint::choose(&scene, &pending) {
             Some(points) => points,
             None => vec![scene.choose(&pending)?],
         };
-        if let Some(x) = fidelity::confirmation(&scene, cost.as_ref(), &points[0]) {
-            return Some(Proposal { x, source: "best-guess", again });
+        if let Some(x) = best_guess::confirmation(&scene, cost.as_ref(), &points[0]) {
+            return Some(Proposal { x: view.lift(&x), source: "best-guess", again });
         }
         self.batch = (points.iter().rev().map(|point| view.lift(point)).collect(), ended);
         Some(Proposal { x: self.batch.0.pop()?, source, again })
@@ -103,7 +105,7 @@ impl Toolbox {
 impl Strategy for Toolbox {
     fn propose(&mut self, context: &Context) -> Step {
         let view = View::new(context, &self.parts);
-        let mut proposal = match first_design(context) {
+        let proposal = match first_design(context) {
             Some(start) if start.source == "start" => start,
             Some(mut proposal) => {
                 proposal.x = view
@@ -115,9 +117,6 @@ impl Strategy for Toolbox {
                 self.by_model(context, &view).unwrap_or_else(|| Proposal::new(spread(context, 0.0), "space-filling"))
             }
         };
-        if !self.parts.acquisition().weighs_fidelity() {
-            proposal.x = with_setting(&proposal.x, &context.data.roles.targets);
-        }
         Step::Try(proposal)
     }
 

@@ -7,10 +7,10 @@ use super::fit::Fitted;
 use super::surrogate::{Fantasy, Fit};
 use crate::acquisition::combine::Mixture;
 use crate::acquisition::knowledge::future_minima;
-use crate::acquisition::search::{Found, Region, ranked};
+use crate::acquisition::search::{Found, Region, best_first, probable, ranked};
 use crate::acquisition::support::support_points;
 use crate::acquisition::{Criterion, Sum};
-use crate::math::global::Global;
+use crate::math::minimize::global::Global;
 use crate::math::order::{greatest, least};
 use crate::math::random::Stream;
 use crate::strategy::Context;
@@ -23,15 +23,22 @@ const SUPPORT: usize = 120;
 /// How often the knowledge gradient's anchors and its point are improved in turn.
 const REFINEMENTS: usize = 2;
 
+/// What weighs on the acquisition, all as logarithms.
+pub(super) struct Weights<'a> {
+    /// The probability that a trial succeeds and is feasible.
+    pub chances: &'a dyn Criterion,
+    /// The same, with the caution that failures have taught.
+    pub steering: &'a dyn Criterion,
+    pub thrift: Option<&'a dyn Criterion>,
+}
+
 pub(super) struct Scene<'a> {
     pub context: &'a Context<'a>,
     pub parts: &'a Parts,
     pub view: &'a View<'a>,
     pub evidence: &'a Evidence<'a>,
     pub fitted: &'a Fitted<'a>,
-    /// The log probability that a trial succeeds and is feasible.
-    pub chances: &'a dyn Criterion,
-    thrift: Option<&'a dyn Criterion>,
+    pub weights: Weights<'a>,
     /// Where the minimum is sought: everywhere, at the target of each fidelity.
     pub home: Region<'a>,
 }
@@ -51,14 +58,13 @@ impl<'a> Scene<'a> {
         view: &'a View,
         evidence: &'a Evidence,
         fitted: &'a Fitted,
-        chances: &'a dyn Criterion,
-        thrift: Option<&'a dyn Criterion>,
+        weights: Weights<'a>,
     ) -> Self {
         let centres = if evidence.leaders.is_empty() { &evidence.nearest } else { &evidence.leaders };
         let mut home =
             Region::new(evidence.space, &fitted.lengths, centres.iter().take(3).map(Vec::as_slice).collect());
         home.fixed.clone_from(&context.data.roles.targets);
-        Self { context, parts, view, evidence, fitted, chances, thrift, home }
+        Self { context, parts, view, evidence, fitted, weights, home }
     }
 
     /// Under noise a point is worth running again.
@@ -69,10 +75,7 @@ impl<'a> Scene<'a> {
     /// The feasible points that may be the best, at the target fidelity: the leading trials, and
     /// the running ones that should be feasible.
     pub fn contenders(&self, pending: &[Vec<f64>]) -> Vec<Vec<f64>> {
-        let hopeful = ranked(self.chances, pending.to_vec())
-            .into_iter()
-            .filter(|found| found.value > 0.5f64.ln())
-            .map(|found| found.x);
+        let hopeful = probable(self.weights.chances, pending.to_vec());
         self.evidence.leaders.iter().cloned().chain(hopeful).filter_map(|x| self.home.admit(x, None)).collect()
     }
 
@@ -112,7 +115,7 @@ impl<'a> Scene<'a> {
         let acquisition = if drawing { Acquisition::Thompson } else { self.parts.acquisition() };
         let count = (2 * SUPPORT / members.len()).min(SUPPORT);
         for member in members.iter_mut().filter(|_| acquisition.needs_support()) {
-            member.support = support_points(member.fit.process()?, &self.home, self.chances, count, stream);
+            member.support = support_points(member.fit.process()?, &self.home, self.weights.chances, count, stream);
         }
         let mut region = self.home.clone();
         if acquisition.weighs_fidelity() {
@@ -129,11 +132,8 @@ impl<'a> Scene<'a> {
         };
         for _ in (0..REFINEMENTS).filter(|_| acquisition == Acquisition::Kg && !contenders.is_empty()) {
             for member in members.iter_mut() {
-                let minima =
-                    ranked(self.chances, future_minima(member.fit.process()?, &self.home, &member.support, &best));
-                member
-                    .support
-                    .extend(minima.into_iter().filter(|found| found.value > 0.5f64.ln()).map(|found| found.x));
+                let minima = future_minima(member.fit.process()?, &self.home, &member.support, &best);
+                member.support.extend(probable(self.weights.chances, minima));
             }
             let whole = self.whole_criterion(acquisition, members, &contenders, stream)?;
             let start = ranked(&whole, vec![best]).pop()?;
@@ -151,12 +151,12 @@ impl<'a> Scene<'a> {
         stream: &mut Stream,
     ) -> Option<Sum<'b>> {
         let mut whole = Sum::default();
-        whole.add(self.chances);
+        whole.add(self.weights.steering);
         // While nothing is feasible, only feasibility counts.
         if contenders.is_empty() {
             return Some(whole);
         }
-        self.thrift.into_iter().for_each(|thrift| whole.add(thrift));
+        self.weights.thrift.into_iter().for_each(|thrift| whole.add(thrift));
         let mut members = members;
         if acquisition == Acquisition::Thompson {
             // A draw from the average is a draw from one of the models.
@@ -187,8 +187,7 @@ impl<'a> Scene<'a> {
                 let mut found = region.maximize(criterion, &is_new, stream);
                 let hint = ranked(criterion, hints.to_vec()).into_iter().find(|hint| is_new(&hint.x));
                 found.extend(hint.map(|hint| region.climb(criterion, hint, &is_new)));
-                found.sort_by(|a, b| b.value.total_cmp(&a.value));
-                found
+                best_first(found)
             }
         }
     }

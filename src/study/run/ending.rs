@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use super::{Active, Run, Update};
 use crate::history::Entry;
 use crate::runner::{Ending, Report};
-use crate::study::{Error, verdict};
+use crate::study::{Error, missing_output_hint, verdict};
 use crate::trial::{Outputs, State, Trial};
 
 /// `EX_TEMPFAIL` of sysexits.h: the program asks to be tried again.
@@ -75,7 +75,7 @@ impl Run<'_> {
         self.outcome.ended += 1;
         (self.observe)(self.study, Update::Ended { trial, is_better });
         if self.outcome.ended == 1 && self.tally.done == 0 {
-            verdict::missing_output_hint(trial, &self.study.config.goal).into_iter().for_each(|hint| self.tell(hint));
+            missing_output_hint(trial, &self.study.config.goal).into_iter().for_each(|hint| self.tell(hint));
         }
         if let Some(step) = self.study.config.prune.as_ref().map(|prune| &prune.step)
             && (self.tally.done, trial.state, trial.progress.len()) == (1, State::Done, 0)

@@ -5,7 +5,7 @@ use std::time::Instant;
 use super::{Active, Run};
 use crate::history::Entry;
 use crate::strategy::Next;
-use crate::study::{Error, now, verdict};
+use crate::study::{Error, job, now};
 use crate::trial::{State, Trial};
 
 /// A `kill -9` forgets at most this much of the time spent.
@@ -16,7 +16,7 @@ impl Run<'_> {
     pub(super) fn pick_up(&mut self) -> Result<(), Error> {
         let undone = |trial: &&Trial| matches!(trial.state, State::Queued | State::Running | State::Interrupted);
         for mut trial in self.study.trials().iter().filter(undone).cloned().collect::<Vec<_>>() {
-            let job = verdict::job(&trial, &self.folder, self.study.document.seed, None);
+            let job = job::of(&trial, &self.folder, self.study.document.seed, None);
             if trial.state == State::Running && self.runner.adopt(job).map_err(|error| self.trouble(&error))? {
                 self.tally.spent += 1;
                 self.active.insert(trial.id, Active { trial, timeout: None, retries: 0, retry_at: None });
@@ -77,7 +77,7 @@ impl Run<'_> {
         trial.progress.clear();
         trial.parameters = self.study.config.space.complete(&trial.parameters).unwrap_or(trial.parameters);
         let timeout = self.timeouts.current();
-        let job = verdict::job(&trial, &self.folder, self.study.document.seed, timeout);
+        let job = job::of(&trial, &self.folder, self.study.document.seed, timeout);
         // The folder is cleared before the trial is stored as running, so a job found there later is this one's.
         job.prepare(self.runner.program()).map_err(|error| self.trouble(&error))?;
         let outlives_bopt = self.runner.program().slurm.is_some();

@@ -83,3 +83,11 @@ fn a_program_that_the_node_lacks_spends_nothing() {
     lab.bopt("run s.toml -- no_such_sim").exits(2).says("the node has no such program");
     assert_eq!(lab.column("/state"), ["queued"]);
 }
+
+#[test]
+fn the_manuals_page_on_clusters_works_without_root_too() {
+    let lab = imitation(RUN_JOB, "", "exit 1");
+    crate::manual::follow(&lab, "docs/cluster.md");
+    assert_eq!(lab.read("names").lines().count(), 7);
+    assert_eq!(lab.bopt("status sim.toml --json").json()["states"]["done"], 8);
+}

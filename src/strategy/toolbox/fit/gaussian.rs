@@ -6,16 +6,16 @@ use ndarray::{Array2, Axis};
 
 use super::{Fitted, Memory, warps};
 use crate::math::linalg::rows;
-use crate::math::order::ascending;
 use crate::model::gp::quadrature::Quadrature;
-use crate::model::gp::{Gp, Hyper, Sample, Slope, sparse};
+use crate::model::gp::{Gp, Hyper, Sample, sparse};
 use crate::model::process::Process;
 use crate::model::trend::Trend;
 use crate::model::warp::Warp;
 use crate::strategy::Context;
+use crate::strategy::again::SUSPECT_NUGGET;
 use crate::strategy::data::Row;
-use crate::strategy::models::{Tracker, WARP_OFFSETS, slopes, unordered};
-use crate::strategy::parts::{Acquisition, Mean, Model, Parts};
+use crate::strategy::models::{Plan, Tracker, WARP_OFFSETS, sample_of, unordered};
+use crate::strategy::parts::{Acquisition, Hyperparameters, Mean, Model, Parts};
 use crate::strategy::toolbox::evidence::{Evidence, MOST_EXACT};
 use crate::strategy::toolbox::surrogate::Fit;
 
@@ -27,6 +27,7 @@ const LEAST_NUGGET: f64 = 1e-9;
 
 /// The results that the hyperparameters are fitted to.
 struct Training<'a> {
+    context: Context<'a>,
     rows: Vec<&'a Row>,
     points: Array2<f64>,
     /// The losses, less any trend.
@@ -34,24 +35,11 @@ struct Training<'a> {
     unordered: Vec<bool>,
     /// Relative noise variances, where those are learned.
     weights: Option<Vec<f64>>,
-    noisy: bool,
 }
 
 impl Training<'_> {
     fn sample(&self, warps: &[Warp]) -> Sample {
-        let mut sample = Sample::new(self.points.clone(), &self.values, warps);
-        sample.noisy = self.noisy;
-        let declared: Option<Vec<f64>> = self.rows.iter().map(|row| row.last_score()?.noise).collect();
-        let sample = match (declared, &self.weights) {
-            (Some(deviations), _) => sample.with_known_noise(&deviations),
-            (None, Some(weights)) => sample.with_noise_weights(weights.clone()),
-            (None, None) => sample,
-        };
-        let order = ascending(&self.values);
-        let unit = |axis: usize| Some((0..self.unordered.len()).map(|other| f64::from(other == axis)).collect());
-        let of_best = slopes(&order.iter().map(|&index| self.rows[index]).collect::<Vec<_>>(), unit);
-        let slopes: Vec<Slope> = of_best.into_iter().map(|slope| Slope { row: order[slope.row], ..slope }).collect();
-        if slopes.is_empty() { sample } else { sample.with_slopes(&self.values, &slopes) }
+        sample_of(&self.context, &self.rows, self.points.clone(), &self.values, warps, self.weights.clone())
     }
 
     /// The most likely heteroscedastic GP (Kersting and others, 2007): a second GP learns the log of
@@ -69,12 +57,8 @@ impl Training<'_> {
         // An error that is nearly 0 by chance would have a logarithm far from all others.
         let floor = 1e-3 * mean(&errors) + 1e-300;
         let logs: Vec<f64> = errors.iter().map(|error| (error + floor).ln()).collect();
-        let (mut model, _) = tracker.model(
-            &Sample::new(self.points.clone(), &logs, &[Warp::IDENTITY]),
-            &self.unordered,
-            results,
-            false,
-        )?;
+        let logs = Sample::new(self.points.clone(), &logs, &[Warp::IDENTITY]);
+        let mut model = tracker.model(&logs, &self.unordered, results)?;
         let weights = |model: &Gp| model.means(self.points.view()).into_iter().map(f64::exp).collect::<Vec<_>>();
         model.mean -= mean(&weights(&model)).ln();
         self.weights = Some(weights(&model));
@@ -129,10 +113,12 @@ pub(super) fn fit<'a>(
         values: kept.iter().map(|&index| evidence.losses[index]).collect(),
         unordered: unordered(evidence.space),
         weights: None,
-        noisy: context.is_noisy(),
+        context: *context,
     };
-    let (warps, last) =
-        (warps(context, parts, &evidence.losses, &WARP_OFFSETS), memory.hyper.last(parts, evidence.space.dimensions()));
+    let prior = f64::from(parts.hyperparameters() != Hyperparameters::Mle);
+    let plan = Plan { kernel: Some(parts.kernel.unwrap_or_default()), prior };
+    let warps = warps(context, parts, &evidence.losses, &WARP_OFFSETS);
+    let last = memory.best.hyper(evidence.space.dimensions(), plan);
     let trend = parts.mean.as_ref().and_then(|mean| trend(context, mean, &training, &last, warps[0]));
     let detrended =
         |(x, loss): (&[f64], &f64)| loss - trend.as_ref().map_or(0.0, |trend| trend.at(x) / warps[0].slope(0.0));
@@ -145,8 +131,8 @@ pub(super) fn fit<'a>(
         .flatten();
 
     let (sample, unordered) = (training.sample(&warps), &training.unordered[..]);
-    let best = memory.hyper.best(parts, &sample, unordered, results);
-    let likeliest = Gp::with_hyper(&sample, &best, unordered)?;
+    let estimate = memory.best.estimate(context, &sample, unordered, plan);
+    let likeliest = estimate.model(&sample, &estimate.hyper, unordered)?;
     let (warp, sample) = (likeliest.warp, training.sample(&[likeliest.warp]));
     let inducing = is_sparse.then(|| {
         sparse::inducing(
@@ -157,7 +143,8 @@ pub(super) fn fit<'a>(
         )
     });
     let member = |(weight, hyper): (f64, Hyper)| {
-        let mut gp = if hyper == best { likeliest.clone() } else { Gp::with_hyper(&sample, &hyper, unordered)? };
+        let mut gp =
+            if hyper == estimate.hyper { likeliest.clone() } else { estimate.model(&sample, &hyper, unordered)? };
         if let Some(inducing) = &inducing {
             gp = gp.sparse(evidence.points.view(), &values, inducing)?;
         }
@@ -166,11 +153,17 @@ pub(super) fn fit<'a>(
         }
         Some((weight, Fit::Process(Process { gp, trend: trend.clone(), log_noise: log_noise.clone() }.into())))
     };
+    let still = estimate.drift.as_ref().map(|drift| drift.undone(&sample));
     let members: Vec<_> = memory
         .hyper
-        .members(context, parts, &best, (&sample, unordered), quadrature)
+        .members(context, parts, &estimate.hyper, (still.as_ref().unwrap_or(&sample), unordered), quadrature)
         .into_iter()
         .filter_map(member)
         .collect();
-    (!members.is_empty()).then(|| Fitted { members, warp, lengths: likeliest.covariance.lengths })
+    (!members.is_empty()).then(|| Fitted {
+        members,
+        warp,
+        looks_noisy: likeliest.nugget > SUSPECT_NUGGET,
+        lengths: likeliest.covariance.lengths,
+    })
 }

@@ -24,6 +24,7 @@ const JACKKNIFE_TREES: usize = 128;
 #[derive(Default, Serialize, Deserialize)]
 #[serde(default)]
 pub(super) struct Memory {
+    best: Tracker,
     hyper: hyper::Memory,
     log_noise: Tracker,
     structure: Option<Structure>,
@@ -35,12 +36,8 @@ pub(super) struct Fitted<'a> {
     pub warp: Warp,
     /// For each axis, the distance over which the model changes.
     pub lengths: Vec<f64>,
-}
-
-impl Fitted<'_> {
-    pub fn looks_noisy(&self) -> bool {
-        self.members[0].1.process().is_none_or(|process| process.gp.nugget > 1e-3)
-    }
+    /// The fit found noise, or cannot tell.
+    pub looks_noisy: bool,
 }
 
 /// The warps that the likelihood may choose from.
@@ -76,7 +73,12 @@ pub(super) fn fit<'a>(
             };
             let warp = warps(context, parts, losses, &[FOREST_WARP]).pop()?;
             let trees = Trees::grow(space, &observed(warp), growth, &mut context.stream("forest"));
-            Some(Fitted { members: vec![(1.0, Fit::Forest(trees, observed(warp)))], warp, lengths: vec![1.0; size] })
+            Some(Fitted {
+                members: vec![(1.0, Fit::Forest(trees, observed(warp)))],
+                warp,
+                lengths: vec![1.0; size],
+                looks_noisy: true,
+            })
         }
         Model::AdditiveGp => {
             let (kernel, unordered) = (parts.kernel.unwrap_or_default(), unordered(space));
@@ -92,7 +94,12 @@ pub(super) fn fit<'a>(
             let (model, lengths) =
                 (structure.model(&sample, &unordered)?, structure.hyper.covariance(&unordered).lengths);
             let warp = model.warp;
-            Some(Fitted { members: vec![(1.0, Fit::Additive(model, observed(warp)))], warp, lengths })
+            Some(Fitted {
+                members: vec![(1.0, Fit::Additive(model, observed(warp)))],
+                warp,
+                lengths,
+                looks_noisy: true,
+            })
         }
         _ => gaussian::fit(context, parts, evidence, memory, quadrature),
     }

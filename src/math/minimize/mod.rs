@@ -1,5 +1,7 @@
 //! Local minimization with gradients: L-BFGS-B in a box, and SLSQP under constraints.
-//! This is the one file that knows those solvers' crate.
+//! Only this folder knows the solvers' crate.
+
+pub(crate) mod global;
 
 use std::cell::RefCell;
 

@@ -7,6 +7,8 @@ use basin::{
     PopulationProgress,
 };
 
+use super::Enough;
+
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Global {
     /// Dividing rectangles (Jones, Perttunen and Stuckman, 1993).
@@ -14,10 +16,6 @@ pub(crate) enum Global {
     /// Differential evolution (Storn and Price, 1997).
     Evolution,
 }
-
-/// Ends a solver's run from inside an evaluation.
-#[derive(Debug)]
-struct Enough;
 
 /// The function, and how many more times it may be called.
 struct Metered<F>(RefCell<(F, usize)>);

@@ -1,6 +1,6 @@
 //! Random search.
 
-use super::{Context, Proposal, Step, Strategy};
+use crate::strategy::{Context, Proposal, Step, Strategy};
 
 pub(super) struct Random;
 
