@@ -116,6 +116,23 @@ fn the_best_obeys_a_learned_constraint_or_the_nearest_miss_is_named() {
 }
 
 #[test]
+fn the_global_search_does_not_break_a_constraint_at_one_place_again_and_again() {
+    let returns = |seed: u32| {
+        let lab = Lab::new("");
+        lab.shell("bopt function gramacy --config > s.toml").succeeds();
+        lab.bopt(&format!("run s.toml --seed {seed} --evaluations 70 -- bopt function gramacy")).succeeds();
+        let (xs, ys, margins) =
+            (lab.numbers("/parameters/x0"), lab.numbers("/parameters/x1"), lab.numbers("/outputs/c1"));
+        let sources = lab.column("/source");
+        let broken: Vec<usize> = (0..70).filter(|&trial| sources[trial] == "global" && margins[trial] > 0.01).collect();
+        let is_twin = |a: usize, b: usize| (xs[a] - xs[b]).hypot(ys[a] - ys[b]) < 1e-3;
+        broken.iter().filter(|&&trial| broken.iter().any(|&earlier| earlier < trial && is_twin(earlier, trial))).count()
+    };
+    let returns: usize = (1..=4).map(returns).sum();
+    assert!(returns <= 4, "{returns}");
+}
+
+#[test]
 fn a_known_constraint_is_followed_to_the_optimum_on_its_edge() {
     let config = format!("{TWO_REALS}[constraints]\ndisc = 'x^2 + y^2 <= 0.5'\n");
     let lab = Lab::with_sim(&config, &printing(&["x", "y"], "-x - y"));

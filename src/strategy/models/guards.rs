@@ -43,8 +43,10 @@ pub(in crate::strategy) struct Guards {
 impl Guards {
     pub fn fit(context: &Context, selection: &Selection, memory: &mut GuardMemory) -> Self {
         let space = &context.problem.space;
-        let points = stack(selection.good.iter().map(|row| &row.x), space.dimensions());
-        let scores: Vec<_> = selection.good.iter().filter_map(|row| row.last_score()).collect();
+        // Without the rows that were passed over, the search would break a constraint at one place again and again.
+        let rows = || selection.good.iter().chain(&selection.passed_over);
+        let points = stack(rows().map(|row| &row.x), space.dimensions());
+        let scores: Vec<_> = rows().filter_map(|row| row.last_score()).collect();
         memory.margins.resize_with(scores.first().map_or(0, |score| score.margins.len()), Tracker::default);
         let model = |(index, tracker): (usize, &mut Tracker)| {
             let values: Vec<f64> = scores.iter().map(|score| score.margins[index]).collect();
