@@ -39,8 +39,13 @@ pub(crate) fn number(text: &str, decimal: Decimal) -> Option<f64> {
 
 /// Why `text` was not read as a number.
 pub(super) fn not_a_number(text: &str) -> String {
-    let remedy =
-        if text.trim().ends_with('%') { ": 50% may mean 50 or 0.5, so save the column without the sign" } else { "" };
+    let remedy = if text.trim().ends_with('%') {
+        ": 50% may mean 50 or 0.5, so save the column without the sign"
+    } else if text.contains('.') && typed_number::<f64>(text).is_some_and(f64::is_finite) {
+        " among this file's decimal commas, so save every column with the same sign"
+    } else {
+        ""
+    };
     format!("`{}` is not a number{remedy}", shortened(text, 60))
 }
 

@@ -59,6 +59,7 @@ fn what_is_wrong_or_in_doubt_is_named_with_its_line() {
         ("flow_rate,n,id,cost\n1,3,b,2", "no column `loss`, only `cost`"),
         ("flow_rate,n,id,loss,note\n1,3,b,2,\"open\n2,3,b,2,x\n", "line 2: a quote opens"),
         ("flow_rate,n,id,loss\n9999,3,b,", "outside the space"),
+        ("flow_rate;n;id;loss\n1,5;3;b;0.25", "`0.25` is not a number among this file's decimal commas"),
         ("flow_rate,n,id,loss\n1,3,b,92%", "may mean 50 or 0.5"),
         ("flow_rate;n;id;loss;mass\n1;3;b;2;1,250", "`1,250` may have a decimal sign"),
         (r#"{"flow_rate": 1, "n": 3, "id": "b", "cost": 2}"#, "no column `loss`, only `cost`"),
