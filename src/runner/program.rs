@@ -98,6 +98,11 @@ impl Program {
         carried
     }
 
+    /// Whether some parameter reaches the program through bopt's own variables alone.
+    pub fn relies_on_variables(&self) -> bool {
+        self.pass == Pass::None && self.carried().contains(&false)
+    }
+
     /// Whether a template or a link puts this path in each trial's folder.
     pub fn provides(&self, path: &Path) -> bool {
         let path = path.strip_prefix(".").unwrap_or(path);

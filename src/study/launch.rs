@@ -87,13 +87,14 @@ impl Study {
         runnable(&self.config, &self.document.command, &self.document.origin, local)
     }
 
-    /// Shell lines that run a trial again: the plain call, and one with every variable that it had.
+    /// Shell lines that run a trial again: the shortest that does, and one with every variable that it had.
     pub(crate) fn repeat_commands(&self, trial: &Trial) -> Option<[String; 2]> {
         let Document { command, origin, seed, .. } = &self.document;
         let program = described(&self.config, command, origin).ok().filter(|_| !command.is_empty())?;
         let job = job::of(trial, &origin.study, *seed, None);
         let needs_folder = program.in_trial_folder || program.pass == Pass::Stdin;
-        (!needs_folder || job.folder.exists()).then(|| [false, true].map(|in_full| job.shell_line(&program, in_full)))
+        (!needs_folder || job.folder.exists())
+            .then(|| [program.relies_on_variables(), true].map(|in_full| job.shell_line(&program, in_full)))
     }
 }
 

@@ -89,7 +89,9 @@ impl Findings<'_> {
                     @if let Some([plain, exact]) = recommendation.best.and_then(|best| study.repeat_commands(trial(best))) {
                         h2 { "Repeat this trial" }
                         pre #repeat { (unbroken(&plain)) }
-                        details { summary { "With its seed and every variable" } pre { (unbroken(&exact)) } }
+                        @if exact != plain {
+                            details { summary { "With its seed and every variable" } pre { (unbroken(&exact)) } }
+                        }
                     }
                 }
             }

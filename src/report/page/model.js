@@ -83,7 +83,7 @@ function drawContour() {
   const [xs, ys] = [across, up].map((sweep) => study.parameters.find((column) => column.name === sweep.name)?.values ?? []);
   const at = (index) => [cellOf(across, xs[index]), cellOf(up, ys[index]), index];
   const sides = (sweep) => [
-    axis(sweep.name, { type: "category", data: sweep.values.map((value) => String(shown(value, 3))), axisLabel: { interval: sweep.values.length > 16 ? 9 : "auto" } }),
+    axis(sweep.name, { type: "category", data: sweep.values.map((value) => String(shown(value, 3))), axisLabel: { interval: sweep.values.length > 16 ? Math.round(sweep.values.length / 5) - 1 : "auto" } }),
     { show: false, min: -0.5, max: sweep.values.length - 0.5 },
   ];
   const above = { xAxisIndex: 1, yAxisIndex: 1 };

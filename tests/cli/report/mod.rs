@@ -72,6 +72,15 @@ fn the_page_draws_sorts_and_hovers_offline_with_text_as_text() {
 }
 
 #[test]
+fn the_command_that_repeats_a_trial_sets_the_variables_of_a_program_without_arguments() {
+    let lab = Lab::with_sim(&format!("{ONE_REAL}[command]\npass = 'none'"), &printing(&["x"], "(x - 0.3)^2"));
+    let best = lab.run("--evaluations 6 --json").json();
+    lab.bopt("report s.toml").succeeds();
+    let line = Browser::open(&lab, "s.bopt/report.html").evaluate("document.getElementById('repeat').textContent");
+    assert_eq!(lab.shell(line.as_str().unwrap()).stdout.trim().parse().ok(), best["value"].as_f64());
+}
+
+#[test]
 fn studies_of_no_trials_one_trial_and_ten_thousand_have_clean_pages() {
     for (count, sections) in [
         (0, "answer"),
