@@ -89,6 +89,19 @@ fn several_objectives_give_a_spread_front_that_obeys_the_constraint() {
     assert!(xs.iter().any(|x| *x < 0.1) && xs.iter().any(|x| *x > 0.7), "{xs:?}");
 }
 
+#[test]
+fn a_front_in_a_far_corner_is_found_beside_an_easy_one() {
+    let finds = |seed: &u32| {
+        let lab = Lab::new("");
+        lab.shell("bopt function branin-currin --config > s.toml").succeeds();
+        lab.bopt(&format!("run s.toml --seed {seed} --evaluations 60 -- bopt function branin-currin")).succeeds();
+        // The edge x0 = 1 is a long front of its own, on which f2 stays above 4.
+        lab.numbers("/outputs/f2")[..30].iter().any(|f2| *f2 < 3.0)
+    };
+    let found = (1..=12).filter(finds).count();
+    assert!(found >= 10, "{found}");
+}
+
 /// The share of 40 trials that lie on the front of two objectives, which is y = 0.4 with x from 0.3 to 0.8.
 fn share_on_the_front(early: &str, late: &str) -> f64 {
     let config = format!("{ONE_REAL}y = {{ min = 0, max = 1 }}\n[objective]\nminimize = ['early', 'late']\n");
@@ -138,16 +151,13 @@ fn a_right_hunch_helps_and_a_wrong_one_fades() {
 }
 
 #[test]
-fn a_hunch_that_is_borne_out_ends_the_default_design_but_not_a_chosen_one() {
-    let designed = |likely: f64, strategy: &str| {
-        let names = ["a", "b", "c", "d", "e"];
-        let space = names.map(|name| format!("{name} = {{ min = 0, max = 1, likely = {likely} }}\n")).concat();
-        let bowl = names.map(|name| format!("({name} - 0.9)^2")).join(" + ");
-        let lab = Lab::with_sim(&format!("[parameters]\n{space}[strategy]\n{strategy}"), &printing(&names, &bowl));
-        lab.run("--evaluations 8").succeeds();
-        lab.trials().iter().filter(|trial| trial["source"] == "design").count()
-    };
-    assert_eq!([designed(0.85, ""), designed(0.1, ""), designed(0.85, "initial = 6")], [2, 5, 5]);
+fn a_hunch_that_starts_well_leaves_the_design_whole() {
+    let names = ["a", "b", "c", "d", "e"];
+    let space = names.map(|name| format!("{name} = {{ min = 0, max = 1, likely = 0.85 }}\n")).concat();
+    let bowl = names.map(|name| format!("({name} - 0.9)^2")).join(" + ");
+    let lab = Lab::with_sim(&format!("[parameters]\n{space}"), &printing(&names, &bowl));
+    lab.run("--evaluations 7").succeeds();
+    assert_eq!(lab.column("/source"), ["likely", "design", "design", "design", "design", "design", "global"]);
 }
 
 #[test]

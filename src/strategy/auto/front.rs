@@ -6,15 +6,29 @@ use crate::acquisition::hypervolume::{Hypervolume, undominated};
 use crate::math::linalg::stack;
 use crate::math::order::{greatest, least};
 use crate::model::gp::Gp;
+use crate::strategy::Context;
 use crate::strategy::data::Row;
 
 /// The reference point lies beyond the front's worst by this share of its extent, or of the way to
 /// the worst trial, so that the front's ends are worth extending.
 const BEYOND: f64 = 0.2;
+/// There is always a gap to fill in the front that is known, so models that are too sure would never
+/// look for another. One step in so many therefore takes their variance to be so many times larger.
+const DOUBT_EVERY: usize = 4;
+const DOUBT: f64 = 9.0;
+/// A front that is found after this share of the budget could no longer be filled in.
+const DOUBT_UNTIL: f64 = 0.5;
+
+fn is_time_to_doubt(context: &Context) -> bool {
+    context.data.trials.is_multiple_of(DOUBT_EVERY) && context.progress().is_none_or(|spent| spent < DOUBT_UNTIL)
+}
 
 pub(super) fn propose(scene: &Scene) -> Option<Vec<f64>> {
     let Scene { context, models, guards, .. } = scene;
-    let gps: Vec<Gp> = models.objectives.iter().map(|gp| models.informed(context, gp)).collect();
+    let mut gps: Vec<Gp> = models.objectives.iter().map(|gp| models.informed(context, gp)).collect();
+    if is_time_to_doubt(context) {
+        gps.iter_mut().for_each(|gp| gp.signal *= DOUBT);
+    }
     let feasible = |row: &&Row| row.inside && row.score().is_some_and(|score| score.feasible);
     let hopeful = |row: &&Row| guards.expect_feasible(&row.x);
     let rows: Vec<&Row> =

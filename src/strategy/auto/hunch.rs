@@ -12,6 +12,10 @@ use crate::strategy::Context;
 const POINT_WIDTH: f64 = 0.1;
 /// How much less likely a choice is that the user did not name, as a logarithm.
 const OTHER_CHOICE: f64 = -2.0;
+/// The belief's weight after d + 1 results that agree with it.
+const STRENGTH: f64 = 10.0;
+/// How fast a best trial outside the belief discredits it: one width from its middle leaves under 1% of the weight.
+const DISTRUST: f64 = 5.0;
 
 enum Hunch {
     Range { middle: f64, half_width: f64 },
@@ -44,8 +48,8 @@ impl Hunches {
         // The belief fades with the results, and at once if the best of them contradicts it.
         let fit =
             context.data.best().map_or(0.0, |(row, _)| hunches.values(single(&row.x))[0] / hunches.axes.len() as f64);
-        let trust = (3.0 * fit).exp();
-        hunches.weight = 4.0 * trust * (space.dimensions() + 1) as f64 / context.data.scored.max(1) as f64;
+        let trust = (DISTRUST * fit).exp();
+        hunches.weight = STRENGTH * trust * (space.dimensions() + 1) as f64 / context.data.scored.max(1) as f64;
         Some(hunches)
     }
 
@@ -58,17 +62,6 @@ impl Hunches {
             };
         }
     }
-}
-
-/// Whether a belief about every parameter has beaten two points of the default design, so that the
-/// rest of that design would be spent where the optimum is not.
-pub(super) fn is_borne_out(context: &Context) -> bool {
-    let Context { problem, data, .. } = context;
-    let is_default_design = problem.settings.initial.is_none() && problem.settings.design.is_none();
-    let ranks = |source| data.scores().filter(move |(row, _)| row.source == source).map(|(_, score)| score.rank());
-    is_default_design
-        && ranks("likely").next().is_some_and(|own| ranks("design").take(2).filter(|other| own < *other).count() == 2)
-        && Hunches::of(context).is_some_and(|hunches| hunches.axes.len() == problem.space.dimensions())
 }
 
 impl Criterion for Hunches {

@@ -169,7 +169,7 @@ fn dead_end(context: &Context) -> Option<&'static str> {
 
 /// The first design, at a cheap fidelity and with the user's hunch first.
 fn design(context: &Context) -> Option<Proposal> {
-    let mut proposal = first_design(context).filter(|_| !hunch::is_borne_out(context))?;
+    let mut proposal = first_design(context)?;
     if proposal.source == "design" {
         let mut x = with_setting(&proposal.x, &fidelity::design_level(context));
         let untried = || context.data.rows.iter().all(|row| row.source != "likely");
