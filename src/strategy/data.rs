@@ -78,6 +78,8 @@ pub(crate) struct Data {
     pub overhead: f64,
     /// The rows with a score.
     pub scored: usize,
+    /// Those, and the pruned rows that a model learns from.
+    pub informative: usize,
     /// The largest difference between two results of one point, once any point has two.
     pub repeat_gap: Option<f64>,
     /// As declared, or else as repeated points have shown.
@@ -161,6 +163,7 @@ impl Data {
             // A result that lacks what an edited goal needs is no crash: it just says nothing.
             (_, score) => Outcome::Pruned(score.ok()),
         };
+        self.informative += usize::from(row.last_score().is_some());
         if let Some(score) = row.score() {
             self.scored += 1;
             let first = self.seen.entry(point_key(&row.x)).or_default();

@@ -19,7 +19,7 @@ pub(super) fn first_design(context: &Context) -> Option<Proposal> {
         return Some(Proposal::new(x.clone(), "start"));
     }
     let size = design_size(problem) * problem.settings.repeats.unwrap_or(1);
-    if data.rows.len() >= size && data.scored >= LEAST_RESULTS && space.dimensions() > 0 {
+    if data.rows.len() >= size && data.informative >= LEAST_RESULTS && data.scored > 0 && space.dimensions() > 0 {
         return None;
     }
     if let Some(mut x) = chosen_point(context, space.dimensions()) {

@@ -30,6 +30,15 @@ fn each_rule_ends_the_bad_trials_which_keep_their_last_outputs() {
 }
 
 #[test]
+fn pruned_trials_count_as_results_so_the_design_ends_on_time() {
+    let sim = r#"for epoch in 1 2 3; do echo "epoch: $epoch"; echo "val/loss: $BOPT_TRIAL"; done"#;
+    let lab = Lab::with_sim(&format!("{ONE_REAL}{PRUNED}"), sim);
+    lab.run("--evaluations 6").succeeds();
+    assert_eq!(lab.column("/state")[2..], ["pruned"; 4]);
+    assert_eq!(lab.column("/source")[4..], ["global"; 2]);
+}
+
+#[test]
 fn progress_that_is_not_a_number_is_passed_over() {
     let lab = Lab::with_sim(
         &format!("{ONE_REAL}{PRUNED}"),

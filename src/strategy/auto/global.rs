@@ -74,7 +74,7 @@ pub(in crate::strategy) fn region<'a>(scene: &'a Scene<'a>, rows: impl Iterator<
     region.candidates = (30_000 / models.selection.good.len()).clamp(150, region.candidates);
     region.fixed.clone_from(&models.conditions[0].0);
     // An early model is surest of improvement in the corners, where it knows least (Song and others, 2024).
-    let reach = 0.2 + 0.2 * context.data.scored as f64 / (5.0 * (space.dimensions() + 1) as f64);
+    let reach = 0.2 + 0.2 * context.data.informative as f64 / (5.0 * (space.dimensions() + 1) as f64);
     if reach < 0.5 {
         region.reach = Some((reach, models.selection.good.iter().map(|row| &row.x[..]).collect()));
     }

@@ -49,7 +49,7 @@ impl Hunches {
         let fit =
             context.data.best().map_or(0.0, |(row, _)| hunches.values(single(&row.x))[0] / hunches.axes.len() as f64);
         let trust = (DISTRUST * fit).exp();
-        hunches.weight = STRENGTH * trust * (space.dimensions() + 1) as f64 / context.data.scored.max(1) as f64;
+        hunches.weight = STRENGTH * trust * (space.dimensions() + 1) as f64 / context.data.informative.max(1) as f64;
         Some(hunches)
     }
 

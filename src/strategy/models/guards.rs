@@ -51,7 +51,7 @@ impl Guards {
         let model = |(index, tracker): (usize, &mut Tracker)| {
             let values: Vec<f64> = scores.iter().map(|score| score.margins[index]).collect();
             let sample = Sample::new(points.clone(), &values, &Warp::for_margins(&values));
-            tracker.model(&sample, &unordered(space), context.data.scored)
+            tracker.model(&sample, &unordered(space), context.data.informative)
         };
         let margins = memory.margins.iter_mut().enumerate().map(model).collect::<Option<_>>().unwrap_or_default();
 

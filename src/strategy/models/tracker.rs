@@ -69,7 +69,7 @@ impl Tracker {
     /// For an objective, whose features may move with the first ordered fidelity. That drift and the
     /// other hyperparameters are fitted by turns.
     pub fn estimate(&mut self, context: &Context, sample: &Sample, unordered: &[bool], plan: Plan) -> Estimate {
-        let (space, results) = (&context.problem.space, context.data.scored);
+        let (space, results) = (&context.problem.space, context.data.informative);
         let Some(&axis) = sample.fidelities.iter().find(|axis| !unordered[**axis]) else {
             return self.refit(sample, unordered, results, plan);
         };

@@ -71,7 +71,7 @@ pub(super) fn criterion<'a>(
         Acquisition::Mean => Box::new(bounded(model, best, 0.0)),
         Acquisition::Lcb => Box::new(bounded(model, best, tuning.kappa.unwrap_or(USUAL_KAPPA))),
         Acquisition::AdaptiveLcb => {
-            Box::new(bounded(model, best, bound::adaptive_kappa(size, scene.context.data.scored)))
+            Box::new(bounded(model, best, bound::adaptive_kappa(size, scene.context.data.informative)))
         }
         Acquisition::Thompson => Box::new(Drawn { function: member.fit.draw(stream)?, best }),
         Acquisition::Aei => {

@@ -28,7 +28,7 @@ pub(super) enum View<'a> {
 impl<'a> View<'a> {
     pub fn new(context: &Context<'a>, parts: &Parts) -> Self {
         let whole = &context.problem.space;
-        let grown = FIRST_SIZE << (context.data.scored / (FIRST_SIZE * RESULTS_A_COORDINATE)).max(1).ilog2();
+        let grown = FIRST_SIZE << (context.data.informative / (FIRST_SIZE * RESULTS_A_COORDINATE)).max(1).ilog2();
         let size = parts.tuning.embedding.unwrap_or(grown);
         if parts.model() != Model::EmbeddedGp || size >= whole.dimensions() {
             return View::Whole(whole);

@@ -104,7 +104,7 @@ pub(super) fn fit<'a>(
     memory: &mut Memory,
     quadrature: &mut Quadrature,
 ) -> Option<Fitted<'a>> {
-    let (is_sparse, results) = (parts.model() == Model::SparseGp, context.data.scored);
+    let (is_sparse, results) = (parts.model() == Model::SparseGp, context.data.informative);
     let mut kept = sparse::subset(&evidence.losses, if is_sparse { FITTED_RESULTS } else { 2 * MOST_EXACT });
     kept.sort_unstable();
     let mut training = Training {

@@ -42,7 +42,7 @@ impl Memory {
         (sample, unordered): (&Sample, &[bool]),
         quadrature: &mut Quadrature,
     ) -> Vec<(f64, Hyper)> {
-        let (results, size) = (context.data.scored, unordered.len());
+        let (results, size) = (context.data.informative, unordered.len());
         match parts.hyperparameters() {
             Hyperparameters::Map | Hyperparameters::Mle => vec![(1.0, best.clone())],
             Hyperparameters::Slice => {
