@@ -16,7 +16,7 @@ import time
 from collections.abc import Callable
 from datetime import datetime
 from pathlib import Path
-from statistics import median
+from statistics import median, quantiles
 from typing import Any
 
 CONFIGS = Path(__file__).resolve().parent.parent / "configs"
@@ -110,24 +110,20 @@ def circuit(bench: Bench) -> None:
 def pruning(bench: Bench) -> None:
     config = (CONFIGS / "digits.toml").read_text()
     (bench.folder / "unpruned.toml").write_text(config[: config.index("[prune]")] + config[config.index("[stop]") :])
-    digits = str(CONFIGS / "digits.toml")
-    # The second case spends on more trials what pruning saves, up to half of the epochs of the third.
-    cases = [
-        ("pruned", digits, 30, 1200),
-        ("pruned, more trials", digits, 45, 600),
-        ("unpruned", "unpruned.toml", 30, 1200),
-    ]
-    for name, path, evaluations, most_epochs in cases:
-        losses, epochs = [], []
-        for seed in range(11, 21):  # the config's `after` was chosen on seeds 1 to 10
-            options = ["--seed", str(seed), "--evaluations", str(evaluations)]
-            trials = bench.study(path, *options, "--", sys.executable, str(CONFIGS / "digits.py"))["trials"]
-            totals = itertools.accumulate(trial["outputs"].get("epoch", 0) for trial in trials)
-            spent = [total for total in totals if total <= most_epochs]
-            losses.append(min(trial["outputs"]["loss"] for trial in trials[: len(spent)] if trial["state"] == "done"))
-            epochs.append(spent[-1])
-        spread = f"{min(losses):.4f} to {max(losses):.4f}"
-        print(f"{name}, medians of 10 seeds: best loss {median(losses):.4f} ({spread}) in {median(epochs):.0f} epochs")
+    seeds = range(11, 41)  # the config's `after` was chosen on seeds 1 to 10
+
+    def studies(path: str) -> list[list[Trial]]:
+        command = ["--", sys.executable, str(CONFIGS / "digits.py")]
+        return [bench.study(path, "--seed", str(seed), *command)["trials"] for seed in seeds]
+
+    pruned, unpruned = studies(str(CONFIGS / "digits.toml")), studies("unpruned.toml")
+    halved = [trials[: len(trials) // 2] for trials in unpruned]
+    for name, runs in [("pruned", pruned), ("unpruned", unpruned), ("unpruned, stopped halfway", halved)]:
+        losses = [min(trial["outputs"]["loss"] for trial in trials if trial["state"] == "done") for trials in runs]
+        epochs = median(sum(trial["outputs"].get("epoch", 0) for trial in trials) for trials in runs)
+        low, middle, high = quantiles(losses)
+        loss = f"{middle:.4f} (quartiles {low:.4f} and {high:.4f})"
+        print(f"{name}, medians of {len(seeds)} seeds: best loss {loss} in {epochs:.0f} epochs")
 
 
 MEASURES: list[Callable[[Bench], None]] = [workers, memory, overhead, reading, circuit, pruning]
