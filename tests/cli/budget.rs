@@ -92,8 +92,7 @@ fn several_objectives_give_a_spread_front_that_obeys_the_constraint() {
 #[test]
 fn a_front_in_a_far_corner_is_found_beside_an_easy_one() {
     let finds = |seed: &u32| {
-        let lab = Lab::new("");
-        lab.shell("bopt function branin-currin --config > s.toml").succeeds();
+        let lab = Lab::with_function("branin-currin");
         lab.bopt(&format!("run s.toml --seed {seed} --evaluations 60 -- bopt function branin-currin")).succeeds();
         // The edge x0 = 1 is a long front of its own, on which f2 stays above 4.
         lab.numbers("/outputs/f2")[..30].iter().any(|f2| *f2 < 3.0)
@@ -126,15 +125,25 @@ fn a_penalty_in_any_objective_leaves_the_front_searchable() {
     }
 }
 
+const KEEP_COOL: &str = "[constraints]\ncool = 'heat <= 1'\n[strategy]\nsafe = ['cool']\n";
+/// The best safe point lies on the boundary, with a value of −1.
+const HOTTER_IS_BETTER: [(&str, &str); 2] = [("value", "-x - y"), ("heat", "2 * x^2 + 2 * y^2")];
+
+/// A safe search of x and y, which both begin at `start`.
+fn safely_from(start: f64, more: &str, outputs: &[(&str, &str)]) -> Lab {
+    let space = ["x", "y"].map(|name| format!("{name} = {{ min = 0, max = 1, start = {start} }}\n")).concat();
+    Lab::with_sim(&format!("[parameters]\n{space}{KEEP_COOL}{more}"), &reporting(&["x", "y"], outputs))
+}
+
 #[test]
 fn a_safe_search_grows_to_the_boundary_without_crossing_it() {
-    let space = "[parameters]\nx = { min = 0, max = 1, start = 0.1 }\ny = { min = 0, max = 1, start = 0.1 }\n";
-    let rest = "[constraints]\ncool = 'heat <= 1'\n[strategy]\nsafe = ['cool']\n";
-    let sim = reporting(&["x", "y"], &[("value", "-x - y"), ("heat", "2 * x^2 + 2 * y^2")]);
-    let lab = Lab::with_sim(&format!("{space}{rest}"), &sim);
+    let lab = safely_from(0.1, "", &HOTTER_IS_BETTER);
     assert!(lab.run("--evaluations 50 --json").json()["value"].as_f64().unwrap() < -0.99);
     assert!(lab.numbers("/outputs/heat").iter().filter(|heat| **heat > 1.0).count() <= 1);
-    Lab::with_sim(&format!("{ONE_REAL}{rest}"), &sim).run("").exits(2).says("`start`");
+    Lab::with_sim(&format!("{ONE_REAL}{KEEP_COOL}"), &reporting(&["x", "y"], &HOTTER_IS_BETTER))
+        .run("")
+        .exits(2)
+        .says("`start`");
 }
 
 #[test]
@@ -188,8 +197,7 @@ fn every_kind_of_search_resumes_exactly_after_a_kill() {
 
 #[test]
 fn a_safe_search_follows_a_curved_band_to_its_far_end() {
-    let lab = Lab::new("");
-    lab.shell("bopt function safe-band --config > s.toml").succeeds();
+    let lab = Lab::with_function("safe-band");
     let best = lab
         .bopt("run s.toml --seed 1 --evaluations 80 --set \"strategy.safe=['c1']\" --json -- bopt function safe-band")
         .json();
@@ -235,22 +243,14 @@ fn roles_respect_constraints() {
 
 #[test]
 fn a_safe_search_stays_safe_while_a_regret_rule_ends_it() {
-    let space = "[parameters]\nx = { min = 0, max = 1, start = 0.1 }\ny = { min = 0, max = 1, start = 0.1 }\n";
-    let rest = "[constraints]\ncool = 'heat <= 1'\n[strategy]\nsafe = ['cool']\n[stop]\nregret = 0.05\n";
-    let lab = Lab::with_sim(
-        &format!("{space}{rest}"),
-        &reporting(&["x", "y"], &[("value", "-x - y"), ("heat", "2 * x^2 + 2 * y^2")]),
-    );
+    let lab = safely_from(0.1, "[stop]\nregret = 0.05\n", &HOTTER_IS_BETTER);
     lab.run("--evaluations 70").succeeds();
     assert!(lab.numbers("/outputs/heat").iter().filter(|heat| **heat > 1.0).count() <= 1);
 }
 
 #[test]
 fn a_safe_search_gives_up_when_every_step_from_its_start_is_unsafe() {
-    let space = "[parameters]\nx = { min = 0, max = 1, start = 0.5 }\ny = { min = 0, max = 1, start = 0.5 }\n";
-    let rest = "[constraints]\ncool = 'heat <= 1'\n[strategy]\nsafe = ['cool']\n";
-    let sim = reporting(&["x", "y"], &[("value", "x"), ("heat", "(x == 0.5 && y == 0.5 ? 0 : 5)")]);
-    let lab = Lab::with_sim(&format!("{space}{rest}"), &sim);
+    let lab = safely_from(0.5, "", &[("value", "x"), ("heat", "(x == 0.5 && y == 0.5 ? 0 : 5)")]);
     lab.run("--evaluations 60").says("no untried point is likely to be safe");
     assert!(lab.trials().len() < 15);
 }

@@ -43,6 +43,13 @@ impl Lab {
         lab
     }
 
+    /// With the config of a built-in function, which is named with its options.
+    pub fn with_function(function: &str) -> Lab {
+        let lab = Lab::new("");
+        lab.shell(&format!("bopt function {function} --config > s.toml")).succeeds();
+        lab
+    }
+
     pub fn path(&self, name: &str) -> PathBuf {
         self.folder.path().canonicalize().unwrap().join(name)
     }

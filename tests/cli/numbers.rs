@@ -118,8 +118,7 @@ fn the_best_obeys_a_learned_constraint_or_the_nearest_miss_is_named() {
 #[test]
 fn the_global_search_does_not_break_a_constraint_at_one_place_again_and_again() {
     let returns = |seed: u32| {
-        let lab = Lab::new("");
-        lab.shell("bopt function gramacy --config > s.toml").succeeds();
+        let lab = Lab::with_function("gramacy");
         lab.bopt(&format!("run s.toml --seed {seed} --evaluations 70 -- bopt function gramacy")).succeeds();
         let (xs, ys, margins) =
             (lab.numbers("/parameters/x0"), lab.numbers("/parameters/x1"), lab.numbers("/outputs/c1"));

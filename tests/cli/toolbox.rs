@@ -114,8 +114,7 @@ fn the_users_own_model_leads_straight_to_its_optimum() {
 
 #[test]
 fn an_embedding_ties_parameters_together_and_then_frees_them() {
-    let lab = Lab::new("");
-    lab.shell("bopt function branin --irrelevant 28 --config > s.toml").succeeds();
+    let lab = Lab::with_function("branin --irrelevant 28");
     lab.bopt(
         "run s.toml --seed 1 --evaluations 36 --set strategy.model=embedded-gp -- bopt function branin --irrelevant 28",
     )
@@ -143,8 +142,7 @@ fn bernoulli_spends_most_trials_on_the_best_choice_and_reports_its_chance() {
 #[test]
 fn cheap_fidelities_are_used_and_the_end_is_at_the_target() {
     for acquisition in ["pes", "kg", "mes", "ei"] {
-        let lab = Lab::new("");
-        lab.shell("bopt function branin --cheap fidelity --config > s.toml").succeeds();
+        let lab = Lab::with_function("branin --cheap fidelity");
         lab.bopt(&format!("run s.toml --seed 1 --set stop.cost=300 --set strategy.acquisition={acquisition} -- bopt function branin --cheap fidelity")).succeeds();
         let levels = lab.numbers("/parameters/fidelity");
         assert_eq!(levels.last(), Some(&1.0), "{acquisition}");
@@ -174,8 +172,7 @@ fn a_combination_that_cannot_work_is_refused_with_one_that_does() {
 
 #[test]
 fn an_embedding_ends_on_its_best_guess() {
-    let lab = Lab::new("");
-    lab.shell("bopt function branin --irrelevant 8 --config > s.toml").succeeds();
+    let lab = Lab::with_function("branin --irrelevant 8");
     let parts = "--set strategy.model=embedded-gp --set strategy.acquisition=mes";
     lab.bopt(&format!("run s.toml --seed 1 --evaluations 16 {parts} -- bopt function branin --irrelevant 8"))
         .succeeds();

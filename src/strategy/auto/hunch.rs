@@ -35,7 +35,7 @@ impl Hunches {
             let positions: Vec<f64> =
                 parameter.likely.iter().filter_map(|value| parameter.kind.position_of(value)).collect();
             positions.first()?;
-            if matches!(parameter.kind, crate::space::Kind::Choice { .. } | crate::space::Kind::Bool) {
+            if parameter.kind.is_choice() {
                 return Some((axis, Hunch::Choices(positions)));
             }
             let (low, high) = (least(positions.iter().copied()), greatest(positions));

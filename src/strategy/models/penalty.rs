@@ -45,8 +45,8 @@ pub(super) fn threshold(context: &Context, objective: usize) -> f64 {
 /// Whether a loss above `below` buys something in the other objectives. An objective that rests on
 /// its floor, such as an overshoot of 1e-17, leaves a gap with the rest of the front above it.
 fn is_traded(context: &Context, objective: usize, below: f64) -> bool {
-    let (low, high): (Vec<&[f64]>, Vec<&[f64]>) =
-        context.data.scores().map(|(_, score)| &score.losses[..]).partition(|losses| losses[objective] <= below);
-    let is_dominated = |own: &&[f64]| low.iter().any(|other| other.iter().zip(*own).all(|(a, b)| a <= b));
+    let (low, high): (Vec<&Score>, Vec<&Score>) =
+        context.data.scores().map(|(_, score)| score).partition(|score| score.losses[objective] <= below);
+    let is_dominated = |own: &&Score| low.iter().any(|other| other.dominates(own));
     !high.iter().rev().take(MOST_EXAMINED).all(is_dominated)
 }
