@@ -41,6 +41,8 @@ mod bench;
 pub mod cli;
 mod config;
 mod expr;
+#[cfg(fuzzing)]
+pub mod fuzz;
 mod history;
 mod math;
 mod model;

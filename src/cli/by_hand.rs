@@ -1,4 +1,4 @@
-//! `bopt ask` and `bopt tell`.
+//! `bopt ask`, `bopt tell` and `bopt discard`.
 
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
@@ -39,7 +39,8 @@ pub(super) struct AskArgs {
 Examples:
   bopt tell config.toml 3 -0.27
   bopt tell config.toml 4 yield=81.5 purity=0.97
-  bopt tell config.toml 5 --failed")]
+  bopt tell config.toml 5 --failed
+  bopt tell config.toml 4 yield=18.5 --replace")]
 pub(super) struct TellArgs {
     /// The study's folder, config or history.json
     study: PathBuf,
@@ -51,7 +52,30 @@ pub(super) struct TellArgs {
     /// The trial gave no result
     #[arg(long)]
     failed: bool,
+    /// Correct a stored result; the old one stays in the history, and counts no more
+    #[arg(long)]
+    replace: bool,
     /// Print the stored trial as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+/// Take trials out of the model and the recommendation; nothing is deleted
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  bopt discard config.toml 7 12
+  bopt discard config.toml 7 --undo")]
+pub(super) struct DiscardArgs {
+    /// The study's folder, config or history.json
+    study: PathBuf,
+    /// The trials' ids
+    #[arg(value_name = "ID", required = true)]
+    ids: Vec<u64>,
+    /// Put discarded trials back
+    #[arg(long)]
+    undo: bool,
+    /// Print each trial's id and new state as JSON
     #[arg(long)]
     json: bool,
 }
@@ -83,14 +107,18 @@ pub(super) fn ask(args: AskArgs) -> Result<ExitCode> {
 
 pub(super) fn tell(mut args: TellArgs) -> Result<ExitCode> {
     // So that -1e-3 needs no escaping, all that follows the first result arrives as one, flags too.
-    for (name, flag) in [("--json", &mut args.json), ("--failed", &mut args.failed)] {
+    for (name, flag) in [("--json", &mut args.json), ("--failed", &mut args.failed), ("--replace", &mut args.replace)] {
         *flag |= args.results.extract_if(.., |word| word == name).count() > 0;
     }
-    if args.failed && !args.results.is_empty() {
-        return Err(wrong_call("give a result or --failed, not both"));
+    if args.failed != args.results.is_empty() {
+        return Err(wrong_call("give either a result or --failed"));
     }
     let mut study = Study::reopen(&folder_of(&args.study), &[], Hold::Brief)?;
-    if args.failed {
+    show_notes(&mut study);
+    if args.replace {
+        let outputs = outputs(&study, &args.results)?.into_iter().collect();
+        study.replace(args.id, Some(outputs).filter(|_| !args.failed))?;
+    } else if args.failed {
         study.tell_failed(args.id, "reported as failed")?;
     } else {
         let outputs = outputs(&study, &args.results)?;
@@ -106,9 +134,22 @@ pub(super) fn tell(mut args: TellArgs) -> Result<ExitCode> {
     Ok(ExitCode::SUCCESS)
 }
 
+pub(super) fn discard(args: DiscardArgs) -> Result<ExitCode> {
+    let mut study = Study::reopen(&folder_of(&args.study), &[], Hold::Brief)?;
+    study.discard(&args.ids, args.undo)?;
+    show_notes(&mut study);
+    for trial in study.trials().iter().filter(|trial| args.ids.contains(&trial.id)) {
+        match args.json {
+            true => print_json(&json!({"id": trial.id, "state": trial.state}))?,
+            false => say(&format!("Trial {} is {}.", trial.id, trial.state)),
+        }
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
 fn outputs(study: &Study, words: &[String]) -> Result<Vec<(String, f64)>> {
     let bare = match &study.config.goal.objectives[..] {
-        [only] => only.expr.whole_name().filter(|name| !study.config.space.has_name(name)),
+        [only] => only.expr.subject().filter(|name| !study.config.space.has_name(name)),
         _ => None,
     };
     let mut outputs: Vec<(String, f64)> = Vec::new();

@@ -11,7 +11,7 @@ use super::output::{error_line, note, print, print_json, say};
 use crate::config::Config;
 use crate::report::words::objective_values;
 use crate::runner::{Program, Runner, last_lines, placeholder};
-use crate::study::{Launch, Study, missing_output_hint, try_once};
+use crate::study::{Gauge, Launch, Study, missing_output_hint, try_once};
 use crate::text::{columns, count, nearest, shell_words};
 use crate::trial::State;
 
@@ -45,6 +45,7 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
     let is_for_cluster = launch.command.is_empty() && study.config.json.get("slurm").is_some();
     let program = launch.program(&study.config, !args.no_run && !is_for_cluster)?;
     let dimensions = study.config.space.dimensions();
+    study.config.warnings().iter().for_each(|text| note(text));
     warn_of_slips(&program);
     if !args.json {
         print(&format!("{} is valid: {} to search.", args.config.display(), count(dimensions, "dimension")))?;
@@ -56,10 +57,13 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
     };
 
     let scratch = tempfile::tempdir().context("cannot make a temporary folder")?;
+    let mut gauge = Gauge::new(&program, &study.document.units);
     let mut runner = Runner::new(program);
     runner.catch_signals()?;
     let (job, report, signal) =
-        try_once(&mut runner, &study.config, &mut trial, scratch.path(), study.document.seed, None)?;
+        try_once(&mut runner, &study.config, &mut trial, scratch.path(), study.document.seed, &mut gauge, None)?;
+    study.document.units = gauge.new_units();
+    gauge.notes.iter().for_each(|text| note(text));
     let call = job.call(runner.program());
     let line_of = |name: &String| report.collected.found.get(name).map(|found| found.line.clone());
     if args.json {
@@ -86,7 +90,7 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
         let outputs: Vec<_> = trial
             .outputs
             .iter()
-            .map(|(name, value)| vec![name.clone(), json!(value).to_string(), source(name)])
+            .map(|(name, value)| vec![name.clone(), format!("{} {}", json!(value), study.unit_of(name)), source(name)])
             .collect();
         print(&format!("\nOne trial:\n{}\n\nOutputs:\n{}\n", columns(&rows), columns(&outputs)))?;
         if let Some(score) = study.score(&trial) {
@@ -104,7 +108,7 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
     for stream in ["stdout", "stderr"] {
         last_lines(&job.folder.join(stream), 10).iter().for_each(|line| say(&format!("  {stream} | {line}")));
     }
-    missing_output_hint(&trial, &study.config.goal).iter().for_each(|hint| note(hint));
+    missing_output_hint(&trial, &study.config.goal, &job.folder).iter().for_each(|hint| note(hint));
     Ok(ExitCode::from(signal.map_or(FAILED, |signal| 128 + signal as u8)))
 }
 

@@ -196,5 +196,5 @@ fn explain_last_failure(study: &Study) {
             "The search keeps away from points that failed. If the fault was not in the points, mend it and use `bopt run --fresh`.",
         );
     }
-    missing_output_hint(trial, &study.config.goal).iter().for_each(|hint| note(hint));
+    missing_output_hint(trial, &study.config.goal, &folder).iter().for_each(|hint| note(hint));
 }

@@ -8,7 +8,7 @@ use serde_json::json;
 
 use super::by_hand::open_for_writing;
 use super::output::{note, print_exact, print_json, say};
-use super::wrong_call;
+use super::{show_notes, wrong_call};
 use crate::config::Config;
 use crate::history::cell::Decimal;
 use crate::history::{export, import};
@@ -19,7 +19,8 @@ use crate::text::count;
 /// Add earlier results, or points to run, from a file
 #[derive(clap::Args)]
 #[command(after_help = "\
-Columns are the names of parameters and outputs. All rows are added or none.
+Columns are the names of parameters and outputs; the tables of Optuna, Ax, Ray Tune, W&B and
+Dakota work as they are. All rows are added or none.
 A row without a result is queued for the next run.
 
 Examples:
@@ -64,9 +65,12 @@ pub(super) fn import(args: ImportArgs) -> Result<ExitCode> {
         .map_err(|why| wrong_call(format!("cannot import {}: {why}. Nothing was added.", args.file.display())))?;
     let mut study = open_for_writing(&args.study)?;
     let before = study.trials().len();
-    let Merged { known, told } = study.import(imported.trials)?;
+    let (notes, misfits) = (imported.notes(), imported.misfits.clone());
+    let Merged { known, told, rounded, conflicting } = study.import(imported)?;
+    notes.iter().for_each(|text| note(text));
+    show_notes(&mut study);
     let added = &study.trials()[before..];
-    if let Some((number, why)) = imported.misfits {
+    if let Some((number, why)) = misfits {
         note(&format!("the search cannot use {}; the first is at {why}", count(number, "row")));
     }
     let outside = added
@@ -77,7 +81,16 @@ pub(super) fn import(args: ImportArgs) -> Result<ExitCode> {
         note(&format!("{} outside the space: used by the model, but never recommended", count(outside, "row")));
     }
     if told > 0 {
-        note(&format!("stored the results of {}", count(told, "pending trial")));
+        let rounded =
+            if rounded > 0 { format!(", of which the file has {rounded} with rounded values") } else { String::new() };
+        note(&format!("stored the results of {}{rounded}", count(told, "pending trial")));
+    }
+    if conflicting > 0 {
+        note(&format!(
+            "added {} with the id and the values of an ended trial, but another result; \
+             if that was a correction, use `bopt discard` on the wrong one",
+            count(conflicting, "row")
+        ));
     }
     if known > 0 {
         note(&format!("left out {} that the study has already", count(known, "row")));

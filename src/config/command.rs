@@ -5,7 +5,16 @@ use regex::RegexBuilder;
 use super::Fault;
 use super::field::Field;
 use super::shape::{Key, Shape, key, words};
-use crate::runner::{Pass, Program, Rule, Source};
+use crate::runner::{Pass, Program, Rule, Source, Take};
+
+const TAKES: &[(&str, Take)] = &[
+    ("last", Take::Last),
+    ("first", Take::First),
+    ("min", Take::Min),
+    ("max", Take::Max),
+    ("mean", Take::Mean),
+    ("sum", Take::Sum),
+];
 
 const PASSES: &[(&str, Pass)] =
     &[("flags", Pass::Flags), ("positional", Pass::Positional), ("stdin", Pass::Stdin), ("none", Pass::None)];
@@ -35,13 +44,11 @@ pub(super) const KEYS: &[Key] = &[
 ];
 
 pub(super) const OUTPUT_KEYS: &[Key] = &[
-    key(
-        "pattern",
-        Shape::Text,
-        "A regular expression for one line; its first group is the number. The last match counts.",
-    ),
+    key("pattern", Shape::Text, "A regular expression for one line; its first group is the number."),
     key("file", Shape::Text, "A file that the program writes, relative to its working folder; takes placeholders."),
     key("stream", Shape::Word(|| vec!["stdout", "stderr"]), "The stream to read; stdout by default."),
+    key("take", Shape::Word(|| words(TAKES)), "Which value counts where several are printed; last by default."),
+    key("unit", Shape::Text, "The unit to convert to, such as \"ms\"; by default the first one that is printed."),
 ];
 
 pub(super) const SLURM_KEYS: &[Key] =
@@ -108,9 +115,7 @@ pub(super) fn outline(root: &Field) -> Result<Program, Fault> {
     }
     let options = root.get("slurm").get("options");
     let taken = |option: &&String| {
-        TAKEN_OPTIONS
-            .iter()
-            .any(|taken| option.split('=').next() == Some(taken) || taken.len() == 2 && option.starts_with(taken))
+        TAKEN_OPTIONS.iter().any(|taken| is_short_for(option, taken) || taken.len() == 2 && option.starts_with(taken))
     };
     if let Some(option) = options.texts().iter().find(taken) {
         return Err(options.fault(&format!("cannot hold {option}: bopt names, logs and follows each job itself")));
@@ -125,6 +130,11 @@ pub(super) fn outline(root: &Field) -> Result<Program, Fault> {
         slurm: root.get("slurm").is_given().then(|| options.texts()),
         ..Program::default()
     })
+}
+
+/// sbatch takes the start of a long option for the whole.
+fn is_short_for(option: &str, whole: &str) -> bool {
+    option.split('=').next().is_some_and(|name| name == whole || name.len() > 4 && whole.starts_with(name))
 }
 
 fn rule(name: &str, field: &Field) -> Result<Rule, Fault> {
@@ -146,5 +156,11 @@ fn rule(name: &str, field: &Field) -> Result<Rule, Fault> {
             ))
         })
     };
-    Ok(Rule { name: name.into(), source, pattern: written.text().map(compile).transpose()? })
+    Ok(Rule {
+        name: name.into(),
+        source,
+        pattern: written.text().map(compile).transpose()?,
+        take: field.get("take").word(TAKES).unwrap_or_default(),
+        unit: field.get("unit").text().map(|unit| unit.trim().into()),
+    })
 }

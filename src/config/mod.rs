@@ -8,6 +8,7 @@ mod parameters;
 mod program;
 mod rules;
 pub(crate) mod shape;
+mod slips;
 pub(crate) mod source;
 pub(crate) mod strategy;
 
@@ -19,7 +20,7 @@ use serde_json::{Value as Json, json};
 use crate::runner::Program;
 use crate::space::{Culprit, Space};
 use crate::strategy::{Budget, Problem, Searcher, Settings};
-use crate::trial::Goal;
+use crate::trial::{Goal, Units};
 pub(crate) use command::{Schedule, Timeout};
 use field::Field;
 pub(crate) use overrides::{Override, parse_override};
@@ -162,6 +163,18 @@ impl Config {
     /// The config's own command; empty if it has none.
     pub(crate) fn argv(&self) -> &[String] {
         &self.outline.argv
+    }
+
+    pub(crate) fn declared_units(&self) -> Units {
+        self.outline.rules.iter().filter_map(|rule| Some((rule.name.clone(), rule.unit.clone()?))).collect()
+    }
+
+    /// What is valid, but most likely not what the user meant.
+    pub(crate) fn warnings(&self) -> Vec<String> {
+        let idle = self.goal.expressions().filter(|expr| expr.has_idle_extreme()).map(|expr| {
+            format!("in \"{expr}\", `min` or `max` of one formula does nothing; of one output, as in min(loss), it is the least that was printed")
+        });
+        slips::doubtful_constants(&self.space).into_iter().chain(idle).collect()
     }
 
     /// How to run `argv`, which makes sense in `home`. Templates and links are found from `folder`.

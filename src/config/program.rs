@@ -6,7 +6,7 @@ use std::path::{Component, Path, PathBuf};
 use super::field::Field;
 use super::{Config, Fault};
 use crate::expr::Expr;
-use crate::runner::{Pass, Passing, Program, Source, Template, placeholder};
+use crate::runner::{Pass, Passing, Program, Source, Take, Template, placeholder};
 use crate::space::Kind;
 use crate::text::suggestion;
 
@@ -56,6 +56,9 @@ pub(super) fn assemble(config: &Config, argv: &[String], folder: &Path, home: &P
     drop(named);
     refuse_shared_files(&program, &root, config.schedule.workers)?;
     (program.needed, program.progress) = outputs_in_use(config);
+    let extremes = config.goal.expressions().chain(&config.goal.cost).flat_map(Expr::extremes);
+    let take = |function| if function == "min" { Take::Min } else { Take::Max };
+    program.extremes = extremes.map(|(function, name)| (format!("{function}({name})"), take(function))).collect();
     Ok(program)
 }
 

@@ -3,7 +3,7 @@
 
 use serde_json::{Map, Value as Json, json};
 
-use super::Fault;
+use super::{Fault, slips};
 use crate::text::{suggestion, typed_number};
 
 pub(crate) struct Key {
@@ -80,8 +80,9 @@ impl Shape {
             (Shape::Scalar, _) => Err(wrong("a number, text in quotes, true or false")),
             (Shape::Word(words), _) => {
                 let typed = value.as_str().map_or_else(|| value.to_string(), canonical);
-                let unknown =
-                    || Fault::new(path, format!("`{path}` cannot be `{typed}`; {}", suggestion(&typed, words())));
+                let rephrased = slips::rephrased(&typed).filter(|_| path.ends_with(".type"));
+                let remedy = || rephrased.map_or_else(|| suggestion(&typed, words()), str::to_owned);
+                let unknown = || Fault::new(path, format!("`{path}` cannot be `{typed}`; {}", remedy()));
                 words().into_iter().find(|word| *word == typed).map(Json::from).ok_or_else(unknown)
             }
             (Shape::List(_, most), Json::Array(items)) if items.len() > *most => {
@@ -150,15 +151,24 @@ fn too_many(path: &str, count: usize, most: usize) -> Fault {
     Fault::new(path, format!("`{path}` has {count} entries, and the limit is {most}"))
 }
 
+/// What to write instead of a key that is not among `keys`.
+fn remedy(name: &str, keys: &[Key], path: &str) -> String {
+    let (own, is_here) = (slips::own_key(name), |own: &&str| keys.iter().any(|key| key.name == *own));
+    match (own.filter(is_here), super::home_of(name), own.and_then(super::home_of)) {
+        (Some("minimize"), ..) => "name the output under `minimize` or `maximize`, as in minimize = \"loss\"".into(),
+        (Some(own), ..) => format!("bopt calls it `{own}`"),
+        (_, Some(home), _) if home != path => format!("it belongs under [{home}]"),
+        (.., Some(home)) => format!("bopt calls it `{}`, under [{home}]", own.unwrap_or_default()),
+        _ => slips::rephrased(name).map_or_else(|| suggestion(name, keys.iter().map(|key| key.name)), str::to_owned),
+    }
+}
+
 fn own_keys(keys: &[Key], table: &Map<String, Json>, path: &str) -> Result<Json, Fault> {
     let mut plain = Map::new();
     for (typed, value) in table {
         let (name, here) = (canonical(typed), below(path, typed));
         let Some(key) = keys.iter().find(|key| key.name == name) else {
-            let remedy = match super::home_of(&name).filter(|home| *home != path) {
-                Some(home) => format!("it belongs under [{home}]"),
-                None => suggestion(&name, keys.iter().map(|key| key.name)),
-            };
+            let remedy = remedy(&name, keys, path);
             return Err(Fault::new(&here, format!("unknown key `{here}`; {remedy}")));
         };
         if plain.insert(name, key.shape.normalize(value, &here)?).is_some() {

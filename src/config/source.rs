@@ -60,6 +60,9 @@ impl Source {
     pub fn parse(&self) -> Result<Json, String> {
         let table = DeTable::parse(&self.text).map_err(|error| {
             let span = error.span().unwrap_or_default();
+            if error.message().contains("recurs") {
+                return self.show("this is nested deeper than the limit of 80 levels", Some(span));
+            }
             let (_, line, _) = self.line_at(span.start);
             let slip = SLIPS.iter().find(|(slip, _)| Regex::new(slip).is_ok_and(|slip| slip.is_match(line)));
             let hint = slip

@@ -17,6 +17,9 @@ pub(super) fn value(node: &Node, lookup: Lookup) -> Result<Value, EvalError> {
             .try_fold(value(first, lookup)?, |left, (sign, right)| arithmetic(sign, &left, &value(right, lookup)?)),
         Kind::If(parts) => value(&parts[if margin(&parts[0], lookup)? <= 0.0 { 1 } else { 2 }], lookup),
         Kind::Call(function, arguments) => {
+            if let Some(extreme) = node.extreme().and_then(|(function, name)| lookup(&format!("{function}({name})"))) {
+                return Ok(extreme);
+            }
             let mut integers = function.result == Returns::IntegerOfIntegers;
             let mut numbers = Vec::with_capacity(arguments.len());
             for argument in arguments {

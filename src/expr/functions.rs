@@ -6,7 +6,7 @@ use super::parser::{Kind, Node};
 
 #[derive(Debug)]
 pub(super) struct Function {
-    name: &'static str,
+    pub name: &'static str,
     arity: RangeInclusive<usize>,
     pub result: Returns,
     pub apply: fn(&[f64]) -> f64,

@@ -63,7 +63,42 @@ impl Expr {
         match parser::parse(text) {
             Ok(root) => Ok(Expr { may_be_name, ..Expr::new(text, root) }),
             Err(_) if may_be_name => Ok(Expr::name(name)),
+            Err(_) if is_label(name) => Ok(Expr::name(name)),
             Err(error) => Err(error),
+        }
+    }
+
+    /// How a name is written in an expression: as the `whole` of it, or as a part.
+    pub fn spelled(name: &str, whole: bool) -> String {
+        let is_plain = Expr::parse(name).is_ok_and(|expr| match whole {
+            true => expr.whole_name().is_some(),
+            false => expr.names() == [name] && parser::parse(name).is_ok(),
+        });
+        if is_plain { name.into() } else { format!("`{name}`") }
+    }
+
+    /// Each `min(name)` and `max(name)`, which stand for the least and the greatest value that was printed.
+    pub fn extremes(&self) -> Vec<(&'static str, &str)> {
+        let mut all = Vec::new();
+        self.root.each(&mut |node| all.extend(node.extreme()));
+        all
+    }
+
+    /// Whether it has a `min` or `max` of one thing that is not a name, and so does nothing.
+    pub fn has_idle_extreme(&self) -> bool {
+        let mut found = false;
+        self.root.each(&mut |node| {
+            found |= matches!(&node.kind, Kind::Call(function, arguments)
+                if matches!(function.name, "min" | "max") && arguments.len() == 1 && node.extreme().is_none());
+        });
+        found
+    }
+
+    /// The one name whose unit the value has, if there is one.
+    pub fn subject(&self) -> Option<&str> {
+        match &self.root.kind {
+            Kind::Name(name) => Some(name),
+            _ => self.whole_name().or(self.root.extreme().map(|(_, name)| name)),
         }
     }
 
@@ -75,7 +110,11 @@ impl Expr {
     fn new(text: &str, root: Node) -> Expr {
         let mut seen = HashSet::new();
         let mut names = Vec::new();
-        root.each_name(&mut |name| names.extend(seen.insert(name).then(|| name.to_owned())));
+        root.each(&mut |node| {
+            if let Kind::Name(name) = &node.kind {
+                names.extend(seen.insert(name).then(|| name.clone()));
+            }
+        });
         Expr { text: text.trim().to_owned(), root, names, may_be_name: false, has_builtins: true }
     }
 
@@ -193,6 +232,16 @@ impl fmt::Display for Expr {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.text)
     }
+}
+
+/// Whether text that is no expression is a label of several words, such as `Validation Loss`.
+fn is_label(text: &str) -> bool {
+    let is_word = |word: &str| {
+        word.starts_with(char::is_alphabetic)
+            && word.chars().all(|c| c.is_alphanumeric() || "_.-/'".contains(c))
+            && !["and", "or", "not", "in", "if"].contains(&word)
+    };
+    text.split(' ').all(is_word)
 }
 
 fn builtin(name: &str) -> Option<Value> {

@@ -32,11 +32,22 @@ pub(super) enum Kind {
 }
 
 impl Node {
-    /// Calls `found` with each name, in the order written.
-    pub fn each_name<'a>(&'a self, found: &mut dyn FnMut(&'a str)) {
+    /// For `min(loss)` or `max(loss)`, the function and the name.
+    pub fn extreme(&self) -> Option<(&'static str, &str)> {
+        match &self.kind {
+            Kind::Call(function, arguments) if matches!(function.name, "min" | "max") => match &arguments[..] {
+                [Node { kind: Kind::Name(name), .. }] => Some((function.name, name)),
+                _ => None,
+            },
+            _ => None,
+        }
+    }
+
+    /// Calls `found` with this node and each one below it, in the order written.
+    pub fn each<'a>(&'a self, found: &mut dyn FnMut(&'a Node)) {
+        found(self);
         let (first, rest): (Option<&Node>, Vec<&Node>) = match &self.kind {
-            Kind::Literal(_) => return,
-            Kind::Name(name) => return found(name),
+            Kind::Literal(_) | Kind::Name(_) => return,
             Kind::Negate(inner) | Kind::Not(inner) => (Some(inner), Vec::new()),
             Kind::Arithmetic(first, rest) | Kind::Compare(first, rest) => {
                 (Some(first), rest.iter().map(|(_, node)| node).collect())
@@ -45,7 +56,7 @@ impl Node {
             Kind::If(parts) => (None, parts.iter().collect()),
             Kind::And(all) | Kind::Or(all) | Kind::Call(_, all) => (None, all.iter().collect()),
         };
-        first.into_iter().chain(rest).for_each(|node| node.each_name(found));
+        first.into_iter().chain(rest).for_each(|node| node.each(found));
     }
 }
 

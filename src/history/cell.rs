@@ -6,7 +6,7 @@ use regex::Regex;
 
 use crate::expr::Value;
 use crate::space::Kind;
-use crate::text::{folded, shortened, suggestion, typed_number};
+use crate::text::{folded, shortened, suggestion, typed_number, with_plain_ends};
 
 /// The sign between a number's whole part and its fraction.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -49,12 +49,17 @@ pub(super) fn not_a_number(text: &str) -> String {
     format!("`{}` is not a number{remedy}", shortened(text, 60))
 }
 
+/// Also as Excel saves them in the other languages of Europe. Its Asian versions keep the English words.
 pub(crate) fn boolean(text: &str) -> Option<bool> {
-    match text.trim().to_lowercase().as_str() {
-        "true" | "yes" | "on" | "1" | "1.0" => Some(true),
-        "false" | "no" | "off" | "0" | "0.0" => Some(false),
-        _ => None,
-    }
+    const TRUE: &str = "true yes on 1 1.0 1,0 wahr vrai verdadero verdadeiro vero waar sant sand sann tosi prawda pravda \
+                        igaz doğru истина істина";
+    const FALSE: &str = "false no off 0 0.0 0,0 falsch faux falso onwaar falskt falsk usann epätosi fałsz nepravda hamis \
+                         yanliş yanlış ложь хибність";
+    let word = text.trim().to_lowercase();
+    [(TRUE, true), (FALSE, false)]
+        .into_iter()
+        .find(|(words, _)| words.split(' ').any(|own| own == word))
+        .map(|(_, on)| on)
 }
 
 /// The value that `text` gives a parameter of this kind. A number may lie beyond its bounds.
@@ -83,9 +88,9 @@ fn choice(choices: &[Value], text: &str, number: Option<f64>) -> Result<Value, S
     if let Some(exact) = choices.iter().find(is_exact) {
         return Ok(exact.clone());
     }
-    let plain = folded(text);
+    let plain = folded(&with_plain_ends(text));
     let is_respelled = |choice: &&Value| match choice {
-        Value::Text(choice) => folded(choice) == plain,
+        Value::Text(choice) => folded(&with_plain_ends(choice)) == plain,
         Value::Bool(flag) => boolean(text) == Some(*flag),
         _ => choice.as_f64() == number,
     };

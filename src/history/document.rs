@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value as Json;
 
 use super::HistoryError;
-use crate::trial::Trial;
+use crate::trial::{Trial, Units};
 
 pub(crate) const CHECKPOINT: &str = "history.json";
 pub(super) const JOURNAL: &str = "journal.jsonl";
@@ -28,6 +28,8 @@ pub(crate) struct Document {
     pub seconds: f64,
     #[serde(default)]
     pub origin: Origin,
+    #[serde(default, skip_serializing_if = "Units::is_empty")]
+    pub units: Units,
     /// What the strategy carries from one suggestion to the next.
     #[serde(default)]
     pub memory: Json,
@@ -56,17 +58,20 @@ pub(crate) struct Entry {
     pub memory: Option<Json>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub seconds: Option<f64>,
+    /// The units of outputs that the study had not seen before.
+    #[serde(default, skip_serializing_if = "Units::is_empty")]
+    pub units: Units,
 }
 
 impl Entry {
     pub fn new(trials: Vec<Trial>, memory: Option<Json>, seconds: Option<f64>) -> Entry {
-        Entry { entry: 0, trials, memory, seconds }
+        Entry { trials, memory, seconds, ..Entry::default() }
     }
 }
 
 impl Document {
     pub fn new(seed: u64) -> Document {
-        let (config, memory, origin) = Default::default();
+        let (config, memory, origin, units) = Default::default();
         let (command, trials) = (Vec::new(), Vec::new());
         Document {
             format: FORMAT,
@@ -76,6 +81,7 @@ impl Document {
             stopped: None,
             seconds: 0.0,
             origin,
+            units,
             memory,
             entries: 0,
             trials,
@@ -92,17 +98,23 @@ impl Document {
             return if orphaned { Err(damage(&checkpoint_path, "it is missing".into())) } else { Ok(None) };
         };
         let mut document = Document::parse(&checkpoint, &checkpoint_path)?;
+        document.replay(&journal, &journal_path)?;
+        Ok(Some(document))
+    }
+
+    /// Applies those of a journal's entries that are not yet part of this.
+    pub fn replay(&mut self, journal: &[u8], path: &Path) -> Result<(), HistoryError> {
         for (index, line) in journal.split_inclusive(|&byte| byte == b'\n').enumerate() {
-            let at_line = |cause: String| damage(&journal_path, format!("line {}: {cause}", index + 1));
+            let at_line = |cause: String| damage(path, format!("line {}: {cause}", index + 1));
             match serde_json::from_slice::<Entry>(line) {
-                Ok(entry) if entry.entry <= document.entries => {}
-                Ok(entry) => document.apply(entry).map_err(at_line)?,
+                Ok(entry) if entry.entry <= self.entries => {}
+                Ok(entry) => self.apply(entry).map_err(at_line)?,
                 // A line without its end was cut off as it was written, so it was never shown.
                 Err(_) if !line.ends_with(b"\n") => {}
                 Err(error) => return Err(at_line(error.to_string().replace("line 1 ", ""))),
             }
         }
-        Ok(Some(document))
+        Ok(())
     }
 
     pub(super) fn parse(bytes: &[u8], path: &Path) -> Result<Document, HistoryError> {
@@ -145,6 +157,7 @@ impl Document {
             }
         }
         self.entries = entry.entry;
+        self.units.extend(entry.units);
         self.seconds = entry.seconds.unwrap_or(self.seconds);
         if let Some(memory) = entry.memory {
             self.memory = memory;

@@ -27,6 +27,8 @@ pub(crate) enum HistoryError {
     Busy(PathBuf),
     #[error("cannot lock {folder}: {source}; choose a folder that can be written and locked, with --dir")]
     Lock { folder: PathBuf, source: io::Error },
+    #[error("the full path of {0} is not UTF-8, so the history could not name it; rename the folder that is at fault")]
+    NotText(PathBuf),
     #[error("cannot read {path}: {source}")]
     Read { path: PathBuf, source: io::Error },
     #[error("cannot write to {folder}: {source}; every result shown is stored, so mend that and use `bopt resume`")]
@@ -49,6 +51,9 @@ pub(crate) struct Store {
 impl Store {
     /// Locks `folder`, making it if need be.
     pub fn open(folder: &Path, hold: Hold) -> Result<Store, HistoryError> {
+        if std::path::absolute(folder).is_ok_and(|path| path.to_str().is_none()) {
+            return Err(HistoryError::NotText(folder.into()));
+        }
         let made = fs::create_dir_all(folder).and_then(|()| folder.canonicalize());
         let absolute = made.map_err(|source| HistoryError::Lock { folder: folder.into(), source })?;
         // A new folder must outlast a power cut as its files do. Its parent may not be readable.

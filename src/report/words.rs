@@ -22,8 +22,16 @@ pub(crate) fn value_text(value: &Value, digits: usize) -> String {
 
 /// How many trials are in each state that has any.
 pub(crate) fn states(trials: &[Trial]) -> IndexMap<String, usize> {
-    let all =
-        [State::Done, State::Failed, State::Pruned, State::Running, State::Pending, State::Queued, State::Interrupted];
+    let all = [
+        State::Done,
+        State::Failed,
+        State::Pruned,
+        State::Running,
+        State::Pending,
+        State::Queued,
+        State::Interrupted,
+        State::Discarded,
+    ];
     let counted = all.map(|state| (state.to_string(), trials.iter().filter(|trial| trial.state == state).count()));
     counted.into_iter().filter(|(_, number)| *number > 0).collect()
 }
@@ -157,11 +165,17 @@ pub(crate) fn standing(study: &Study, is_running: bool) -> String {
     }
 }
 
+/// "1.2 ms": a value of the output `name`, to so many digits.
+pub(crate) fn with_unit(study: &Study, name: Option<&str>, value: f64, digits: usize) -> String {
+    format!("{} {}", rounded(value, digits), name.map_or("", |name| study.unit_of(name))).trim_end().into()
+}
+
 /// "loss = 0.27", for each objective.
 pub(crate) fn objective_values(study: &Study, trial: &Trial) -> String {
     let named = study.config.goal.objectives.iter().zip(study.values(trial).unwrap_or_default());
-    let named =
-        named.map(|(objective, value)| format!("{} = {}", shortened(objective.expr.text(), 40), rounded(value, 6)));
+    let named = named.map(|(objective, value)| {
+        format!("{} = {}", shortened(objective.expr.text(), 40), with_unit(study, objective.expr.subject(), value, 6))
+    });
     named.collect::<Vec<_>>().join(", ")
 }
 
@@ -179,9 +193,11 @@ pub(crate) fn deciding_outputs(study: &Study, trial: &Trial) -> Option<String> {
     let objectives = goal.objectives.iter().map(|objective| &objective.expr);
     let used =
         objectives.clone().chain(goal.constraints.iter().map(|constraint| &constraint.expr)).flat_map(Expr::names);
-    let used: Vec<_> = used.filter(|name| objectives.clone().all(|objective| objective.text() != *name)).collect();
+    let used: Vec<_> =
+        used.filter(|name| objectives.clone().all(|objective| objective.subject() != Some(name))).collect();
     let outputs = trial.outputs.iter().filter(|(name, _)| used.contains(name));
-    let outputs: Vec<_> = outputs.map(|(name, value)| format!("{name} = {}", rounded(*value, 6))).collect();
+    let outputs: Vec<_> =
+        outputs.map(|(name, value)| format!("{name} = {}", with_unit(study, Some(name), *value, 6))).collect();
     (!outputs.is_empty()).then(|| outputs.join(", "))
 }
 

@@ -71,7 +71,7 @@ impl Job {
         let mut argv = self.filled_arguments(program);
         for ((name, passing), carried) in program.parameters.iter().zip(program.carried()) {
             match (self.parameters.get(name).filter(|_| !carried), program.pass) {
-                (Some(value), Pass::Positional) if passing.flag.is_none() => argv.push(value.to_string()),
+                (Some(value), Pass::Positional) if passing.flag.is_none() => argv.push(as_argument(value)),
                 (Some(value), Pass::Flags | Pass::Positional) => {
                     argv.extend(flag(name, passing.flag.as_deref(), value))
                 }
@@ -91,7 +91,8 @@ impl Job {
         let mut argv = Vec::new();
         let mut after_flag = false;
         for (index, written) in program.argv.iter().enumerate() {
-            match self.fill(program, written) {
+            let alone = written.strip_prefix('{').and_then(|rest| self.parameters.get(rest.strip_suffix('}')?));
+            match alone.map(as_argument).or_else(|| self.fill(program, written)) {
                 Some(argument) => argv.push(anchored(program, argument, index == 0)),
                 None if after_flag && placeholder::is_whole(written) => drop(argv.pop()),
                 None => {}
@@ -115,7 +116,8 @@ impl Job {
         let mut own = IndexMap::new();
         for name in program.parameters.keys() {
             let upper = name.to_ascii_uppercase().replace(|c: char| !c.is_ascii_alphanumeric(), "_");
-            let value = self.parameters.get(name).map(Value::to_string);
+            let value =
+                self.parameters.get(name).map(Value::to_string).filter(|text| upper.len() + text.len() < MAX_VARIABLE);
             own.entry(format!("BOPT_PARAM_{upper}")).and_modify(|shared| *shared = None).or_insert(value);
         }
         variables.extend(own);
@@ -172,10 +174,18 @@ fn anchored(program: &Program, argument: String, is_program: bool) -> String {
     if at_home && !program.provides(path) { program.home.join(path).to_string_lossy().into_owned() } else { argument }
 }
 
+/// A value that is an argument of its own. Python's argparse would take `-5e-6` for an option, but not `-0.000005`.
+fn as_argument(value: &Value) -> String {
+    match value {
+        Value::Real(x) if *x < 0.0 => x.to_string(),
+        _ => value.to_string(),
+    }
+}
+
 /// The arguments that pass one parameter as a flag.
 pub(crate) fn flag(name: &str, custom: Option<&str>, value: &Value) -> Vec<String> {
     match (custom, value) {
-        (Some(flag), _) if flag.ends_with(' ') => vec![flag.trim_end().to_owned(), value.to_string()],
+        (Some(flag), _) if flag.ends_with(' ') => vec![flag.trim_end().to_owned(), as_argument(value)],
         (Some(flag), _) if flag.is_empty() || flag.ends_with('=') => vec![format!("{flag}{value}")],
         (_, Value::Bool(false)) => Vec::new(),
         (_, Value::Bool(true)) => vec![custom.map_or_else(|| format!("--{name}"), str::to_owned)],

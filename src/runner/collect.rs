@@ -12,6 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use super::program::{Program, Source};
 use super::reading::{Findings, Reader};
+use super::{Job, log};
 use crate::math::random::digest;
 
 /// The names of the logs, in the order in which streams are numbered.
@@ -89,9 +90,11 @@ impl Collector {
     }
 
     /// Reads on in a stream, and returns the steps of progress that this completes.
-    pub fn feed(&mut self, stream: usize, bytes: &[u8]) -> Vec<IndexMap<String, f64>> {
+    pub fn feed(&mut self, stream: usize, bytes: &[u8]) -> Vec<Findings> {
         self.streams[stream].feed(bytes);
-        self.streams[stream].steps()
+        let mut steps = self.streams[stream].steps();
+        steps.iter_mut().for_each(|step| summarize(&self.program, step));
+        steps
     }
 
     pub fn finish(self) -> Collected {
@@ -114,8 +117,31 @@ impl Collector {
             };
             collected.take(&program, &source, found);
         }
+        summarize(&program, &mut collected.found);
         collected
     }
+}
+
+/// Adds each `min(name)` and `max(name)` in use, and applies each `take`.
+fn summarize(program: &Program, found: &mut Findings) {
+    for (extreme, take) in &program.extremes {
+        let taken = found.get(&extreme[4..extreme.len() - 1]).map(|found| found.taken(*take));
+        found.extend(taken.map(|taken| (extreme.clone(), taken)));
+    }
+    for rule in &program.rules {
+        found.get_mut(&rule.name).into_iter().for_each(|found| *found = found.taken(rule.take));
+    }
+}
+
+/// What an ended trial's logs and own files give when they are read now; `None` if the logs are gone or cut.
+pub(crate) fn reread(program: &Arc<Program>, job: &Job) -> Option<Findings> {
+    let files = job.call(program).files.into_iter().map(|file| file.filter(|file| file.starts_with(&job.folder)));
+    let mut collector = Collector::new(program.clone(), files.collect(), Vec::new());
+    for (stream, name) in STREAMS.iter().enumerate() {
+        collector.streams[stream].feed(&log::whole(&job.folder.join(name))?);
+        collector.streams[stream].steps();
+    }
+    Some(collector.finish().found)
 }
 
 impl Collected {

@@ -60,6 +60,11 @@ pub(super) fn trim(path: &Path) -> io::Result<()> {
     write_tail(&mut file, total, &tail)
 }
 
+/// A log's bytes, unless some were left out.
+pub(super) fn whole(path: &Path) -> Option<Vec<u8>> {
+    path.metadata().ok().filter(|data| data.len() <= HEAD + TAIL as u64).and_then(|_| std::fs::read(path).ok())
+}
+
 fn last_bytes(file: &mut File, count: usize) -> io::Result<Vec<u8>> {
     let length = file.metadata()?.len();
     file.seek(SeekFrom::Start(length.saturating_sub(count as u64)))?;

@@ -17,15 +17,14 @@ use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, Sender, SyncSender};
 use std::time::Duration;
 
-use indexmap::IndexMap;
 use rustix::process::Signal;
 
 pub(crate) use call::{Job, flag};
-pub(crate) use collect::Collected;
+pub(crate) use collect::{Collected, reread};
 pub(crate) use log::last_lines;
 pub(crate) use preflight::{crowding, obstacle};
 pub(crate) use program::{Pass, Passing, Program, Rule, Source, Template};
-pub(crate) use reading::finite;
+pub(crate) use reading::{Findings, Found, Take, read_text};
 pub(crate) use slurm::abandon;
 
 /// How long a trial has to tidy up between TERM and KILL.
@@ -33,10 +32,15 @@ const GRACE: Duration = Duration::from_secs(10);
 /// A program that reports progress faster than it is read waits, so memory stays bounded.
 const MAX_EVENTS: usize = 1024;
 
+/// The unit of an output that bopt measures itself; empty for any other.
+pub(crate) fn unit_of_measured(name: &str) -> &'static str {
+    if name == "seconds" { "s" } else { "" }
+}
+
 pub(crate) enum Event {
     Progress {
         id: u64,
-        outputs: IndexMap<String, f64>,
+        found: Findings,
     },
     Ended {
         id: u64,

@@ -54,14 +54,14 @@ pub(super) fn is_whole(text: &str) -> bool {
 }
 
 /// What a name stands for in one trial.
-pub(super) enum Meaning {
+pub(crate) enum Meaning {
     Value(Value),
     Inactive,
     Unknown,
 }
 
 /// `text` with its values filled in, or `None` if it names an inactive parameter.
-pub(super) fn fill(text: &[u8], meaning: &dyn Fn(&str) -> Meaning) -> Option<Vec<u8>> {
+pub(crate) fn fill(text: &[u8], meaning: &dyn Fn(&str) -> Meaning) -> Option<Vec<u8>> {
     let mut filled = Vec::with_capacity(text.len());
     let mut copied = 0;
     for braces in braces(text) {

@@ -7,7 +7,7 @@ use indexmap::IndexMap;
 use regex::Regex;
 
 use super::placeholder;
-use super::reading::Wanted;
+use super::reading::{Take, Wanted};
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Program {
@@ -25,6 +25,8 @@ pub(crate) struct Program {
     pub rules: Vec<Rule>,
     /// The outputs that the study uses.
     pub needed: Vec<String>,
+    /// The outputs such as `min(loss)` that the study uses.
+    pub extremes: Vec<(String, Take)>,
     /// The sets of outputs that make up one step of progress; none unless trials are pruned.
     pub progress: Vec<Vec<String>>,
     /// Options for sbatch, if trials are Slurm jobs.
@@ -63,6 +65,8 @@ pub(crate) struct Rule {
     pub source: Source,
     /// Without one, the source is read as stdout is.
     pub pattern: Option<Regex>,
+    pub take: Take,
+    pub unit: Option<String>,
 }
 
 #[derive(Clone, Debug, PartialEq)]

@@ -127,25 +127,26 @@ impl Data {
 
     /// Takes in one more trial, as open.
     pub fn add(&mut self, problem: &Problem, trial: &Trial) {
-        let row = problem.space.locate(&trial.parameters).map(|(x, inside)| {
-            self.seen.entry(point_key(&x)).or_default();
-            let (source, outcome) = (trial.source.clone(), Outcome::Open);
-            let trial = self.trials;
-            self.rows.push(Row {
-                at_target: self.roles.is_at_target(&x),
-                trial,
-                x,
-                outcome,
-                inside,
-                source,
-                cost: None,
-                slopes: vec![],
+        let row =
+            problem.space.locate(&trial.parameters).filter(|_| trial.state != State::Discarded).map(|(x, inside)| {
+                self.seen.entry(point_key(&x)).or_default();
+                let (source, outcome) = (trial.source.clone(), Outcome::Open);
+                let trial = self.trials;
+                self.rows.push(Row {
+                    at_target: self.roles.is_at_target(&x),
+                    trial,
+                    x,
+                    outcome,
+                    inside,
+                    source,
+                    cost: None,
+                    slopes: vec![],
+                });
+                self.rows.len() - 1
             });
-            self.rows.len() - 1
-        });
         self.open.push((self.trials, row));
         self.trials += 1;
-        self.spent += usize::from(!trial.imported);
+        self.spent += usize::from(!trial.imported && trial.was.is_none_or(State::is_settled));
     }
 
     fn settle(&mut self, problem: &Problem, trial: &Trial, row: Option<usize>) {

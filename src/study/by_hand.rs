@@ -38,8 +38,14 @@ impl Study {
     /// Stores a pending trial's outputs. Where the objective is the default, the name is `"value"`.
     /// A needed output that is NaN or infinite makes the trial a failure; one that is absent is an error.
     pub fn tell<N: Into<String>>(&mut self, id: u64, outputs: impl IntoIterator<Item = (N, f64)>) -> Result<(), Error> {
-        let mut trial = self.open_trial(id)?;
-        let given: Outputs = outputs.into_iter().map(|(name, value)| (name.into(), value)).collect();
+        let given = outputs.into_iter().map(|(name, value)| (name.into(), value)).collect();
+        let trial = self.told(self.open_trial(id)?, &given)?;
+        self.record(Entry::new(vec![trial], None, None), true)
+    }
+
+    /// `trial` with these outputs as its result.
+    pub(super) fn told(&self, mut trial: Trial, given: &Outputs) -> Result<Trial, Error> {
+        let id = trial.id;
         trial.outputs =
             given.iter().filter(|(_, value)| value.is_finite()).map(|(name, value)| (name.clone(), *value)).collect();
         trial.reason = match self.config.goal.score(&trial.parameters, &trial.outputs) {
@@ -54,7 +60,7 @@ impl Study {
             Err(why) => Some(why.to_string()),
         };
         trial.state = if trial.reason.is_some() { State::Failed } else { State::Done };
-        self.record(Entry::new(vec![trial], None, None), true)
+        Ok(trial)
     }
 
     /// Stores that a pending trial gave no result. The search learns to keep away from such points.
@@ -64,13 +70,18 @@ impl Study {
     }
 
     fn open_trial(&self, id: u64) -> Result<Trial, Error> {
-        match self.trials().get((id as usize).wrapping_sub(1)) {
-            Some(trial) if !trial.state.is_settled() => Ok(trial.clone()),
-            Some(_) => Err(Error::Input(format!(
-                "trial {id} has its result already, which stays; add another with `bopt import`"
-            ))),
-            None => Err(Error::Input(format!("there is no trial {id}; `bopt status` lists the pending ones"))),
+        match self.trial(id)? {
+            trial if !trial.state.is_settled() => Ok(trial.clone()),
+            trial if trial.state == State::Discarded => {
+                Err(Error::Input(format!("trial {id} is discarded; bring it back first, with `bopt discard --undo`")))
+            }
+            _ => Err(Error::Input(format!("trial {id} has its result already; to correct it, add --replace"))),
         }
+    }
+
+    pub(super) fn trial(&self, id: u64) -> Result<&Trial, Error> {
+        let absent = || Error::Input(format!("there is no trial {id}; `bopt export` lists them all"));
+        self.trials().get((id as usize).wrapping_sub(1)).ok_or_else(absent)
     }
 
     /// Calls `objective` until a stop rule is met, and returns the recommended trial. Its result is the

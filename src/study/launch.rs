@@ -87,10 +87,15 @@ impl Study {
         runnable(&self.config, &self.document.command, &self.document.origin, local)
     }
 
+    /// The program that made the stored trials, if there is one and its files are still there.
+    pub(crate) fn stored_program(&self) -> Option<Program> {
+        let Document { command, origin, .. } = &self.document;
+        described(&self.config, command, origin).ok().filter(|_| !command.is_empty())
+    }
+
     /// Shell lines that run a trial again: the shortest that does, and one with every variable that it had.
     pub(crate) fn repeat_commands(&self, trial: &Trial) -> Option<[String; 2]> {
-        let Document { command, origin, seed, .. } = &self.document;
-        let program = described(&self.config, command, origin).ok().filter(|_| !command.is_empty())?;
+        let (program, Document { origin, seed, .. }) = (self.stored_program()?, &self.document);
         let job = job::of(trial, &origin.study, *seed, None);
         let needs_folder = program.in_trial_folder || program.pass == Pass::Stdin;
         (!needs_folder || job.folder.exists())
@@ -145,5 +150,10 @@ fn runnable(config: &Config, command: &[String], origin: &Origin, local: bool) -
 }
 
 fn current_folder() -> Result<PathBuf, Error> {
-    std::env::current_dir().map_err(|error| Error::Input(format!("cannot use the current folder: {error}")))
+    let folder =
+        std::env::current_dir().map_err(|error| Error::Input(format!("cannot use the current folder: {error}")))?;
+    match folder.to_str() {
+        Some(_) => Ok(folder),
+        None => Err(history::HistoryError::NotText(folder).into()),
+    }
 }

@@ -1,19 +1,30 @@
 //! Adds trials from elsewhere to a study, without doubling what it has.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
+use super::gauge::measured_name;
 use super::{Error, Study};
 use crate::expr::Value;
 use crate::history::Entry;
-use crate::trial::{State, Trial};
+use crate::history::import::{Imported, Record, is_rounded};
+use crate::space::Kind;
+use crate::text::units::{convert, is_unit};
+use crate::trial::{State, Trial, Units};
 
-/// What became of the rows that were not added as new trials.
+/// Without an id, a row is a pending trial only within this share of each range.
+const NEAR: f64 = 0.005;
+
+/// What became of the rows.
 #[derive(Default)]
 pub(crate) struct Merged {
     /// The study has them already.
     pub known: usize,
     /// They are the results of pending trials.
     pub told: usize,
+    /// Of those, the ones whose values were rounded.
+    pub rounded: usize,
+    /// Added, though they have the id and the point of a trial that has ended with another result.
+    pub conflicting: usize,
 }
 
 /// To twelve digits, since a spreadsheet does not keep all seventeen.
@@ -22,39 +33,124 @@ fn point(trial: &Trial) -> String {
     format!("{:?}", trial.parameters.iter().map(|(name, value)| (name, digits(value))).collect::<Vec<_>>())
 }
 
+/// A discarded trial is not brought back by importing its row again.
 fn result(trial: &Trial) -> String {
     let mut outputs: Vec<_> = trial.outputs.iter().collect();
     outputs.sort_by_key(|(name, _)| *name);
-    format!("{:?}{outputs:?}{}", trial.parameters.values().map(Value::to_string).collect::<Vec<_>>(), trial.state)
+    let state = trial.was.unwrap_or(trial.state);
+    format!("{:?}{outputs:?}{state}", trial.parameters.values().map(Value::to_string).collect::<Vec<_>>())
+}
+
+fn has_result_of(row: &Trial, trial: &Trial) -> bool {
+    let is_stored = |(name, value): (&String, &f64)| trial.outputs.get(name).is_none_or(|own| is_rounded(*value, *own));
+    row.state == State::Queued
+        || [row.state, trial.state] == [State::Discarded; 2]
+        || row.was.unwrap_or(row.state) == trial.was.unwrap_or(trial.state) && row.outputs.iter().all(is_stored)
 }
 
 impl Study {
     /// Stores all of the rows or none.
-    pub(crate) fn import(&mut self, rows: Vec<Trial>) -> Result<Merged, Error> {
+    pub(crate) fn import(&mut self, mut imported: Imported) -> Result<Merged, Error> {
+        let units = self.share_units(&mut imported)?;
         let points: HashSet<String> = self.trials().iter().map(point).collect();
         let pending = self.trials().iter().filter(|trial| trial.state == State::Pending);
-        let mut pending: HashMap<String, &Trial> = pending.map(|trial| (point(trial), trial)).collect();
+        let mut pending: BTreeMap<u64, (&Trial, String)> =
+            pending.map(|trial| (trial.id, (trial, point(trial)))).collect();
         // Counted, since a file may rightly hold one result twice.
         let mut results: HashMap<String, usize> = HashMap::new();
         self.trials().iter().for_each(|trial| *results.entry(result(trial)).or_default() += 1);
 
         let (mut merged, mut changed, mut id) = (Merged::default(), Vec::new(), self.trials().len() as u64);
-        for row in rows {
-            if row.state == State::Queued && points.contains(&point(&row)) {
+        for record in imported.records {
+            let (row, at) = (&record.trial, point(&record.trial));
+            let named =
+                record.id.and_then(|id| self.trial(id).ok()).filter(|trial| self.is_rounding_of(&record, trial));
+            let ended = named.filter(|trial| trial.state.is_settled());
+            let asked = named.map(|trial| trial.id).filter(|id| pending.contains_key(id)).or_else(|| {
+                let exact = pending.iter().find(|(_, (_, point))| *point == at).map(|(id, _)| *id);
+                exact.or_else(|| self.only_near(&record, pending.values().map(|(trial, _)| *trial)))
+            });
+            if row.state == State::Queued && (points.contains(&at) || named.is_some() || asked.is_some()) {
                 merged.known += 1;
-            } else if let Some(left @ 1..) = results.get_mut(&result(&row)) {
+            } else if let Some(left @ 1..) = results.get_mut(&result(row)) {
                 *left -= 1;
                 merged.known += 1;
-            } else if let Some(asked) = pending.remove(&point(&row)) {
-                changed.push(Trial { state: row.state, reason: row.reason, outputs: row.outputs, ..asked.clone() });
+            } else if ended.is_some_and(|trial| has_result_of(row, trial)) {
+                merged.known += 1;
+            } else if let Some((asked, exact)) = asked.and_then(|id| pending.remove(&id)) {
+                let Trial { state, reason, outputs, was, .. } = record.trial;
+                changed.push(Trial { state, reason, outputs, was, ..asked.clone() });
                 merged.told += 1;
+                merged.rounded += usize::from(exact != at);
             } else {
                 id += 1;
-                changed.push(Trial { id, ..row });
+                merged.conflicting += usize::from(ended.is_some());
+                changed.push(Trial { id, ..record.trial });
             }
         }
         // The checkpoint alone stores them, in one step and without a second copy in the journal.
-        self.document.record(Entry::new(changed, None, None));
+        let mut entry = Entry::new(changed, None, None);
+        entry.units = units;
+        self.document.record(entry);
         self.checkpoint().map(|()| merged)
+    }
+
+    fn is_rounding_of(&self, record: &Record, trial: &Trial) -> bool {
+        let written = record.written.as_ref().unwrap_or(&record.trial.parameters);
+        let mut given = self.config.space.passed().filter(|(_, parameter)| !matches!(parameter.kind, Kind::Formula(_)));
+        given.all(|(name, parameter)| match (written.get(name), trial.parameters.get(name), &parameter.kind) {
+            (Some(a), Some(b), Kind::Real { step: None, .. } | Kind::Simplex { .. }) => {
+                a.as_f64().zip(b.as_f64()).is_some_and(|(a, b)| is_rounded(a, b))
+            }
+            (_, b, _) => record
+                .trial
+                .parameters
+                .get(name)
+                .zip(b)
+                .map_or(!written.contains_key(name) && b.is_none(), |(a, b)| a.same(b)),
+        })
+    }
+
+    /// The one trial that a row without a fitting id is a slight rounding of.
+    fn only_near<'a>(&self, record: &Record, trials: impl Iterator<Item = &'a Trial>) -> Option<u64> {
+        let is_near = |trial: &&Trial| {
+            self.config.space.passed().all(|(name, parameter)| {
+                let place = |value: &Value| match parameter.kind {
+                    Kind::Simplex { total, .. } => Some(value.as_f64()? / total / 2.0),
+                    ref kind => kind.position_of(value),
+                };
+                let [a, b] = [&record.trial, trial].map(|trial| trial.parameters.get(name).and_then(place));
+                a.zip(b).is_none_or(|(a, b)| (a - b).abs() <= NEAR)
+            })
+        };
+        let mut near = trials.filter(is_near).filter(|trial| self.is_rounding_of(record, trial));
+        near.next().filter(|_| near.next().is_none()).map(|trial| trial.id)
+    }
+
+    /// Converts another study's outputs to this one's units, and returns the units that are new here.
+    fn share_units(&mut self, imported: &mut Imported) -> Result<Units, Error> {
+        let mut new = Units::new();
+        for (name, from) in &imported.units {
+            let Some(to) = self.document.units.get(name) else {
+                new.insert(name.clone(), from.clone());
+                continue;
+            };
+            if from == to {
+                continue;
+            } else if convert(1.0, from, to).is_some() {
+                let outputs = imported.records.iter_mut().flat_map(|record| &mut record.trial.outputs);
+                for (_, value) in outputs.filter(|(own, _)| measured_name(own) == name) {
+                    *value = convert(*value, from, to).filter(|x| x.is_finite()).unwrap_or(*value);
+                }
+                self.notes.push(format!("converted the imported `{name}` from \"{from}\" to \"{to}\""));
+            } else if is_unit(from) && is_unit(to) {
+                return Err(Error::Input(format!(
+                    "`{name}` is in {from} there and in {to} here, so the results cannot be compared. Nothing was added."
+                )));
+            } else {
+                self.notes.push(format!("`{name}` is in \"{from}\" there and in \"{to}\" here, and is not converted"));
+            }
+        }
+        Ok(new)
     }
 }

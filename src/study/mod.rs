@@ -1,7 +1,9 @@
 //! A study: a config, its trials, and the search that chooses the next one.
 
 mod by_hand;
+mod corrections;
 mod edits;
+mod gauge;
 mod hint;
 mod job;
 mod launch;
@@ -10,6 +12,7 @@ mod once;
 mod open;
 mod places;
 mod prune;
+mod reread;
 mod run;
 mod tally;
 mod verdict;
@@ -20,7 +23,9 @@ use std::time::Instant;
 use crate::config::{Config, ConfigError};
 use crate::history::{Document, Entry, HistoryError, Store};
 use crate::strategy::{Next, Recommendation, Searcher};
+use crate::text::units::is_unit;
 use crate::trial::{Score, State, Trial};
+pub(crate) use gauge::Gauge;
 pub(crate) use hint::missing_output_hint;
 pub(crate) use launch::Launch;
 pub(crate) use merge::Merged;
@@ -108,6 +113,12 @@ impl Study {
     pub(crate) fn values(&self, trial: &Trial) -> Option<Vec<f64>> {
         let losses = self.score(trial)?.losses;
         Some(self.config.goal.objectives.iter().zip(losses).map(|(objective, loss)| objective.flip(loss)).collect())
+    }
+
+    /// The unit to show with an output's values; empty if it has none.
+    pub(crate) fn unit_of(&self, name: &str) -> &str {
+        let unit = self.document.units.get(name).map_or("", String::as_str);
+        if is_unit(unit) || self.config.declared_units().contains_key(name) { unit } else { "" }
     }
 
     /// Stores a change. If it is `durable`, it survives a power cut and may be shown.

@@ -4,7 +4,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use super::verdict::{add_seconds, settle};
-use super::{Error, Pruner, job};
+use super::{Error, Gauge, Pruner, job};
 use crate::config::{Config, Timeout};
 use crate::runner::{Ending, Event, Job, Report, Runner};
 use crate::trial::{State, Trial};
@@ -17,6 +17,7 @@ pub(crate) fn try_once(
     trial: &mut Trial,
     folder: &Path,
     seed: u64,
+    gauge: &mut Gauge,
     mut pruner: Option<&mut Pruner>,
 ) -> Result<(Job, Report, Option<i32>), Error> {
     let timeout = match config.schedule.timeout {
@@ -32,15 +33,17 @@ pub(crate) fn try_once(
     loop {
         match runner.next(Duration::from_secs(60)) {
             Some(Event::Signal(signal)) => runner.stop(job.id, *caught.get_or_insert(signal)),
-            Some(Event::Progress { outputs, .. })
-                if pruner.as_mut().is_some_and(|pruner| pruner.prunes(trial, &outputs)) =>
-            {
-                runner.stop(job.id, libc::SIGTERM);
+            Some(Event::Progress { mut found, .. }) => {
+                let outputs = gauge.outputs(&mut found);
+                if pruner.as_mut().is_some_and(|pruner| pruner.prunes(trial, &outputs)) {
+                    runner.stop(job.id, libc::SIGTERM);
+                }
             }
-            Some(Event::Ended { report, .. }) => {
+            Some(Event::Notice(notice)) => gauge.notes.push(notice),
+            Some(Event::Ended { mut report, .. }) => {
                 match trial.state {
-                    State::Pruned => add_seconds(trial, &report),
-                    _ => settle(trial, &report, &config.goal, timeout),
+                    State::Pruned => add_seconds(trial, &report, gauge),
+                    _ => settle(trial, &mut report, gauge, &config.goal, timeout),
                 }
                 pruner.into_iter().for_each(|pruner| pruner.ended(trial));
                 return match report.ending {
@@ -49,7 +52,7 @@ pub(crate) fn try_once(
                     _ => Ok((job, report, caught)),
                 };
             }
-            _ => {}
+            None => {}
         }
     }
 }

@@ -27,13 +27,16 @@ impl Study {
         let mut document = read(folder, store.folder())?.unwrap_or_else(|| Document::new(draw_seed()));
         document.origin.study = store.folder().into();
         document.origin.config = config.path.clone().or(document.origin.config);
-        Study::edited(config, document, folder, store)
+        let mut study = Study::edited(config, document, folder, store)?;
+        study.notes.extend(study.config.warnings());
+        Ok(study)
     }
 
     fn edited(config: Config, mut document: Document, folder: &Path, store: Store) -> Result<Study, Error> {
         document.seed = config.seed.unwrap_or(document.seed);
         let old = std::mem::replace(&mut document.config, config.json.clone());
         let mut study = Study::assemble(config, document, folder.into(), Some(store))?;
+        study.align_outputs(&old)?;
         study.take_edits(&old);
         Ok(study)
     }

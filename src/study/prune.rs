@@ -24,7 +24,7 @@ impl Pruner {
     pub fn new(settings: &Prune, goal: &Goal, trials: &[Trial]) -> Pruner {
         let mut pruner =
             Pruner { settings: settings.clone(), goal: goal.clone(), rungs: BTreeMap::new(), last_step: None };
-        for trial in trials.iter().filter(|trial| trial.state.is_settled()) {
+        for trial in trials.iter().filter(|trial| trial.state.is_settled() && trial.state != State::Discarded) {
             for &(step, value) in &trial.progress {
                 pruner.enter(step, goal.objectives[0].flip(value));
             }

@@ -32,8 +32,16 @@ impl Tally {
     pub fn of(study: &Study) -> Tally {
         let mut tally = Tally::default();
         for trial in study.trials() {
-            tally.spent += usize::from(!trial.imported && (trial.state.is_settled() || trial.state == State::Pending));
-            if trial.state.is_settled() {
+            let state = trial.was.unwrap_or(trial.state);
+            tally.spent += usize::from(!trial.imported && (state.is_settled() || trial.state == State::Pending));
+            if trial.state == State::Discarded {
+                tally.cost += study
+                    .config
+                    .goal
+                    .cost(&trial.parameters, &trial.outputs)
+                    .filter(|_| !trial.imported)
+                    .unwrap_or(0.0);
+            } else if trial.state.is_settled() {
                 tally.add(study, trial);
             }
         }

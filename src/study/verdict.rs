@@ -1,21 +1,30 @@
 //! From the runner's report to a trial's result.
 
+use super::Gauge;
 use crate::expr::{EvalError, Expr};
-use crate::runner::{self, Ending, Report};
+use crate::runner::{Ending, Findings, Found, Report};
 use crate::text::duration;
 use crate::trial::{Goal, State, Trial, Unscored};
 
 /// Ends `trial` as done or failed.
-pub(super) fn settle(trial: &mut Trial, report: &Report, goal: &Goal, timeout: Option<f64>) {
-    trial.outputs = runner::finite(&report.collected.found);
-    add_seconds(trial, report);
+pub(super) fn settle(trial: &mut Trial, report: &mut Report, gauge: &mut Gauge, goal: &Goal, timeout: Option<f64>) {
+    trial.outputs = gauge.outputs(&mut report.collected.found);
+    add_seconds(trial, report, gauge);
     trial.reason = match &report.ending {
         Ending::Exit(0) => {
             // An output printed as NaN must not fall back on the constant of its name.
             let is_broken =
-                |name: &&String| report.collected.found.contains_key(*name) && !trial.outputs.contains_key(*name);
-            let broken = goal.expressions().flat_map(Expr::names).filter(|name| Expr::is_builtin(name)).find(is_broken);
-            broken.cloned().map(Unscored::Missing).or_else(|| lack(trial, goal)).map(|why| unscored(&why, report))
+                |name: &String| report.collected.found.contains_key(name) && !trial.outputs.contains_key(name);
+            let builtins = goal.expressions().flat_map(Expr::names).filter(|name| Expr::is_builtin(name)).cloned();
+            // Nor may `min(loss)` fall back on the last `loss`.
+            let extremes =
+                goal.expressions().flat_map(Expr::extremes).map(|(function, name)| format!("{function}({name})"));
+            builtins
+                .chain(extremes)
+                .find(is_broken)
+                .map(Unscored::Missing)
+                .or_else(|| lack(trial, goal))
+                .map(|why| unscored(&why, report))
         }
         Ending::Exit(status) => Some(format!("exit status {status}")),
         Ending::Signal(signal) => {
@@ -38,10 +47,10 @@ pub(super) fn lack(trial: &Trial, goal: &Goal) -> Option<Unscored> {
     goal.score(&trial.parameters, &trial.outputs).err().or_else(cost)
 }
 
-pub(super) fn add_seconds(trial: &mut Trial, report: &Report) {
+pub(super) fn add_seconds(trial: &mut Trial, report: &Report, gauge: &mut Gauge) {
     trial.run_seconds = report.seconds.map(|seconds| (seconds * 1e6).round() / 1e6);
-    if let Some(seconds) = trial.run_seconds {
-        trial.outputs.entry("seconds".into()).or_insert(seconds);
+    if let Some(seconds) = trial.run_seconds.filter(|_| !trial.outputs.contains_key("seconds")) {
+        trial.outputs.extend(gauge.outputs(&mut Findings::from([("seconds".into(), Found::measured(seconds, "s"))])));
     }
 }
 

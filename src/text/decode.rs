@@ -19,13 +19,22 @@ pub(crate) enum ReadError {
 }
 
 pub(crate) struct Decoded {
-    /// Without a byte-order mark, and with `\n` ending each line.
+    /// Without a byte-order mark.
     pub text: String,
     /// The bytes were not Unicode. Only their ASCII is certain; the rest is read as Windows-1252.
     pub guessed: bool,
 }
 
+/// With `\n` ending each line.
 pub(crate) fn read_limited(path: &Path, megabytes: u64) -> Result<Decoded, ReadError> {
+    read_as_saved(path, megabytes).map(|read| Decoded { text: with_plain_ends(&read.text), ..read })
+}
+
+pub(crate) fn with_plain_ends(text: &str) -> String {
+    text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n")
+}
+
+pub(crate) fn read_as_saved(path: &Path, megabytes: u64) -> Result<Decoded, ReadError> {
     let limit = megabytes << 20;
     let file = File::open(path)?;
     let mut bytes = Vec::new();
@@ -35,7 +44,7 @@ pub(crate) fn read_limited(path: &Path, megabytes: u64) -> Result<Decoded, ReadE
     decode(&bytes)
 }
 
-pub(crate) fn decode(bytes: &[u8]) -> Result<Decoded, ReadError> {
+fn decode(bytes: &[u8]) -> Result<Decoded, ReadError> {
     let encoding = match bytes {
         [b'P', b'K', 3, 4, ..] | [0xD0, 0xCF, 0x11, 0xE0, ..] | [0x1F, 0x8B, ..] => return Err(ReadError::Workbook),
         [1..=127, 0, ..] => UTF_16LE,
@@ -50,6 +59,5 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<Decoded, ReadError> {
     if text.contains('\0') {
         return Err(ReadError::Binary);
     }
-    let text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n");
-    Ok(Decoded { text, guessed: malformed || used == WINDOWS_1252 })
+    Ok(Decoded { text: text.into(), guessed: malformed || used == WINDOWS_1252 })
 }

@@ -1,11 +1,14 @@
 //! Text as people save it and as they should see it.
 
 mod decode;
+pub(crate) mod object;
 mod show;
+pub(crate) mod units;
 
-pub(crate) use decode::read_limited;
+pub(crate) use decode::{read_as_saved, read_limited, with_plain_ends};
 pub(crate) use show::{
-    FORMULA_STARTS, as_cell, columns, count, duration, list, printable, rounded, shell_path, shell_words, shortened,
+    as_cell, columns, count, duration, list, needs_guard, printable, rounded, shell_path, shell_words, shortened,
+    toml_key, toml_string,
 };
 
 /// A number as a person types or pastes it: perhaps amid spaces, or with a typographic minus.

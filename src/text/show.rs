@@ -92,10 +92,27 @@ pub(crate) fn columns(rows: &[Vec<String>]) -> String {
     rows.iter().map(line).collect::<Vec<_>>().join("\n")
 }
 
-/// A spreadsheet would run text that starts with one of these, or drop the last.
-pub(crate) const FORMULA_STARTS: [char; 7] = ['=', '+', '-', '@', '\t', '\r', '\''];
+/// Whether a spreadsheet would run this text, or drop an apostrophe from it, or `import` a pair of quotes.
+pub(crate) fn needs_guard(text: &str) -> bool {
+    text.starts_with(['=', '+', '-', '@', '\t', '\r', '\''])
+        || text.starts_with(' ') && text.trim_start().starts_with('"')
+}
 
 /// `text` for a CSV file: an apostrophe in front keeps it from being a formula.
 pub(crate) fn as_cell(text: &str) -> String {
-    if text.starts_with(FORMULA_STARTS) { format!("'{text}") } else { text.into() }
+    if needs_guard(text) { format!("'{text}") } else { text.into() }
+}
+
+/// `text` as a TOML string, in single quotes where that spares it backslashes.
+pub(crate) fn toml_string(text: &str) -> String {
+    if text.contains(['\\', '"']) && !text.contains(|c: char| c == '\'' || c.is_control()) {
+        return format!("'{text}'");
+    }
+    // JSON's escapes are all TOML's too, and it leaves only DEL bare.
+    serde_json::Value::from(text).to_string().replace('\x7f', r"\u007F")
+}
+
+pub(crate) fn toml_key(name: &str) -> String {
+    let is_bare = !name.is_empty() && name.chars().all(|c| c.is_ascii_alphanumeric() || "_-".contains(c));
+    if is_bare { name.into() } else { toml_string(name) }
 }

@@ -5,3 +5,4 @@ mod record;
 
 pub(crate) use goal::{Goal, Objective, Score, Unscored};
 pub use record::{Outputs, State, Trial};
+pub(crate) use record::{Replaced, Units};

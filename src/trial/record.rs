@@ -8,6 +8,9 @@ use crate::space::Parameters;
 /// The numbers that a trial reported, by name. All are finite.
 pub type Outputs = IndexMap<String, f64>;
 
+/// The unit in which a study keeps each output that it has seen; empty for a plain number.
+pub(crate) type Units = IndexMap<String, String>;
+
 /// Where a trial stands.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -27,12 +30,14 @@ pub enum State {
     Pruned,
     /// Cut off from outside; it will be run again.
     Interrupted,
+    /// Withdrawn by `bopt discard`: kept in the history, and not used.
+    Discarded,
 }
 
 impl State {
-    /// Whether the trial will never change again.
+    /// Whether no run will change the trial again.
     pub(crate) fn is_settled(self) -> bool {
-        matches!(self, State::Done | State::Failed | State::Pruned)
+        matches!(self, State::Done | State::Failed | State::Pruned | State::Discarded)
     }
 }
 
@@ -80,6 +85,20 @@ pub struct Trial {
     /// The step and the objective's value at each rung of pruning that it reached.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) progress: Vec<(f64, f64)>,
+    /// For a discarded trial, the state to which it would return.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) was: Option<State>,
+    /// The results that corrections have replaced, the oldest first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) replaced: Vec<Replaced>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Replaced {
+    pub state: State,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reason: Option<String>,
+    pub outputs: Outputs,
 }
 
 impl Trial {
@@ -98,6 +117,8 @@ impl Trial {
             worker: None,
             unscored: false,
             progress: Vec::new(),
+            was: None,
+            replaced: Vec::new(),
         }
     }
 }

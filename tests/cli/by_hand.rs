@@ -88,3 +88,61 @@ fn a_bare_number_is_told_only_where_it_is_the_objective_itself() {
     lab.write("s.toml", format!("{ONE_REAL}[objective]\nminimize = '1 - accuracy'"));
     lab.shell("bopt ask s.toml && bopt tell s.toml 2 0.1").exits(2).says("NAME=VALUE");
 }
+
+#[test]
+fn a_mistyped_result_is_replaced_or_discarded_and_nothing_is_deleted() {
+    let lab = Lab::with_sim(&format!("{ONE_REAL}[objective]\nmaximize = 'taste'"), "echo taste: 1");
+    lab.shell("bopt ask s.toml -n 3 && bopt tell s.toml 1 6.5 && bopt tell s.toml 2 taste=72 cost=3").succeeds();
+    let best = || lab.bopt("best s.toml --json").json()["value"].clone();
+    lab.bopt("tell s.toml 2 7.2").exits(2).says("--replace");
+    lab.bopt("tell s.toml 3 7.2 --replace").exits(2).says("no result to replace");
+    lab.bopt("tell s.toml 2 7.2 --replace").succeeds();
+    assert_eq!((best(), &lab.trials()[1]["outputs"]["cost"]), (json!(7.2), &json!(3.0)));
+    assert_eq!(lab.trials()[1]["replaced"][0]["outputs"]["taste"], 72.0);
+    lab.bopt("discard s.toml 2 9").exits(2).says("no trial 9");
+    lab.bopt("discard s.toml 2 3").succeeds();
+    lab.shell("bopt export s.toml > all.csv && bopt import s.toml all.csv").succeeds();
+    assert_eq!((best(), lab.trials().len()), (json!(6.5), 3));
+    // The discarded result has been paid for, and the discarded pending trial has not.
+    lab.run("--evaluations 4").succeeds();
+    lab.bopt("discard s.toml 2 3 --undo").succeeds();
+    assert_eq!(lab.column("/state"), ["done", "done", "pending", "done", "done"]);
+    assert_eq!(best(), 7.2);
+}
+
+#[test]
+fn a_sheet_that_rounds_still_settles_its_pending_trials_and_doubles_nothing() {
+    for has_ids in [true, false] {
+        let lab =
+            Lab::new(&format!("{ONE_REAL}mix = {{ type = 'simplex', parts = ['a', 'b', 'c'] }}\n[strategy]\nseed = 1"));
+        lab.bopt("ask s.toml -n 3").succeeds();
+        let asked = lab.column("/parameters");
+        let row = |(id, values): (u64, &serde_json::Value)| {
+            let cells = ["x", "a", "b", "c"].map(|name| format!("{:.2}", values[name].as_f64().unwrap())).join(",");
+            format!("{},{cells},{id}\n", if has_ids { id.to_string() } else { String::new() })
+        };
+        lab.write("sheet.csv", format!("id,x,a,b,c,value\n{}", (1..).zip(&asked).map(row).collect::<String>()));
+        lab.bopt("import s.toml sheet.csv").succeeds().says("3 pending trials").says("rounded");
+        if has_ids {
+            lab.bopt("import s.toml sheet.csv").succeeds().says("left out 3 rows");
+        }
+        assert_eq!((lab.column("/parameters"), lab.numbers("/outputs/value")), (asked, vec![1.0, 2.0, 3.0]));
+    }
+}
+
+#[test]
+fn an_import_says_how_it_matched_and_what_it_filled_in() {
+    let lab = Lab::new(&format!("{ONE_REAL}y = {{ min = 0, max = 1, start = 0.5 }}\non = {{ type = 'bool' }}"));
+    lab.write("ray.csv", "value;config/x;config/on;config/z;note\n0,7;0,2;WAHR;3;a\n");
+    let said = lab.bopt("import s.toml ray.csv").succeeds().says("`config/x` as `x`").says("not used: `note`");
+    said.says("in 1 row, `y` has no value, and is taken to be its `start`, 0.5").says("no parameter for `config/z`");
+    assert_eq!(lab.column("/parameters"), [json!({"x": 0.2, "y": 0.5, "on": true})]);
+}
+
+#[test]
+fn another_studys_results_come_in_this_ones_unit() {
+    let [here, there] = ["2 ms", "500 us"].map(|time| Lab::with_sim(ONE_REAL, &format!("echo value: {time}")));
+    [&here, &there].iter().for_each(|lab| drop(lab.run("--evaluations 1").succeeds()));
+    here.bopt(&format!("import s.toml {}", there.path("s.bopt").display())).succeeds().says("converted");
+    assert_eq!(here.numbers("/outputs/value"), [2.0, 0.5]);
+}

@@ -215,3 +215,11 @@ fn a_slip_in_a_placeholder_is_pointed_out() {
     let lab = Lab::with_sim("[parameters]\nwidth = 1\nx = 2", "echo 1");
     lab.bopt("check s.toml -- ./sim {widht} {x:.3}").says("did you mean {width}").says("{x:.3} has no format");
 }
+
+#[test]
+fn a_value_that_is_awkward_for_a_program_still_reaches_it() {
+    let config = format!("[parameters]\nx = -5e-6\nlong = '{}'\n[command]\npass = 'stdin'", "a".repeat(140_000));
+    let lab = Lab::with_sim(&config, ONE_ARGUMENT_A_LINE);
+    lab.bopt("run s.toml -- ./sim {x} --x={x}").succeeds();
+    assert_eq!(lab.read("got"), "<-0.000005><--x=-5e-6>");
+}

@@ -13,6 +13,7 @@ mod manual;
 mod numbers;
 mod processes;
 mod pruning;
+mod reading;
 mod report;
 mod slurm;
 mod space;

@@ -169,3 +169,59 @@ fn more_workers_than_open_files_allow_are_refused_with_the_remedy() {
         .exits(2)
         .says("ulimit -n 232");
 }
+
+/// GNU `timeout` starts a group of its own.
+const UNDER_TIMEOUT: &str = "timeout 300 sh -c 'echo $$ >> pids; exec sleep 300'";
+
+#[test]
+fn a_process_in_a_group_of_its_own_does_not_outlive_its_trial_or_bopt() {
+    let orphan = format!("({UNDER_TIMEOUT} &); until test -s pids; do sleep 0.02; done; echo 1");
+    for (sim, code) in [(format!("env -i PATH=\"$PATH\" {UNDER_TIMEOUT}; echo 1"), 1), (orphan, 0)] {
+        let lab = Lab::with_sim(&format!("{ONE_REAL}[command]\ntimeout = {}", if code == 0 { 100 } else { 1 }), &sim);
+        lab.run("--evaluations 1").exits(code);
+        all_die(&lab.await_lines("pids", 1));
+    }
+    let lab = Lab::with_sim(ONE_REAL, &format!("{UNDER_TIMEOUT}; echo 1"));
+    let live = lab.start("bopt run s.toml -- ./sim");
+    let pids = lab.await_lines("pids", 1);
+    drop(live);
+    all_die(&pids);
+}
+
+#[test]
+fn the_grace_belongs_to_a_program_behind_a_wrapper_too() {
+    let lab = Lab::with_sim(ONE_REAL, "./inner; echo finished");
+    lab.script("inner", "trap 'sleep 1; echo > tidied; exit' TERM; echo > ready; sleep 300 & wait");
+    let mut live = lab.start("bopt run s.toml -- ./sim");
+    lab.await_lines("ready", 1);
+    live.signal(Signal::TERM);
+    assert_eq!((live.wait(), lab.read("tidied").as_str()), (Some(143), "\n"));
+}
+
+#[test]
+fn a_trial_that_waits_for_the_terminal_is_reported() {
+    for (sim, report) in [
+        ("read word < /dev/tty", "failed: it waits for the terminal"),
+        ("timeout 300 stty -echo -F /dev/tty; true", "stopped process"),
+    ] {
+        let lab = Lab::with_sim(ONE_REAL, sim);
+        let _live = lab.start("script -qec 'exec bopt run s.toml --evaluations 1 -- ./sim 2> said' /dev/null");
+        wait_until("bopt reports it", || lab.read("said").contains(report));
+    }
+}
+
+#[test]
+fn an_unkind_parent_changes_nothing_for_bopt_or_its_program() {
+    let lab = Lab::with_sim(ONE_REAL, "env -u OMP_NUM_THREADS nproc");
+    let cores: f64 = lab.shell("./sim").stdout.trim().parse().unwrap();
+    assert_eq!(
+        lab.shell("env --ignore-signal=CHLD bopt run s.toml --evaluations 1 --json -- ./sim").json()["value"],
+        cores
+    );
+    // With one thread's buffer for each core, OpenBLAS would not load within this.
+    lab.shell("unset OPENBLAS_NUM_THREADS OMP_NUM_THREADS; ulimit -v 170000; timeout -k 1 60 bopt --version")
+        .succeeds();
+    lab.shell("d=$(printf 'caf\\351'); mkdir $d; cd $d; bopt run ../s.toml --dir here -- ../sim")
+        .exits(2)
+        .says("not UTF-8");
+}

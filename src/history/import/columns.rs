@@ -4,12 +4,11 @@ use std::collections::{HashMap, HashSet};
 
 use indexmap::IndexMap;
 
+use super::tools::{OUTPUT_PREFIXES, PARAMETER_PREFIXES, REASON, STATUS, Tool};
 use crate::space::{Kind, Space};
 use crate::text::folded;
 use crate::trial::Goal;
 
-/// Optuna's columns about a trial that are not its outputs.
-const OPTUNAS_OWN: [&str; 2] = ["number", "duration"];
 pub(super) const MAX_COLUMNS: usize = 5000;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -20,8 +19,24 @@ pub(super) enum Column {
     /// Kept where it holds a number.
     Extra(String),
     State,
+    /// A state where it holds a word for one, and else as `Extra`.
+    Status(String),
     Reason,
+    Id,
     Ignored,
+}
+
+/// How a heading came to stand for a name. Of two headings for one name, the earlier kind wins.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Match {
+    /// The tool that wrote the table marks it as a parameter.
+    Marked,
+    Exact,
+    Prefixed,
+    Loose,
+    /// Only the end of a nested name, as in `config/model/lr`.
+    Ending,
+    ByPlace,
 }
 
 /// The names that a study knows.
@@ -34,9 +49,13 @@ pub(super) struct Names<'a> {
     loose: HashMap<String, Option<Column>>,
 }
 
-/// Letter case, and spaces for underscores, make no difference.
+/// Letter case, and the sign between two words, make no difference.
 fn loosened(name: &str) -> String {
-    folded(name).replace([' ', '-'], "_")
+    folded(name).replace([' ', '-', '/', '.'], "_")
+}
+
+fn unprefixed<'a>(heading: &'a str, prefixes: &[&str]) -> Option<&'a str> {
+    prefixes.iter().find_map(|prefix| heading.strip_prefix(prefix))
 }
 
 impl<'a> Names<'a> {
@@ -57,16 +76,37 @@ impl<'a> Names<'a> {
         Names { space, goal, kinds, needed, loose }
     }
 
+    pub fn is_known(&self, heading: &str) -> bool {
+        self.known(heading, None).is_some()
+    }
+
     /// The parameter or needed output that a heading names, if it names one.
-    pub fn known(&self, heading: &str) -> Option<Column> {
+    fn known(&self, heading: &str, tool: Option<Tool>) -> Option<(Match, Column)> {
         let exact = |name: &str| match name {
             _ if self.kinds.contains_key(name) => Some(Column::Parameter(name.into())),
             _ => self.needed.contains(&name).then(|| Column::Needed(name.into())),
         };
+        let loose = |name: &str| exact(name).or_else(|| self.loose.get(&loosened(name))?.clone());
+        let is_parameter = |column: &Column| matches!(column, Column::Parameter(_));
         let heading = heading.trim();
-        let optuna = heading.strip_prefix("params_").or(heading.strip_prefix("user_attrs_"));
-        let uncommented = heading.trim_start_matches(['#', ' ']);
-        exact(heading).or_else(|| exact(optuna?)).or_else(|| self.loose.get(&loosened(uncommented))?.clone())
+        let (parameter, output) = (unprefixed(heading, &PARAMETER_PREFIXES), unprefixed(heading, &OUTPUT_PREFIXES));
+        // `outputs.x` is bopt's own name for an output that is called like a parameter.
+        let may_be = |column: &Column| !is_parameter(column) || heading.starts_with("user_attrs_");
+        let by_place =
+            || Some(Column::Needed(self.goal.objectives.get(tool?.objective(heading)?)?.expr.subject()?.into()));
+        let ranked = |rank: Match| move |column| (rank, column);
+        (exact(heading).map(ranked(Match::Exact)))
+            .or_else(|| parameter.and_then(exact).filter(is_parameter).map(ranked(Match::Marked)))
+            .or_else(|| {
+                parameter
+                    .or(output)
+                    .and_then(loose)
+                    .filter(|column| parameter.is_some() || may_be(column))
+                    .map(ranked(Match::Prefixed))
+            })
+            .or_else(|| loose(heading.trim_start_matches(['#', '%', ' '])).map(ranked(Match::Loose)))
+            .or_else(|| loose(parameter?.rsplit(['/', '.']).next()?).filter(is_parameter).map(ranked(Match::Ending)))
+            .or_else(|| by_place().map(ranked(Match::ByPlace)))
     }
 
     /// An error names two headings that stand for the same thing.
@@ -74,49 +114,52 @@ impl<'a> Names<'a> {
         if headings.len() > MAX_COLUMNS {
             return Err(format!("it has {} columns, and the limit is {MAX_COLUMNS}", headings.len()));
         }
-        let present: HashSet<&str> = headings.iter().map(|heading| heading.trim()).collect();
-        let is_optuna = headings.iter().any(|heading| heading.starts_with("params_"));
-        let is_exact = |column: &Column| matches!(column, Column::Parameter(name) | Column::Needed(name) if present.contains(name.as_str()));
-        let mut columns: Vec<Column> = Vec::new();
-        let mut seen = HashMap::new();
-        for heading in headings {
-            let name = heading.trim();
-            let own = loosened(name.strip_prefix("bopt.").unwrap_or(name));
-            let is_own = name.starts_with("bopt.") || !present.contains(format!("bopt.{name}").as_str());
-            let respelled =
-                |column: &Column| !matches!(column, Column::Parameter(known) | Column::Needed(known) if known == name);
-            let column = match self.known(name).filter(|column| !(respelled(column) && is_exact(column))) {
-                Some(column) => column,
-                None if is_own && own == "state" => Column::State,
-                None if is_own && own == "reason" => Column::Reason,
-                None if name.starts_with("bopt.")
-                    || name.starts_with("Unnamed: ")
-                    || name.is_empty()
-                    || is_own && own == "id"
-                    || is_optuna && OPTUNAS_OWN.contains(&name) =>
-                {
-                    Column::Ignored
-                }
-                None => self.optuna_objective(name).filter(|_| is_optuna).unwrap_or_else(|| {
-                    let echoed = name.strip_prefix("outputs.").filter(|name| self.kinds.contains_key(name));
-                    Column::Extra(echoed.or(name.strip_prefix("user_attrs_")).unwrap_or(name).into())
-                }),
-            };
-            if let Column::Parameter(name) | Column::Needed(name) = &column
-                && let Some(first) = seen.insert(name.clone(), heading)
-            {
+        let tool = Tool::of(headings);
+        let matches: Vec<_> = headings.iter().map(|heading| self.known(heading, tool)).collect();
+        let mut ranked: Vec<_> =
+            matches.iter().enumerate().filter_map(|(at, found)| Some((at, found.as_ref()?))).collect();
+        ranked.sort_by_key(|(_, (rank, _))| *rank);
+        let mut winners: HashMap<&str, (Match, usize)> = HashMap::new();
+        for (at, (rank, column)) in ranked {
+            let (Column::Parameter(name) | Column::Needed(name)) = column else { continue };
+            let (best, first) = *winners.entry(name).or_insert((*rank, at));
+            if best == *rank && first != at {
+                let (first, second) = (headings[first], headings[at]);
                 return Err(format!(
-                    "the columns `{first}` and `{heading}` both stand for `{name}`; remove or rename one"
+                    "the columns `{first}` and `{second}` both stand for `{name}`; remove or rename one"
                 ));
             }
-            columns.push(column);
         }
-        Ok(columns)
+        let winners: HashSet<usize> = winners.into_values().map(|(_, at)| at).collect();
+        let present: HashSet<&str> = headings.iter().map(|heading| heading.trim()).collect();
+        let columns = headings.iter().zip(&matches).enumerate().map(|(at, (heading, found))| match found {
+            Some((_, column)) if winners.contains(&at) => column.clone(),
+            _ => self.other(heading.trim(), &present, tool),
+        });
+        Ok(columns.collect())
     }
 
-    /// Optuna calls its objectives `value`, or `values_0` and so on.
-    fn optuna_objective(&self, heading: &str) -> Option<Column> {
-        let index = if heading == "value" { 0 } else { heading.strip_prefix("values_")?.parse().ok()? };
-        Some(Column::Needed(self.goal.objectives.get(index)?.expr.whole_name()?.into()))
+    /// A column that is neither a parameter nor a needed output.
+    fn other(&self, heading: &str, present: &HashSet<&str>, tool: Option<Tool>) -> Column {
+        let is_own = heading.starts_with("bopt.") || !present.contains(format!("bopt.{heading}").as_str());
+        let own = if is_own { loosened(heading.strip_prefix("bopt.").unwrap_or(heading)) } else { String::new() };
+        match own.as_str() {
+            "state" => Column::State,
+            "id" => Column::Id,
+            own if STATUS.contains(&own) => Column::Status(heading.into()),
+            own if REASON.contains(&own) => Column::Reason,
+            _ if heading.is_empty()
+                || heading.starts_with("bopt.")
+                || heading.starts_with("Unnamed: ")
+                || tool.is_some_and(|tool| tool.bookkeeping().contains(&heading)) =>
+            {
+                Column::Ignored
+            }
+            _ => {
+                let name = unprefixed(heading, &["user_attrs_", "summary."]).filter(|name| !self.needed.contains(name));
+                let echoed = heading.strip_prefix("outputs.").filter(|name| self.kinds.contains_key(name));
+                Column::Extra(echoed.or(name).unwrap_or(heading).into())
+            }
+        }
     }
 }

@@ -1,6 +1,8 @@
 //! Makes one row into a trial.
 
+use super::account::Account;
 use super::columns::{Column, Names};
+use super::{Record, rounding, tools};
 use crate::expr::Value;
 use crate::history::cell::{self, Decimal};
 use crate::space::{Kind, Parameters};
@@ -28,11 +30,27 @@ pub(super) struct Row {
     broken: Option<String>,
     /// Why a parameter's cell has no meaning in this study.
     foreign: Option<String>,
+    id: Option<u64>,
+    /// The parameters that were moved to the value that they are a rounding of, as they were written.
+    rounded: Parameters,
+    /// A word in a status column that names no state.
+    odd_status: Option<String>,
+    /// The tool that wrote the table leaves the result of a failed trial empty, and has no state for it.
+    pub empty_is_failed: bool,
 }
 
 impl Row {
     pub fn take(&mut self, names: &Names, column: &Column, text: &str, decimal: Decimal) -> Result<(), String> {
         self.has_result_cell |= matches!(column, Column::Needed(_));
+        if let Column::Parameter(name) = column
+            && let Some(written) = cell::number(text, decimal)
+            && !names.kinds[name.as_str()].contains(&Value::Text(text.into()))
+            && let Some(value) = rounding::restored(names.kinds[name.as_str()], written)
+        {
+            self.parameters.insert(name.clone(), value);
+            self.rounded.insert(name.clone(), Value::Real(written));
+            return Ok(());
+        }
         match column {
             Column::Parameter(name) => match cell::value(names.kinds[name.as_str()], text, decimal) {
                 Ok(value) if !is_blank(text) || names.kinds[name.as_str()].contains(&value) => {
@@ -53,10 +71,16 @@ impl Row {
                 }
                 _ => self.broken = Some(format!("`{name}` is not a finite number: {}", shortened(text.trim(), 60))),
             },
-            Column::Extra(name) => {
+            Column::Status(name) if cell::number(text, decimal).is_none() => match tools::state(text) {
+                // A `state` that says more than "not ended" wins, whichever column comes first.
+                Ok(state) => self.state = self.state.filter(|own| *own != State::Queued).or(Some(state)),
+                Err(_) => self.odd_status = Some(format!("`{}` under `{name}`", shortened(text.trim(), 60))),
+            },
+            Column::Extra(name) | Column::Status(name) => {
                 self.outputs.extend(cell::number(text, decimal).filter(|x| x.is_finite()).map(|x| (name.clone(), x)))
             }
-            Column::State => self.state = Some(state(text)?),
+            Column::State => self.state = Some(tools::state(text)?),
+            Column::Id => self.id = cell::number(text, decimal).map(|id| id as u64),
             Column::Reason => self.reason = Some(text.into()),
             Column::Ignored => {}
         }
@@ -71,7 +95,8 @@ impl Row {
 
     /// A row that gives its state is another study's record. It is kept even if it means nothing in this
     /// one, and the error beside it says why. Any other row must fit.
-    pub fn trial(self, names: &Names) -> Result<(Trial, Option<String>), String> {
+    pub fn record(mut self, names: &Names, account: &mut Account) -> Result<(Record, Option<String>), String> {
+        let written = self.restore(names, account);
         let complete = names
             .space
             .complete(&self.parameters)
@@ -88,6 +113,14 @@ impl Row {
         {
             misfit = misfit.or(Some(format!("there is no value for `{name}`; fill it in, or remove the row")));
         }
+        for (name, value) in complete.iter().flatten().filter(|(name, _)| !self.parameters.contains_key(*name)) {
+            let source = match names.kinds[name.as_str()] {
+                Kind::Formula(_) => continue,
+                Kind::Constant(_) => "the config's constant",
+                _ => "its `start`",
+            };
+            account.remark(format!("`{name}` has no value, and is taken to be {source}"), || format!(", {value}"));
+        }
         let mut trial = Trial::new(0, State::Done, complete.unwrap_or(self.parameters), "import");
         let has_result = self.outputs.keys().any(|name| names.needed.contains(&name.as_str()));
         let scored = names.goal.score(&trial.parameters, &self.outputs);
@@ -95,9 +128,23 @@ impl Row {
             (Some(state @ (State::Failed | State::Pruned)), ..) => {
                 (trial.state, trial.reason) = (state, self.reason.or(Some(format!("imported as {state}"))));
             }
+            (Some(State::Discarded), _, scored) => {
+                let was = if scored.is_ok() && self.reason.is_none() { State::Done } else { State::Failed };
+                (trial.state, trial.was, trial.reason) = (State::Discarded, Some(was), self.reason);
+            }
+            (Some(State::Running), ..) if has_result => {
+                account.remark(
+                    "the trial was still running, so its result is not final and is stored as pruned".into(),
+                    String::new,
+                );
+                (trial.state, trial.reason) = (State::Pruned, Some("imported while it was running".into()));
+            }
+            (None, None, _) if !has_result && self.empty_is_failed => {
+                (trial.state, trial.reason) = (State::Failed, Some("imported without a result".into()));
+            }
             (_, Some(why), _) => (trial.state, trial.reason) = (State::Failed, Some(why)),
             (_, _, Ok(_)) if has_result || names.needed.is_empty() => {}
-            (None | Some(State::Queued), ..) if !has_result => trial.state = State::Queued,
+            (None | Some(State::Queued | State::Running), ..) if !has_result => trial.state = State::Queued,
             (_, _, Err(Unscored::Missing(name))) => {
                 misfit = misfit.or(Some(format!("there is no value for `{name}`, which the goal needs")))
             }
@@ -116,22 +163,29 @@ impl Row {
         }
         match misfit {
             Some(why) if self.state.is_none() => Err(why),
-            misfit => Ok((trial, misfit)),
+            misfit => Ok((Record { trial, id: self.id, written }, misfit)),
         }
     }
-}
 
-fn state(text: &str) -> Result<State, String> {
-    Ok(match text.trim().to_lowercase().trim_start_matches("trialstate.") {
-        "done" | "complete" | "completed" | "ok" => State::Done,
-        "failed" | "fail" => State::Failed,
-        "pruned" => State::Pruned,
-        "queued" | "pending" | "running" | "interrupted" | "waiting" => State::Queued,
-        other => {
-            return Err(format!(
-                "`{}` is not a trial's state; use done, failed, pruned or queued, or rename the column",
-                shortened(other, 60)
-            ));
+    /// Scales the mixtures, and gives account of the row's guesses. Returns the values as written, if any has moved.
+    fn restore(&mut self, names: &Names, account: &mut Account) -> Option<Parameters> {
+        self.outputs.keys().for_each(|name| account.kept(name));
+        if let Some(status) = self.odd_status.take() {
+            account.remark("the status names no state that bopt knows, and is ignored".into(), || {
+                format!(", as in {status}")
+            });
         }
-    })
+        for (name, written) in &self.rounded {
+            let example = || format!(", as in {written} to {}", self.parameters[name]);
+            account.remark(format!("`{name}` looks rounded, and is moved to the nearest value of its space"), example);
+        }
+        let has_mixture =
+            names.space.parameters().iter().any(|parameter| matches!(parameter.kind, Kind::Simplex { .. }));
+        let mut written = (has_mixture || !self.rounded.is_empty()).then(|| self.parameters.clone())?;
+        written.extend(std::mem::take(&mut self.rounded));
+        for name in rounding::restore_mixtures(names.space, &mut self.parameters) {
+            account.remark(format!("the parts of `{name}` look rounded, and are scaled to their total"), String::new);
+        }
+        Some(written)
+    }
 }

@@ -1,15 +1,18 @@
-//! CSV and TSV as spreadsheets save them: any of four separators, a title above, either decimal sign.
+//! CSV and TSV as spreadsheets save them: any usual separator, a title above, either decimal sign.
 
 use csv::{ReaderBuilder, StringRecord};
 
-use super::Imported;
 use super::columns::{Column, MAX_COLUMNS, Names};
 use super::row::Row;
+use super::tools::Tool;
+use super::{Imported, MAX_ROWS, check_size};
 use crate::history::cell::{self, Decimal};
 use crate::space::Kind;
-use crate::text::{FORMULA_STARTS, list};
+use crate::text::{list, needs_guard, object};
 
 const SEPARATORS: [u8; 4] = [b',', b';', b'\t', b'|'];
+/// The columns in which W&B's documented export holds a Python dict of values.
+const DICTS: [&str; 2] = ["config", "summary"];
 /// The header is among so many first lines.
 const MAX_PREAMBLE: usize = 100;
 
@@ -22,21 +25,32 @@ struct Table<'a> {
 
 impl Table<'_> {
     /// Each record that is not blank, with its line.
-    fn records(&self) -> impl Iterator<Item = (usize, StringRecord)> {
+    fn records(&self) -> Box<dyn Iterator<Item = (usize, StringRecord)> + '_> {
+        if self.separator == b' ' {
+            let lines = (self.lines_before + 1..).zip(self.text.lines()).filter(|(_, line)| !line.trim().is_empty());
+            return Box::new(lines.map(|(number, line)| {
+                // `# x y` heads two columns, as NumPy writes it.
+                let is_header = number == self.lines_before + 1;
+                match line.strip_prefix("# ") {
+                    Some(_) if !is_header => (number, StringRecord::from(vec![line])),
+                    rest => (number, rest.unwrap_or(line).split_whitespace().collect()),
+                }
+            }));
+        }
         let reader = ReaderBuilder::new()
             .delimiter(self.separator)
             .has_headers(false)
             .flexible(true)
             .from_reader(self.text.as_bytes());
         let filled = reader.into_records().flatten().filter(|record| record.iter().any(|cell| !cell.trim().is_empty()));
-        filled.map(|record| {
+        Box::new(filled.map(|record| {
             // The position is that of any empty lines before the record.
             let (line, byte) = record.position().map_or((1, 0), |at| (at.line() as usize, at.byte() as usize));
             (
                 self.lines_before + line + self.text.as_bytes()[byte..].iter().take_while(|&&b| b == b'\n').count(),
                 record,
             )
-        })
+        }))
     }
 }
 
@@ -44,7 +58,13 @@ pub(super) fn read(text: &str, names: &Names, decimal: Option<Decimal>, imported
     let table = find_header(text, names)?;
     let mut records = table.records();
     let header = records.next().unwrap_or_default().1;
-    let columns = names.columns(&header.iter().map(unguarded).collect::<Vec<_>>())?;
+    let headings: Vec<&str> = header.iter().map(unguarded).collect();
+    let columns = names.columns(&headings)?;
+    check_size(table.records().skip(1).take(MAX_ROWS + 1).count(), columns.len())?;
+    let (has_dicts, tool) = (DICTS.iter().all(|dict| headings.contains(dict)), Tool::of(&headings));
+    if !has_dicts {
+        imported.account.matched(&headings, &columns);
+    }
     let decimal = decimal.map_or_else(|| find_decimal(&table, &columns, names), Ok)?;
     for (line, record) in records.filter(|(_, record)| *record != header) {
         let at_line = |why: String| format!("line {line}: {why}");
@@ -59,14 +79,35 @@ pub(super) fn read(text: &str, names: &Names, decimal: Option<Decimal>, imported
             )));
         } else if runs_to_the_end(&record, text) {
             return Err(at_line("a quote opens here and is never closed".into()));
+        } else if table.separator == b' ' && record.len() < columns.len() {
+            return Err(at_line("a cell is missing, and spaces cannot show which; write NA in its place".into()));
+        } else if has_dicts {
+            let row = imported.row(&unpacked(&headings, &record), names, decimal).map_err(at_line)?;
+            imported.add(row, names, at_line)?;
+            continue;
         }
         let mut row = Row::default();
+        row.empty_is_failed = tool == Some(Tool::Ray);
         for (column, cell) in columns.iter().zip(record.iter().chain(std::iter::repeat(""))) {
             row.take(names, column, unguarded(cell), decimal).map_err(at_line)?;
         }
         imported.add(row, names, at_line)?;
     }
     Ok(())
+}
+
+/// A record's headings and cells, with each dict spread over cells of its own.
+fn unpacked(headings: &[&str], record: &StringRecord) -> Vec<(String, String)> {
+    let mut cells = Vec::new();
+    for (heading, cell) in headings.iter().zip(record) {
+        match object::flatten(cell).filter(|_| DICTS.contains(heading)) {
+            Some(leaves) => {
+                cells.extend(leaves.iter().map(|leaf| (format!("{heading}.{}", leaf.path), leaf.text.into())))
+            }
+            None => cells.push((heading.to_string(), unguarded(cell).into())),
+        }
+    }
+    cells
 }
 
 /// Whether the last cell has swallowed the rest of the file, for want of its closing quote.
@@ -82,22 +123,28 @@ fn unguarded(cell: &str) -> &str {
         .strip_prefix('"')
         .and_then(|rest| rest.trim_end().strip_suffix('"'))
         .filter(|_| cell.starts_with(' '));
-    quoted.or(cell.strip_prefix('\'').filter(|rest| rest.starts_with(FORMULA_STARTS))).unwrap_or(cell)
+    quoted.or(cell.strip_prefix('\'').filter(|rest| needs_guard(rest))).unwrap_or(cell)
 }
 
 /// The line and the separator that give the most of the study's names.
 fn find_header<'a>(text: &'a str, names: &Names) -> Result<Table<'a>, String> {
     let mut best = (0, None);
-    let mut start = 0;
-    for (lines_before, line) in text.split_inclusive('\n').enumerate().take(MAX_PREAMBLE) {
-        for separator in SEPARATORS {
-            let cells = Table { text: line, lines_before, separator }.records().next().unwrap_or_default().1;
-            let known = cells.iter().take(MAX_COLUMNS).filter(|cell| names.known(unguarded(cell)).is_some()).count();
-            if known > best.0 {
-                best = (known, Some(Table { text: &text[start..], lines_before, separator }));
+    // Spaces come last, as they also part the words of a title.
+    for separators in [&SEPARATORS[..], b" "] {
+        let mut start = 0;
+        for (lines_before, line) in text.split_inclusive('\n').enumerate().take(MAX_PREAMBLE) {
+            for &separator in separators {
+                let cells = Table { text: line, lines_before, separator }.records().next().unwrap_or_default().1;
+                let is_known =
+                    |cell: &&str| names.is_known(unguarded(cell)) || DICTS.contains(cell) && separator != b' ';
+                let known = cells.iter().take(MAX_COLUMNS).filter(is_known).count();
+                let may_be_title = separator == b' ' && line.contains([',', ';', '|']);
+                if known > best.0 && !may_be_title {
+                    best = (known, Some(Table { text: &text[start..], lines_before, separator }));
+                }
             }
+            start += line.len();
         }
-        start += line.len();
     }
     let wanted = || list(names.kinds.keys().chain(&names.needed).copied().collect::<indexmap::IndexSet<_>>());
     best.1.ok_or_else(|| {

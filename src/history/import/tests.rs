@@ -24,7 +24,12 @@ fn summary(text: &str) -> Result<String, String> {
         let values: Vec<_> = trial.parameters.values().map(Value::to_string).collect();
         format!("{} {} {:?}", trial.state, values.join(" "), trial.outputs.get("loss"))
     };
-    Ok(parse(text, &space, &goal, None)?.trials.iter().map(line).collect::<Vec<_>>().join("; "))
+    Ok(parse(text, &space, &goal, None)?
+        .records
+        .iter()
+        .map(|record| line(&record.trial))
+        .collect::<Vec<_>>()
+        .join("; "))
 }
 
 #[test]
@@ -35,6 +40,15 @@ fn every_dialect_gives_the_same_trials() {
         "sep=|\n# flow_rate|n|id|loss\n1,500.5|3.0|012|.25\n2|4|b|failed\n7|1|b|NA",
         "loss\tid\tn\tflow_rate\n2.5E-01\t012\t3\t1500.5\ninf\tb\t4\t2\n\tb\t1\t7",
         ",number,value,params_flow_rate,params_id,params_n,state\n0,0,0.25,1500.5,012,3,COMPLETE\n1,1,,2.0,b,4,FAIL\n2,2,,7,b,1,WAITING",
+        ",number,value_loss,params_flow_rate,params_id,params_n,state\n0,0,0.25,1500.5,012,3,COMPLETE\n1,1,,2,b,4,FAIL\n2,2,,7,b,1,RUNNING",
+        "trial_index,arm_name,trial_status,loss,flow_rate,n,id\n0,0_0,COMPLETED,0.25,1500.5,3,012\n1,1_0,ABANDONED,,2,4,b\n2,2_0,CANDIDATE,,7,1,b",
+        "status,loss,n,config/pump/flow_rate,config/n,config/id\nTERMINATED,0.25,8,1500.5,3,012\nERROR,,8,2,4,b\nPENDING,,,7,1,b",
+        "Name,State,flow_rate,n,id,loss\nred-1,finished,1500.5,3,012,0.25\nred-2,crashed,2,4,b,-\nred-3,pending,7,1,b,-",
+        ",summary,config,name\n0,{'loss': 0.25},\"{'flow_rate': 1500.5, 'n': 3, 'id': '012'}\",a\n\
+         1,{'loss': 'NaN'},\"{'flow_rate': 2, 'n': 4, 'id': 'b'}\",b\n2,{},\"{'flow_rate': 7, 'n': 1, 'id': 'b'}\",c",
+        "%eval_id interface  flow_rate  n  id  obj_fn \n1  NO_ID  1500.5  3  012  0.25 \n2  NO_ID  2  4  b  nan \n3  NO_ID  7  1  b  N/A ",
+        r#"{"loss": 0.25, "config": {"flow_rate": 1500.5, "n": 3, "id": "012"}}
+           {"loss": NaN, "config": {"flow_rate": 2, "n": 4, "id": "b"}} {"config": {"flow_rate": 7, "n": 1, "id": "b"}}"#,
         r#"{"flow_rate": 1500.5, "n": 3, "id": "012", "loss": 0.25}
            {"flow_rate": 2, "n": 4.0, "id": "b", "loss": NaN}
            {"id": 9, "parameters": {"flow_rate": 7, "n": 1, "id": "b"}}"#,
@@ -70,12 +84,47 @@ fn what_is_wrong_or_in_doubt_is_named_with_its_line() {
     }
 }
 
+#[test]
+fn a_trial_that_had_not_ended_has_no_final_result() {
+    assert_eq!(summary("State,flow_rate,n,id,loss\nrunning,2,4,b,0.1").as_deref(), Ok("pruned 2 4 b Some(0.1)"));
+}
+
+#[test]
+fn a_rounded_value_lands_on_its_own_and_a_different_one_stays() {
+    let grid = |step| Kind::Real { min: 0.0, max: 1.0, log: false, step: Some(step) };
+    let range = Kind::Real { min: 1e-4, max: 2.0 / 3.0, log: true, step: None };
+    let thirds = Kind::Choice { choices: vec![Value::Real(1.0 / 3.0), Value::Real(1e-4)], ordered: true };
+    for (kind, written, expected) in [
+        (&grid(0.1), 0.1 + 0.2, Some(0.3)),
+        (&grid(0.1), f64::from(0.7f32), Some(0.7)),
+        (&grid(0.1), 5e-17, Some(0.0)),
+        (&grid(0.125), 0.13, Some(0.125)),
+        (&grid(0.25), 0.3, None),
+        (&grid(0.1), 0.301, None),
+        (&range, 0.667, Some(2.0 / 3.0)),
+        (&range, 0.7, None),
+        (&range, f64::from(1e-4f32), Some(1e-4)),
+        (&thirds, 0.333, Some(1.0 / 3.0)),
+        (&thirds, 0.3, None),
+    ] {
+        assert_eq!(rounding::restored(kind, written), expected.map(Value::Real), "{written}");
+    }
+}
+
+#[test]
+fn rows_past_the_limit_are_refused_before_any_is_read() {
+    // The first row is wrong, so only counting can give this message.
+    let [table, lines, array] = [("flow_rate,n,id,loss\n", "x\n", ""), ("", "{}\n", ""), ("[{}", ",{}", "]")]
+        .map(|(start, row, end)| summary(&format!("{start}{}{end}", row.repeat(MAX_ROWS + 1))));
+    assert!([table, lines, array].iter().all(|read| read.as_ref().unwrap_err().contains("limit of 1000000 rows")));
+}
+
 proptest! {
     #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(3), cases: 300, failure_persistence: None, ..ProptestConfig::default() })]
 
     #[test]
     fn any_choice_and_number_survive_export_and_import(
-        choice in r#"[-=+@'",;\t\n <>a1.é]{0,6}"#,
+        choice in r#"[-=+@'",;\t\n\r <>a1.é]{0,6}"#,
         flow in 0.0..5000.0,
         loss in prop::num::f64::NORMAL,
     ) {
@@ -88,7 +137,7 @@ proptest! {
         export::csv(&mut as_csv, &trials, &space, &goal, None).unwrap();
         export::json(&mut as_json, &trials, None).unwrap();
         for written in [as_csv, as_json] {
-            prop_assert_eq!(&parse(str::from_utf8(&written).unwrap(), &space, &goal, None).unwrap().trials, &trials);
+            prop_assert_eq!(&parse(str::from_utf8(&written).unwrap(), &space, &goal, None).unwrap().records[0].trial, &trials[0]);
         }
     }
 
@@ -96,7 +145,7 @@ proptest! {
     fn whatever_is_accepted_has_a_place_in_the_space(rows in r#"([0-9.,"']{0,3}[,;][1-3][,;](b|012)[,;][0-9na#-]{0,3}\n){1,3}"#) {
         let (space, goal) = study(&["012", "b"]);
         if let Ok(imported) = parse(&format!("flow_rate,n,id,loss\n{rows}"), &space, &goal, None) {
-            prop_assert!(imported.trials.iter().all(|trial| space.encode(&trial.parameters).is_some()));
+            prop_assert!(imported.records.iter().all(|record| space.encode(&record.trial.parameters).is_some()));
         }
     }
 }

@@ -11,15 +11,29 @@ use std::time::{Duration, Instant};
 
 use rustix::process::{Pid, Signal, kill_process_group};
 
+use super::family::{Census, Family};
+
 /// Each line lists the live groups. The guard's stdin closes when bopt dies, even by `kill -9`, which
-/// no handler could catch; and unlike a parent-death signal, this reaches grandchildren.
+/// no handler could catch; and unlike a parent-death signal, this reaches grandchildren, and
+/// the groups that they have started.
 ///
 /// A trial runs a moment before bopt learns its id, so the line before its start names its stdout
 /// and stderr pipes, by which /proc can find it. Telling the guard from inside the child would take
 /// a fork, which doubles bopt's cost for a trial.
 const GUARD: &str = r#"trap '' INT TERM HUP
 while IFS='|' read -r live new; do groups=$live pipes=$new; done
-[ -z "$groups" ] || kill -s KILL -- $groups
+[ -z "$groups" ] || kill -s KILL -- $(cat /proc/[0-9]*/stat | awk -v groups="$groups" -v guard=$$ '
+    { pid = $1; sub(/.*\) /, ""); parent[pid] = $2; group[pid] = "-" $3; session[pid] = $4 }
+    END {
+        for (n = split(groups, list); n; n--) ours[list[n]]
+        do {
+            grown = 0
+            for (pid in group)
+                if (!(group[pid] in ours) && parent[pid] in group && group[parent[pid]] in ours && session[pid] == session[guard]) {
+                    ours[group[pid]]; print group[pid]; grown = 1
+                }
+        } while (grown)
+    }') $groups
 for pipe in $pipes; do
     for pid in $(find /proc/[0-9]*/fd/[12] -lname "pipe:\[$pipe\]" | cut -d / -f 3); do kill -s KILL -- "-$pid" "$pid"; done
 done"#;
@@ -31,7 +45,7 @@ pub(in crate::runner) struct Groups {
 
 #[derive(Default)]
 struct Inner {
-    live: Vec<Pid>,
+    live: Vec<Family>,
     guard: Option<Child>,
     paused: Duration,
 }
@@ -48,7 +62,8 @@ impl Groups {
     }
 
     /// Starts `command` as the leader of a new group, and returns it with its stdout and stderr.
-    pub fn spawn(&self, mut command: Command) -> io::Result<(Child, [File; 2])> {
+    /// `marker` is an entry of its environment that no other trial has.
+    pub(super) fn spawn(&self, mut command: Command, marker: Vec<u8>) -> io::Result<(Child, [File; 2])> {
         let mut inner = self.lock();
         if inner.guard.is_none() {
             let mut guard = Command::new("/bin/sh");
@@ -59,20 +74,32 @@ impl Groups {
         let pipes = [stdout, stderr].map(|pipe| File::from(OwnedFd::from(pipe)));
         inner.tell_guard(&format!("{} {}", pipes[0].metadata()?.ino(), pipes[1].metadata()?.ino()));
         let child = command.stdout(to_stdout).stderr(to_stderr).process_group(0).spawn();
-        inner.live.extend(child.iter().map(Pid::from_child));
+        inner.live.extend(child.as_ref().ok().map(|child| Family {
+            leader: Pid::from_child(child),
+            marker,
+            others: Vec::new(),
+        }));
         inner.tell_guard("");
         Ok((child?, pipes))
     }
 
-    /// Kills what is left of a group. Its leader must not be reaped yet, or the id could be another's.
-    pub fn finish(&self, group: Pid) {
-        let _ = kill_process_group(group, Signal::KILL);
+    /// Counts the processes of the trial that `leader` leads, and sends them `signals`.
+    pub(super) fn reach(&self, leader: Pid, signals: &[Signal]) -> Census {
         let mut inner = self.lock();
-        inner.live.retain(|live| *live != group);
+        let census = inner.reach(leader, signals);
+        inner.tell_guard("");
+        census
+    }
+
+    /// Kills what is left of a trial. Its leader must not be reaped yet, or the id could be another's.
+    pub(super) fn finish(&self, leader: Pid) {
+        let mut inner = self.lock();
+        inner.reach(leader, &[Signal::KILL]);
+        inner.live.retain(|family| family.leader != leader);
         inner.tell_guard("");
     }
 
-    /// Sends `signal` to every group.
+    /// Sends `signal` to every trial.
     pub fn signal(&self, signal: Signal) {
         self.lock().signal(signal);
     }
@@ -94,14 +121,28 @@ impl Groups {
 }
 
 impl Inner {
-    fn signal(&self, signal: Signal) {
-        for group in &self.live {
-            let _ = kill_process_group(*group, signal);
+    fn reach(&mut self, leader: Pid, signals: &[Signal]) -> Census {
+        let others = self.live.iter().filter(|family| family.leader != leader);
+        let strangers: Vec<i32> = others.map(|family| family.leader.as_raw_nonzero().get()).collect();
+        let Some(family) = self.live.iter_mut().find(|family| family.leader == leader) else {
+            return Census::default();
+        };
+        let census = family.survey(&strangers);
+        for signal in signals {
+            family.groups().for_each(|group| _ = kill_process_group(group, *signal));
+        }
+        census
+    }
+
+    fn signal(&mut self, signal: Signal) {
+        for leader in self.live.iter().map(|family| family.leader).collect::<Vec<_>>() {
+            self.reach(leader, &[signal]);
         }
     }
 
     fn tell_guard(&mut self, starting: &str) {
-        let groups: String = self.live.iter().map(|group| format!("-{} ", group.as_raw_nonzero())).collect();
+        let groups: String =
+            self.live.iter().flat_map(Family::groups).map(|group| format!("-{} ", group.as_raw_nonzero())).collect();
         if let Some(pipe) = self.guard.as_mut().and_then(|guard| guard.stdin.as_mut()) {
             let _ = pipe.write_all(format!("{groups}|{starting}\n").as_bytes());
         }

@@ -1,5 +1,6 @@
 //! Runs one trial as a child process, on a thread of its own.
 
+mod family;
 mod groups;
 
 use std::fs::File;
@@ -11,7 +12,7 @@ use std::sync::mpsc::{Receiver, SyncSender};
 use std::time::Duration;
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
-use rustix::process::{Pid, Signal, WaitId, WaitIdOptions, kill_process_group, waitid};
+use rustix::process::{Pid, Signal, WaitId, WaitIdOptions, waitid};
 
 use super::call::{Call, Job};
 use super::collect::{Collector, STREAMS, Stamp};
@@ -21,6 +22,9 @@ pub(super) use groups::Groups;
 
 /// How soon a timeout, an order, or an exit behind an open pipe is noticed.
 const TICK: Duration = Duration::from_millis(20);
+/// How often a trial is searched for a process that has been stopped.
+const CENSUS_EVERY: Duration = Duration::from_secs(2);
+const TERMINAL: &str = "it waits for the terminal, as for a password; make it run without asking";
 /// More than any pipe holds, so the last read ends even if a stray process keeps writing.
 const LAST_READS: usize = 64;
 
@@ -44,8 +48,9 @@ impl Process {
         let logs = [Log::create(&self.job.folder.join(STREAMS[0]))?, Log::create(&self.job.folder.join(STREAMS[1]))?];
         let command = self.command(&call)?;
         let name = command.get_program().to_owned();
+        let marker = format!("BOPT_TRIAL_DIR={}", self.job.folder.display()).into_bytes();
         let started = self.groups.clock();
-        let (mut child, pipes) = match self.groups.spawn(command) {
+        let (mut child, pipes) = match self.groups.spawn(command, marker) {
             Ok(spawned) => spawned,
             Err(error) => {
                 let plain = || format!("cannot start `{}`: {error}", name.display());
@@ -55,6 +60,12 @@ impl Process {
         let mut streams = Streams { pipes: pipes.map(Some), logs, collector, buffer: vec![0; 1 << 16] };
         let cut_short = self.watch(&child, started, &mut streams);
         let seconds = (self.groups.clock() - started).as_secs_f64();
+        if let Some((_, kill_at)) = cut_short {
+            // A wrapper script dies of TERM at once, while the program behind it still tidies up.
+            while self.groups.clock() < kill_at && self.groups.reach(Pid::from_child(&child), &[]).living > 0 {
+                streams.wait(TICK, self);
+            }
+        }
         self.groups.finish(Pid::from_child(&child));
         let status = child.wait()?;
         for _ in 0..LAST_READS {
@@ -62,8 +73,10 @@ impl Process {
                 break;
             }
         }
-        let ending =
-            cut_short.or(status.signal().map(Ending::Signal)).unwrap_or(Ending::Exit(status.code().unwrap_or(1)));
+        let ending = cut_short
+            .map(|(ending, _)| ending)
+            .or(status.signal().map(Ending::Signal))
+            .unwrap_or(Ending::Exit(status.code().unwrap_or(1)));
         if matches!(ending, Ending::Signal(libc::SIGINT | libc::SIGTERM | libc::SIGHUP) | Ending::Exit(129 | 130 | 143))
         {
             // A shutdown signals every process at once. If bopt is among them, that news should come first.
@@ -92,36 +105,47 @@ impl Process {
         Ok(command)
     }
 
-    /// Reads until the leader exits, and says why if bopt made it.
-    fn watch(&self, child: &Child, started: Duration, streams: &mut Streams) -> Option<Ending> {
-        let group = Pid::from_child(child);
+    /// Reads until the leader exits. If bopt made it, says why, and when the grace ends.
+    fn watch(&self, child: &Child, started: Duration, streams: &mut Streams) -> Option<(Ending, Duration)> {
+        let leader = Pid::from_child(child);
         let mut cut_short = None;
-        let mut kill_at = Duration::MAX;
         // The pipes close a moment before the exit can be seen.
         let mut nap = Duration::from_micros(20);
+        let (mut census_at, mut times_stopped) = (started + CENSUS_EVERY, 0);
         loop {
-            if streams.pipes.iter().any(Option::is_some) {
-                streams.read(TICK, self);
-            } else {
-                std::thread::sleep(nap);
-                nap = TICK.min(nap * 2);
-            }
-            let unreaped = WaitIdOptions::EXITED | WaitIdOptions::NOHANG | WaitIdOptions::NOWAIT;
-            if !matches!(waitid(WaitId::Pid(group), unreaped), Ok(None)) {
-                return cut_short;
-            }
+            let is_open = streams.pipes.iter().any(Option::is_some);
+            streams.wait(if is_open { TICK } else { nap }, self);
+            nap = if is_open { nap } else { TICK.min(nap * 2) };
+            let unreaped =
+                WaitIdOptions::EXITED | WaitIdOptions::STOPPED | WaitIdOptions::NOHANG | WaitIdOptions::NOWAIT;
+            let stopped_by = match waitid(WaitId::Pid(leader), unreaped) {
+                Ok(None) => None,
+                Ok(Some(status)) if status.stopped() => status.stopping_signal(),
+                _ => return cut_short,
+            };
             let now = self.groups.clock();
-            let late =
-                cut_short.is_none() && self.job.timeout.is_some_and(|limit| (now - started).as_secs_f64() > limit);
-            if let Some(signal) = self.orders.try_recv().ok().or(late.then_some(Signal::TERM)) {
-                cut_short.get_or_insert(if late { Ending::Timeout } else { Ending::Stopped });
-                kill_at = kill_at.min(now + GRACE);
-                let _ = kill_process_group(group, signal);
-                // A program stopped for touching the terminal would never see the signal.
-                let _ = kill_process_group(group, Signal::CONT);
+            let own_reason = match () {
+                _ if cut_short.is_some() => None,
+                // A trial is never in the terminal's foreground, so it would wait for ever.
+                _ if matches!(stopped_by, Some(libc::SIGTTIN | libc::SIGTTOU)) => Some(Ending::Failed(TERMINAL.into())),
+                _ => self.job.timeout.filter(|limit| (now - started).as_secs_f64() > *limit).map(|_| Ending::Timeout),
+            };
+            if let Some(signal) = self.orders.try_recv().ok().or(own_reason.as_ref().map(|_| Signal::TERM)) {
+                cut_short.get_or_insert((own_reason.unwrap_or(Ending::Stopped), now + GRACE));
+                // A stopped program would never see the signal.
+                self.groups.reach(leader, &[signal, Signal::CONT]);
             }
-            if now > kill_at {
-                let _ = kill_process_group(group, Signal::KILL);
+            if cut_short.as_ref().is_some_and(|(_, kill_at)| now > *kill_at) {
+                self.groups.reach(leader, &[Signal::KILL]);
+            }
+            if now > census_at && times_stopped < 2 {
+                times_stopped = if self.groups.reach(leader, &[]).stopped > 0 { times_stopped + 1 } else { 0 };
+                // However many trials and processes there are, looking takes a small share of the time.
+                census_at = now + CENSUS_EVERY.max((self.groups.clock() - now) * 1000);
+                if times_stopped == 2 {
+                    let notice = format!("trial {} has a stopped process; most likely {TERMINAL}", self.job.id);
+                    let _ = self.events.send(Event::Notice(notice));
+                }
             }
         }
     }
@@ -135,6 +159,14 @@ struct Streams {
 }
 
 impl Streams {
+    /// Reads what comes within `patience`, or sleeps that long if both pipes are closed.
+    fn wait(&mut self, patience: Duration, process: &Process) {
+        match self.pipes.iter().any(Option::is_some) {
+            true => _ = self.read(patience, process),
+            false => std::thread::sleep(patience),
+        }
+    }
+
     /// Reads once from each pipe that is ready within `patience`; false if none was.
     fn read(&mut self, patience: Duration, process: &Process) -> bool {
         let mut polled: Vec<_> = self.pipes.iter().flatten().map(|pipe| PollFd::new(pipe, PollFlags::IN)).collect();
@@ -151,8 +183,8 @@ impl Streams {
                 Some(Ok(0) | Err(_)) => *slot = None,
                 Some(Ok(length)) => {
                     self.logs[stream].write(&self.buffer[..length]);
-                    for outputs in self.collector.feed(stream, &self.buffer[..length]) {
-                        let _ = process.events.send(Event::Progress { id: process.job.id, outputs });
+                    for found in self.collector.feed(stream, &self.buffer[..length]) {
+                        let _ = process.events.send(Event::Progress { id: process.job.id, found });
                     }
                 }
             }

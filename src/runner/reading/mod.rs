@@ -1,35 +1,26 @@
 //! Reads a program's results from what it prints, as it prints it.
 
-mod json;
+mod found;
 mod lines;
 mod number;
 mod pairs;
+mod quantity;
 #[cfg(test)]
 mod tests;
 
-use indexmap::IndexMap;
 use regex::Regex;
 
-use json::{Capture, Step};
+use crate::text::object::{Capture, Leaf, Step, flatten, opening};
+use crate::text::units::is_unit;
+pub(crate) use found::{Findings, Found, Take};
 use lines::Lines;
-use number::Leading;
+use pairs::Label;
+use quantity::Printed;
 
 /// Names beyond these are dropped, except the ones that the study needs.
 const MAX_OUTPUTS: usize = 1000;
-/// Bytes kept of the line that an output came from.
-const MAX_QUOTE: usize = 200;
-
-/// The last occurrence of one output.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Found {
-    /// NaN also where the text was no readable number.
-    pub value: f64,
-    pub line: String,
-    /// Printed since the last report of progress.
-    fresh: bool,
-}
-
-pub(crate) type Findings = IndexMap<String, Found>;
+/// A longer row of stars is an ornament, not a Fortran field that has overflowed.
+const WIDEST_FIELD: usize = 30;
 
 /// What to look for in one stream or file.
 #[derive(Clone, Debug, Default)]
@@ -51,8 +42,7 @@ pub(super) struct Reader {
 
 impl Reader {
     pub fn new(wanted: Wanted) -> Reader {
-        let scanner = Scanner { wanted, found: Findings::new(), capture: None, steps: Vec::new() };
-        Reader { lines: Lines::default(), scanner }
+        Reader { lines: Lines::default(), scanner: Scanner { wanted, ..Scanner::default() } }
     }
 
     pub fn feed(&mut self, bytes: &[u8]) {
@@ -62,7 +52,7 @@ impl Reader {
     }
 
     /// The outputs as they stood at each step made since the last call.
-    pub fn steps(&mut self) -> Vec<IndexMap<String, f64>> {
+    pub fn steps(&mut self) -> Vec<Findings> {
         std::mem::take(&mut self.scanner.steps)
     }
 
@@ -73,16 +63,27 @@ impl Reader {
     }
 }
 
-/// The outputs that are usable numbers.
-pub(crate) fn finite(found: &Findings) -> IndexMap<String, f64> {
-    found.iter().filter(|(_, found)| found.value.is_finite()).map(|(name, found)| (name.clone(), found.value)).collect()
+/// What the automatic reading finds in some text, and what `patterns` find.
+pub(crate) fn read_text(text: &[u8], patterns: Vec<(String, Regex)>, needed: &[String]) -> Findings {
+    let reserved = patterns.iter().map(|(name, _)| name.clone()).collect();
+    let mut reader =
+        Reader::new(Wanted { automatic: true, patterns, reserved, needed: needed.into(), progress: Vec::new() });
+    reader.feed(text);
+    reader.finish()
 }
 
+#[derive(Default)]
 struct Scanner {
     wanted: Wanted,
     found: Findings,
     capture: Option<Capture>,
-    steps: Vec<IndexMap<String, f64>>,
+    steps: Vec<Findings>,
+    /// The number of the line.
+    place: u64,
+    /// A number has stood alone on a line, without a unit.
+    has_bare_number: bool,
+    /// Stars came before any such number, so the program draws frames with them.
+    draws_stars: bool,
 }
 
 impl Scanner {
@@ -91,14 +92,10 @@ impl Scanner {
         if line.is_empty() {
             return;
         }
+        self.place += 1;
         for (name, pattern) in &self.wanted.patterns {
-            if let Some(groups) = pattern.captures_iter(indented).last().or_else(|| pattern.captures(line)) {
-                let text = groups.iter().skip(1).flatten().next().or(groups.get(0)).map_or("", |group| group.as_str());
-                let value = match number::leading(text.trim()) {
-                    Leading::Number(x, _) => x,
-                    _ => f64::NAN,
-                };
-                store(&mut self.found, name, value, line);
+            if let Some(printed) = matched(pattern, indented).or_else(|| matched(pattern, line)) {
+                entry(&mut self.found, name).add(printed, name, line, self.place);
             }
         }
         if self.wanted.automatic {
@@ -112,9 +109,10 @@ impl Scanner {
         loop {
             let continued = self.capture.is_some();
             if !continued {
-                match json::opening(rest) {
+                match opening(rest) {
                     Some(at) => {
-                        self.pairs(&rest[..at], line);
+                        // The brace stays, so that `result: {` does not look like an empty result.
+                        self.pairs(&rest[..=at], line);
                         rest = &rest[at..];
                     }
                     None if rest.len() == line.len() => return self.plain(line),
@@ -126,13 +124,11 @@ impl Scanner {
                 Step::Closed(length) => {
                     let text = self.capture.take().unwrap_or_default().text;
                     let quote = if continued { &text.replace('\n', " ") } else { line };
-                    if !json::flatten(&text, &mut |name, value| self.note(name, value, quote)) {
-                        text.lines().for_each(|line| self.plain(line));
-                    }
+                    self.object(&text, quote);
                     rest = &rest[length..];
                 }
-                Step::NotJson if continued => self.abandon_capture(),
-                Step::NotJson => {
+                Step::NoObject if continued => self.abandon_capture(),
+                Step::NoObject => {
                     self.capture = None;
                     return self.pairs(rest, line);
                 }
@@ -140,31 +136,77 @@ impl Scanner {
         }
     }
 
-    /// What looked like the start of an object was ordinary text after all.
-    fn abandon_capture(&mut self) {
-        self.capture.take().unwrap_or_default().text.lines().for_each(|line| self.plain(line));
-    }
-
-    fn plain(&mut self, line: &str) {
-        let numeric =
-            || line.bytes().all(|b| b.is_ascii_digit() || b".,+-eE".contains(&b)) && line.contains(['.', ',']);
-        match number::leading(line) {
-            Leading::Number(x, length) if length == line.len() => self.note("value", Some(x), line),
-            Leading::Garbled if numeric() => self.note("value", None, line),
-            _ => self.pairs(line, line),
+    fn object(&mut self, text: &str, line: &str) {
+        let Some(leaves) = flatten(text) else { return self.plain_lines(text) };
+        let is_json = || {
+            serde_json::from_str::<serde::de::IgnoredAny>(&text.replace("NaN", "0").replace("Infinity", "0")).is_ok()
+        };
+        let has_short_names = leaves.iter().any(|leaf| leaf.path.contains(['.', ' '])) && !is_json();
+        let is_key = |name: &str| leaves.iter().take(MAX_OUTPUTS).any(|leaf| leaf.path == name);
+        for leaf in &leaves {
+            // In a Python dict a nested value also goes by its own key, unless the dict itself has that key.
+            let key = leaf.path.rsplit(['.', ' ']).next().filter(|_| has_short_names);
+            let short = key.filter(|key| self.wanted.needed.iter().any(|needed| needed == key) && !is_key(key));
+            self.note(Label { short: short.unwrap_or(&leaf.path), ..Label::of(&leaf.path) }, printed(leaf), line);
         }
     }
 
-    fn pairs(&mut self, part: &str, line: &str) {
-        pairs::scan(part, &mut |name, value| self.note(name, value, line));
+    /// What looked like the start of an object was ordinary text after all.
+    fn abandon_capture(&mut self) {
+        let text = self.capture.take().unwrap_or_default().text;
+        self.plain_lines(&text);
     }
 
-    /// An unreadable value counts only against a name in use, so that an older value cannot stand in for it.
-    fn note(&mut self, name: &str, value: Option<f64>, line: &str) {
-        let listed = |names: &[String]| names.iter().any(|listed| listed == name);
-        let room = value.is_some() && self.found.len() < MAX_OUTPUTS;
-        if (room || self.found.contains_key(name) || listed(&self.wanted.needed)) && !listed(&self.wanted.reserved) {
-            store(&mut self.found, name, value.unwrap_or(f64::NAN), line);
+    fn plain_lines(&mut self, text: &str) {
+        for line in text.lines() {
+            self.place += 1;
+            self.plain(line);
+        }
+    }
+
+    fn plain(&mut self, line: &str) {
+        let is_stars = line.len() > 1 && line.bytes().all(|byte| byte == b'*');
+        self.draws_stars |= is_stars && !self.has_bare_number;
+        let printed = quantity::whole(line);
+        let is_value = match printed {
+            Printed::Quantity(quantity) if quantity.unit.is_empty() && !line.contains(' ') => {
+                self.has_bare_number = true;
+                true
+            }
+            // A time or a size on a line of its own is a result only in a program that prints no other.
+            Printed::Quantity(quantity) => !self.has_bare_number && quantity.unit != "%",
+            Printed::Broken if is_stars => line.len() <= WIDEST_FIELD && !self.draws_stars,
+            Printed::Broken => {
+                line.bytes().all(|b| b.is_ascii_digit() || b".,+-eE".contains(&b)) && line.contains(['.', ','])
+                    || line.bytes().all(|b| b.is_ascii_alphabetic() || b == b'/')
+            }
+            Printed::Text => false,
+        };
+        if is_value { self.note(Label::of("value"), printed, line) } else { self.pairs(line, line) }
+    }
+
+    fn pairs(&mut self, part: &str, line: &str) {
+        pairs::scan(part, &mut |label, printed| self.note(label, printed, line));
+    }
+
+    /// What is no number counts only against a name in use, so that an older value cannot stand in for it.
+    fn note(&mut self, label: Label, printed: Printed, line: &str) {
+        let Scanner { wanted, found, place, .. } = self;
+        let listed = |names: &[String], name: &str| names.iter().any(|listed| listed == name);
+        let longer =
+            wanted.needed.iter().map(String::as_str).filter(|name| *name != label.full && label.ends_with(name));
+        let full = Some(label.full).filter(|full| *full != label.short);
+        for name in std::iter::once(label.short).chain(full).chain(longer.filter(|name| *name != label.short)) {
+            let counts = match (printed, found.get(name)) {
+                // `best loss: saved` does not take back `loss: 0.3`.
+                (Printed::Text, known) => known.is_some_and(|known| known.label == label.full),
+                (_, Some(_)) => true,
+                (Printed::Quantity(_), None) if found.len() < MAX_OUTPUTS => true,
+                (_, None) => listed(&wanted.needed, name),
+            };
+            if counts && !listed(&wanted.reserved, name) {
+                entry(found, name).add(printed, label.full, line, *place);
+            }
         }
     }
 
@@ -172,15 +214,40 @@ impl Scanner {
         let fresh = |name: &String| self.found.get(name).is_some_and(|found| found.fresh);
         if self.wanted.progress.iter().any(|names| names.iter().all(fresh)) {
             self.found.values_mut().for_each(|found| found.fresh = false);
-            self.steps.push(finite(&self.found));
+            self.steps.push(self.found.clone());
         }
     }
 }
 
-fn store(all: &mut Findings, name: &str, value: f64, line: &str) {
+fn printed<'a>(leaf: &Leaf<'a>) -> Printed<'a> {
+    match leaf.text {
+        text if leaf.is_quoted => quantity::whole(text),
+        "true" | "True" => Printed::plain(1.0),
+        "false" | "False" => Printed::plain(0.0),
+        text => quantity::after_label(text),
+    }
+}
+
+fn entry<'a>(all: &'a mut Findings, name: &str) -> &'a mut Found {
     let index = all.get_index_of(name).unwrap_or_else(|| all.insert_full(name.to_owned(), Found::default()).0);
-    let end = (0..=line.len().min(MAX_QUOTE)).rfind(|&end| line.is_char_boundary(end)).unwrap_or(0);
-    let found = &mut all[index];
-    line[..end].clone_into(&mut found.line);
-    (found.value, found.fresh) = (value, true);
+    &mut all[index]
+}
+
+/// What the first group of a pattern's last match holds. A unit just after the group belongs to it.
+fn matched<'a>(pattern: &Regex, line: &'a str) -> Option<Printed<'a>> {
+    let groups = pattern.captures_iter(line).last()?;
+    let group = groups.iter().skip(1).flatten().next().or(groups.get(0))?;
+    let text = group.as_str().trim();
+    Some(match (quantity::after_label(text), quantity::leading(line[group.start()..].trim_start())) {
+        // The group took only the start of `1min 5s`, or the number and not its unit.
+        (Printed::Quantity(own), Printed::Quantity(longer))
+            if longer.length > text.len()
+                && is_unit(longer.unit)
+                && (own.value == longer.value || is_unit(own.unit)) =>
+        {
+            Printed::Quantity(longer)
+        }
+        (Printed::Text, _) => Printed::Broken,
+        (printed, _) => printed,
+    })
 }

@@ -1,61 +1,108 @@
 //! Finds `name: 1.5` and `name = 1.5` in a line.
 
-use super::number::{self, Leading};
+use super::quantity::{self, Printed};
+use crate::text::object::MAX_NAME;
+use crate::text::units::is_unit;
 
-/// Longer words before a number are data, not names.
-pub(super) const MAX_NAME: usize = 200;
+/// More words before a sign are a sentence, of which only the end names the number.
+const MAX_WORDS: usize = 6;
 
-/// Calls `found` with each name and its number, or `None` where something else stands in its place.
-pub(super) fn scan(line: &str, found: &mut impl FnMut(&str, Option<f64>)) {
+/// The names under which one printed value is known.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Label<'a> {
+    /// The last word: `Loss`.
+    pub short: &'a str,
+    /// All its words: `Validation Loss`.
+    pub full: &'a str,
+    /// All the text before the sign, in which a needed name may be longer still: `Top 5 accuracy`.
+    pub before: &'a str,
+}
+
+impl<'a> Label<'a> {
+    pub fn of(name: &'a str) -> Label<'a> {
+        Label { short: name, full: name, before: name }
+    }
+
+    pub fn ends_with(&self, name: &str) -> bool {
+        name.contains(' ') && self.before.strip_suffix(name).is_some_and(|start| !start.ends_with(in_name))
+    }
+}
+
+/// Calls `found` with each label and what follows it.
+pub(super) fn scan(line: &str, found: &mut impl FnMut(Label, Printed)) {
     let mut start = 0;
     for sign in memchr::memchr2_iter(b':', b'=', line.as_bytes()) {
-        let before = &line[start..sign];
+        if sign < start {
+            continue;
+        }
+        let (before, after) = (&line[start..sign], &line[sign + 1..]);
+        let rest = after.trim_start();
+        let mut printed = quantity::after_label(rest);
+        // As in GNU time's `(h:mm:ss or m:ss): 0:01.25`.
+        let is_in_brackets = || before.len() < MAX_NAME && before.rfind('(') > before.rfind(')');
+        if printed == Printed::Text && !after.starts_with(' ') && is_in_brackets() {
+            continue;
+        }
         start = sign + 1;
-        let rest = unwrapped(line[start..].trim_start());
-        let value = match number::leading(rest) {
-            Leading::Number(x, _) => Some(x),
-            Leading::Other if !stands_for_nothing(rest) => continue,
-            _ => None,
-        };
-        if let Some(name) = name_ending(before) {
-            found(name, value);
+        let labelled = label_ending(before);
+        if let Printed::Quantity(quantity) = &mut printed {
+            if labelled.is_some() && rest.starts_with(|c: char| c.is_ascii_digit() || "+-.".contains(c)) {
+                start = line.len() - rest.len() + quantity.length;
+            }
+            if let Some((_, unit)) = labelled.filter(|(_, unit)| !unit.is_empty() && !is_unit(quantity.unit)) {
+                quantity.unit = unit;
+            }
+        }
+        // `a::b`, `a == b` and `http://` give nothing a value.
+        if let Some((label, _)) = labelled.filter(|_| !after.starts_with([':', '=', '/'])) {
+            found(label, printed);
         }
     }
 }
 
-/// How languages print a missing number, and Fortran one that overflows its field.
-fn stands_for_nothing(text: &str) -> bool {
-    let word = text.split(|c: char| !c.is_ascii_alphabetic() && c != '/').next().unwrap_or_default();
-    text.starts_with("**")
-        || ["none", "null", "nil", "na", "n/a", "undefined", "missing"]
-            .iter()
-            .any(|blank| word.eq_ignore_ascii_case(blank))
+fn in_name(c: char) -> bool {
+    c.is_alphanumeric() || matches!(c, '_' | '.' | '-' | '/' | '@' | '^')
 }
 
-/// Python prints numbers from NumPy and PyTorch inside their type's name.
-fn unwrapped(text: &str) -> &str {
-    ["np.float64(", "np.float32(", "np.int64(", "tensor([", "tensor("]
-        .iter()
-        .find_map(|kind| text.strip_prefix(kind))
-        .unwrap_or(text)
-}
-
-/// The name at the end of `text`: `loss`, `'loss'`, `v(out)`, or the `time` of `time (s)`.
-fn name_ending(text: &str) -> Option<&str> {
-    let mut text = text.trim_end().trim_end_matches(['"', '\'']);
-    let mut stem = text.len();
-    if text.ends_with([')', ']']) {
-        stem = text.rfind(['(', '['])?;
-        if text[..stem].ends_with(' ') {
-            text = text[..stem].trim_end();
-            stem = text.len();
+/// The label at the end of `text`, and the unit that it gives: `'loss'`, `v(out)`, `wall time (s)`.
+fn label_ending(text: &str) -> Option<(Label<'_>, &str)> {
+    let mut before = text.trim_end().trim_end_matches(['"', '\'']);
+    let (mut name_end, mut stem, mut unit) = (before.len(), before.len(), "");
+    if before.ends_with([')', ']']) {
+        stem = before.rfind(['(', '['])?;
+        if before[..stem].ends_with(' ') {
+            let remark = &before[stem + 1..before.len() - 1];
+            stem = before[..stem].trim_end().len();
+            name_end = stem;
+            if is_unit(remark) {
+                (before, unit) = (&before[..stem], remark);
+            }
         }
-    } else if let Some(label) = text.strip_suffix('.').map(|text| text.trim_end_matches(['.', ' '])) {
+    } else if let Some(label) = before.strip_suffix('.').map(|text| text.trim_end_matches(['.', ' '])) {
         // A row of dots that leads the eye to the value.
-        (text, stem) = (label, label.len());
+        (before, name_end, stem) = (label, label.len(), label.len());
     }
-    let in_name = |c: char| c.is_alphanumeric() || matches!(c, '_' | '.' | '-' | '/' | '@' | '^');
-    let word = text[..stem].trim_end_matches(in_name).len();
-    let name = text[word..].trim_start_matches(['-', '.']);
-    (name.len() <= MAX_NAME && name.starts_with(|c: char| c.is_alphabetic() || c == '_')).then_some(name)
+    let word = before[..stem].trim_end_matches(in_name).len();
+    let short = before[word..name_end].trim_start_matches(['-', '.']);
+    if short.len() > MAX_NAME || !short.starts_with(|c: char| c.is_alphabetic() || c == '_') {
+        return None;
+    }
+    let full = &before[first_word(before, name_end - short.len())..];
+    Some((Label { short, full: if full.len() > MAX_NAME { short } else { full }, before }, unit))
+}
+
+/// Where the run of words begins whose last one begins at `start`. A count, as in `epoch 3 loss`, ends the run.
+fn first_word(text: &str, mut start: usize) -> usize {
+    for _ in 1..MAX_WORDS {
+        let Some(earlier) = text[..start].strip_suffix(' ') else { break };
+        let word = &earlier[earlier.trim_end_matches(|c| in_name(c) || "'%".contains(c)).len()..];
+        let word = word.trim_start_matches('\'');
+        let rank = word.trim_start_matches(|c: char| c.is_ascii_digit() || c == '.');
+        let is_word = word.starts_with(char::is_alphabetic) && !word.ends_with('.');
+        if !is_word && !["st", "nd", "rd", "th", "%"].contains(&rank) {
+            break;
+        }
+        start = earlier.len() - word.len();
+    }
+    start
 }

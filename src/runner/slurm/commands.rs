@@ -5,21 +5,54 @@ use std::os::unix::process::CommandExt;
 use std::path::Path;
 use std::process::{Command, Stdio};
 
+use super::environment::{self, command};
 use crate::runner::Ending;
 
-/// Complaints of sbatch that pass by themselves: a busy controller, or a limit on queued jobs.
-const PASSING: [&str; 11] = [
-    "unable to contact",
-    "connect failure",
-    "timed out",
-    "temporarily",
-    "standby mode",
-    "zero bytes were transmitted",
-    "communication",
-    "transport endpoint",
-    "maxsubmit",
-    "grpsubmit",
-    "try again",
+/// Parts of those texts in Slurm's list of errors that pass by themselves.
+const PASSING: [&[&str]; 4] = [
+    // The controller or its database cannot be reached.
+    &[
+        "unable to contact",
+        "unable to connect",
+        "unable to establish control machine",
+        "connect failure",
+        "connection re",
+        "communication",
+        "transport endpoint",
+        "timed out",
+        "standby mode",
+        "zero bytes were transmitted",
+        "message send failure",
+        "message receive failure",
+        "unexpected message",
+        "missing socket",
+        "no clusters can be reached",
+    ],
+    // It is busy, or closed for maintenance.
+    &["temporarily", "try again", "retry later", "rate limit", "are busy", "submissions disabled", "inactive or drain"],
+    // munged is restarting, or two clocks disagree.
+    &["authentication", "munge", "credential"],
+    // A limit on queued jobs.
+    &["maxsubmit", "grpsubmit"],
+];
+
+/// Parts of the reasons for which a job stays pending until someone acts.
+const STUCK: [&str; 15] = [
+    "PartitionTimeLimit",
+    "PartitionNodeLimit",
+    "PartitionConfig",
+    "PartitionDown",
+    "PartitionInactive",
+    "PerJob",
+    "PerNode",
+    "QOSMin",
+    "NotAllowed",
+    "Invalid",
+    "BadConstraints",
+    "NeverSatisfied",
+    "Held",
+    " held",
+    "ReqNodeNotAvail",
 ];
 
 pub(super) enum Submission {
@@ -32,7 +65,10 @@ pub(super) enum Submission {
 /// Where a job stands with Slurm.
 #[derive(Clone, Debug, PartialEq)]
 pub(super) enum Standing {
+    /// Running, or being cleared away.
     Active,
+    /// In the queue, for Slurm's reason.
+    Pending(String),
     /// Its script ran to an end, so the trial's own files tell the rest.
     Finished,
     /// Slurm ended it.
@@ -42,6 +78,7 @@ pub(super) enum Standing {
 impl Standing {
     /// `state` is one of the job state codes in the manual of squeue.
     fn of(state: &str) -> Standing {
+        let (state, reason) = state.split_once('|').unwrap_or((state, ""));
         let failed = |reason: &str| Standing::Ended(Ending::Failed(reason.into()));
         match state.split([' ', '+']).next().unwrap_or_default() {
             "COMPLETED" | "FAILED" => Standing::Finished,
@@ -50,7 +87,21 @@ impl Standing {
             "OUT_OF_MEMORY" => failed("the Slurm job ran out of memory"),
             "PREEMPTED" => Standing::Ended(Ending::Lost("the Slurm job was preempted".into())),
             "NODE_FAIL" | "BOOT_FAIL" => Standing::Ended(Ending::Lost("the Slurm node failed".into())),
+            "REQUEUED" | "REQUEUE_HOLD" | "SPECIAL_EXIT" => Standing::Pending(state.into()),
+            "PENDING" => Standing::Pending(reason.into()),
             _ => Standing::Active,
+        }
+    }
+
+    pub fn is_open(&self) -> bool {
+        matches!(self, Standing::Active | Standing::Pending(_))
+    }
+
+    /// The reason, if waiting will not start the job.
+    pub fn obstacle(&self) -> Option<&str> {
+        match self {
+            Standing::Pending(reason) => STUCK.iter().any(|part| reason.contains(part)).then_some(reason),
+            _ => None,
         }
     }
 
@@ -88,27 +139,30 @@ pub(super) fn submit(options: &[String], name: &str, script: &Path, log: &Path) 
     // In a file name `%` starts a pattern, and a backslash cannot be written at all.
     let log = log.to_string_lossy().replace('%', "%%");
     let log = if log.contains('\\') { "/dev/null" } else { &log };
-    let mut sbatch = Command::new("sbatch");
-    sbatch.args(options).args(["--open-mode=append", &format!("--job-name={name}"), &format!("--output={log}")]);
+    let mut sbatch = command("sbatch");
+    sbatch.args(options).args([
+        "--ignore-pbs",
+        "--open-mode=append",
+        &format!("--job-name={name}"),
+        &format!("--output={log}"),
+    ]);
     match answer(sbatch.arg(script)) {
         Ok(_) => Submission::Accepted,
-        Err(why) if PASSING.iter().any(|sign| why.to_lowercase().contains(sign)) => Submission::Deferred(why),
+        Err(why) if PASSING.iter().copied().flatten().any(|sign| why.to_lowercase().contains(sign)) => {
+            Submission::Deferred(why)
+        }
         Err(why) => Submission::Refused(why),
     }
 }
 
 /// The standing of each named job that the controller still knows.
 pub(super) fn queue(names: &[&str]) -> Result<HashMap<String, Standing>, String> {
-    let mut squeue = Command::new("squeue");
-    // A user's own defaults could hide jobs.
-    for (variable, _) in std::env::vars_os().filter(|(name, _)| name.as_encoded_bytes().starts_with(b"SQUEUE_")) {
-        squeue.env_remove(variable);
-    }
+    let mut squeue = command("squeue");
     squeue.args([
         "--noheader",
         "--all",
         "--states=all",
-        "--format=%j|%T",
+        "--format=%j|%T|%r",
         &user(),
         &format!("--name={}", names.join(",")),
     ]);
@@ -117,16 +171,17 @@ pub(super) fn queue(names: &[&str]) -> Result<HashMap<String, Standing>, String>
 
 /// How jobs ended, from the accounting database; nothing where there is none.
 pub(super) fn accounts(names: &[&str]) -> HashMap<String, Standing> {
-    let mut sacct = Command::new("sacct");
+    let mut sacct = command("sacct");
+    sacct.args(environment::clusters().map(|clusters| format!("--clusters={clusters}")));
     sacct.args(["--noheader", "--parsable2", "--allocations", "--format=JobName,State", "--starttime=now-7days"]);
     let mut known = standings(&answer(sacct.arg(format!("--name={}", names.join(",")))).unwrap_or_default());
     // The accounts lag behind the queue, and a job that has left the queue is not active.
-    known.retain(|_, standing| *standing != Standing::Active);
+    known.retain(|_, standing| !standing.is_open());
     known
 }
 
 pub(super) fn cancel(name: &str) -> Result<(), String> {
-    answer(Command::new("scancel").args([user(), format!("--name={name}")])).map(drop)
+    answer(command("scancel").args([user(), format!("--name={name}")])).map(drop)
 }
 
 fn user() -> String {
@@ -138,7 +193,7 @@ fn standings(table: &str) -> HashMap<String, Standing> {
     let mut all = HashMap::new();
     for (name, state) in table.lines().filter_map(|line| line.trim().split_once('|')) {
         let standing = Standing::of(state);
-        if standing == Standing::Active || all.get(name).is_none_or(|known| *known == Standing::Finished) {
+        if standing.is_open() || all.get(name).is_none_or(|known| *known == Standing::Finished) {
             all.insert(name.to_owned(), standing);
         }
     }

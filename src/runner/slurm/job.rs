@@ -14,6 +14,8 @@ use crate::runner::{Ending, Event, Job, Program, Report, log};
 
 /// NFS may hide a new file for a minute, by default.
 const FILE_DELAY: Duration = Duration::from_secs(90);
+/// How long a result waits for Slurm to say how its job ended. A site's epilog can hide that for a while.
+const VERDICT_DELAY: Duration = Duration::from_secs(30);
 
 pub(super) struct Tracked {
     pub job: Job,
@@ -27,6 +29,12 @@ pub(super) struct Tracked {
     pub cancel: bool,
     /// Since when something has been due that the file system does not show.
     waiting_since: Option<Instant>,
+    /// When the script's exit file was first seen.
+    exited: Option<Instant>,
+    /// `standing` is final, or newer than that.
+    is_heard: bool,
+    /// The controller has been asked in vain since then.
+    is_silent: bool,
     program: Arc<Program>,
     collector: Collector,
     read: [u64; 2],
@@ -37,43 +45,94 @@ impl Tracked {
         let collector = Collector::new(program.clone(), ticket.files.clone(), ticket.before.clone());
         let submitted = job.folder.join(ACCEPTED).exists();
         let standing = Some(Standing::Active);
-        let (may_submit, cancel, waiting_since, read) = (fresh, false, None, [0; 2]);
-        Tracked { job, ticket, submitted, may_submit, standing, cancel, waiting_since, program, collector, read }
+        Tracked {
+            job,
+            ticket,
+            submitted,
+            may_submit: fresh,
+            standing,
+            cancel: false,
+            waiting_since: None,
+            exited: None,
+            is_heard: false,
+            is_silent: false,
+            program,
+            collector,
+            read: [0; 2],
+        }
     }
 
     /// Takes in what the queue or the accounts say.
     pub fn hear(&mut self, standing: Option<Standing>) {
         self.submitted |= standing.is_some() || self.job.folder.join(CLAIM).exists();
-        self.may_submit = !self.submitted;
+        (self.may_submit, self.is_heard, self.is_silent) = (!self.submitted, true, false);
         if self.submitted {
             self.standing = standing.or_else(|| Standing::from_log(&log::last_lines(&self.job.folder.join(LOG), 20)));
         }
     }
 
-    /// Whether the program has failed and only Slurm can say why.
+    /// Takes in that the controller does not answer.
+    pub fn hear_nothing(&mut self) {
+        self.is_silent = true;
+    }
+
+    pub fn obstacle(&self) -> Option<&str> {
+        self.standing.as_ref()?.obstacle()
+    }
+
+    /// Whether the program has just ended, and only Slurm can say if that was of its own accord.
     pub fn awaits_slurm(&self) -> bool {
-        self.standing == Some(Standing::Active) && Exit::read(&self.job.folder, &self.ticket).is_some()
+        self.exited.is_some_and(|exited| exited.elapsed() < VERDICT_DELAY) && !self.is_silent
     }
 
     /// How the trial ended and how long it ran, once that is known.
     pub fn outcome(&mut self) -> Option<(Ending, Option<f64>)> {
-        let exit = Exit::read(&self.job.folder, &self.ticket);
-        let seconds = exit.as_ref().map(|exit| exit.seconds);
-        match (exit, self.standing.clone()) {
-            (Some(exit), standing)
-                if exit.ending == Ending::Exit(0) || matches!(standing, None | Some(Standing::Finished)) =>
-            {
-                (self.shows(&exit.sizes) || self.has_waited()).then_some((exit.ending, seconds))
+        let Some(exit) = Exit::read(&self.job.folder, &self.ticket) else {
+            // A requeued job removes the file when it starts again.
+            self.exited = None;
+            let reason = match self.standing.clone() {
+                Some(Standing::Active | Standing::Pending(_)) => return None,
+                Some(Standing::Ended(ending)) => return Some((ending, None)),
+                Some(Standing::Finished) => "the Slurm job left no exit status; do the nodes share the study's folder?",
+                None => "the Slurm job vanished",
+            };
+            return self.has_waited().then(|| (Ending::Lost(reason.into()), None));
+        };
+        if self.exited.is_none() {
+            (self.exited, self.is_silent) = (Some(Instant::now()), false);
+            self.is_heard = self.standing.as_ref().is_none_or(|standing| !standing.is_open()) && self.is_heard;
+        }
+        if !self.shows(&exit.sizes) && !self.has_waited() {
+            return None;
+        }
+        self.verdict(&exit).map(|ending| (ending, Some(exit.seconds)))
+    }
+
+    /// A program that is told to end may save its state and exit with status 0. That is no result.
+    fn verdict(&self, exit: &Exit) -> Option<Ending> {
+        let lines = [LOG, STREAMS[1]].map(|name| log::last_lines(&self.job.folder.join(name), 50));
+        let is_step_end = |line: &String| line.contains("*** STEP ") && line.contains(" CANCELLED AT ");
+        let was_told = exit.was_told || lines[1].iter().any(is_step_end);
+        let is_result = exit.ending == Ending::Exit(0) && !was_told;
+        let is_impatient = self.cancel || self.is_silent || self.is_heard && !self.awaits_slurm();
+        let must_wait = !(is_result && is_impatient);
+        match self.standing.as_ref().filter(|_| self.is_heard) {
+            // The script outlived the program, so the node failed only afterwards.
+            Some(Standing::Ended(Ending::Lost(why))) if is_result && why.contains("node") => Some(exit.ending.clone()),
+            Some(Standing::Ended(ending)) => Some(ending.clone()),
+            // It has been requeued, and will run again.
+            Some(Standing::Pending(reason)) if !reason.is_empty() || was_told => None,
+            Some(Standing::Active | Standing::Pending(_)) if must_wait => None,
+            None if !self.is_heard && must_wait => None,
+            _ if exit.was_told || was_told && exit.ending == Ending::Exit(0) => {
+                Some(match Standing::from_log(&lines.concat()) {
+                    Some(Standing::Ended(ending)) if lines.concat().iter().any(|line| line.contains(" DUE TO ")) => {
+                        ending
+                    }
+                    _ => Ending::Lost("Slurm told the job to end, as it does on preemption".into()),
+                })
             }
-            (_, Some(Standing::Active)) => None,
-            (_, Some(Standing::Ended(ending))) => Some((ending, seconds)),
-            (_, standing) => {
-                let reason = match standing {
-                    Some(_) => "the Slurm job left no exit status; do the nodes share the study's folder?",
-                    None => "the Slurm job vanished",
-                };
-                self.has_waited().then(|| (Ending::Lost(reason.into()), None))
-            }
+            _ => Some(exit.ending.clone()),
         }
     }
 
@@ -107,8 +166,8 @@ impl Tracked {
             let mut new = file.take(length - self.read[stream]);
             while let Ok(count @ 1..) = new.read(&mut buffer) {
                 self.read[stream] += count as u64;
-                for outputs in self.collector.feed(stream, &buffer[..count]) {
-                    let _ = events.send(Event::Progress { id: self.job.id, outputs });
+                for found in self.collector.feed(stream, &buffer[..count]) {
+                    let _ = events.send(Event::Progress { id: self.job.id, found });
                 }
             }
         }

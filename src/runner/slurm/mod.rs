@@ -1,9 +1,11 @@
 //! Runs trials as Slurm jobs. One thread watches them all: their files often, the queue seldom.
 
 mod commands;
+mod environment;
 mod job;
 mod script;
 
+use std::collections::HashSet;
 use std::io;
 use std::path::Path;
 use std::sync::Arc;
@@ -58,6 +60,8 @@ struct Watcher {
     submissions: Backoff,
     /// The last complaint passed on, so that each is shown once.
     complaint: Option<String>,
+    /// The reasons for pending that have been shown.
+    obstacles: HashSet<String>,
 }
 
 /// Cancels the job that a trial's folder names, if it names one.
@@ -69,13 +73,25 @@ pub(super) fn watch(program: Arc<Program>, events: SyncSender<Event>) -> io::Res
     let (sender, orders) = mpsc::channel();
     // The controller serves a whole cluster, so it is asked far less often than the file system.
     let (files, queue, submissions) = (Backoff::new(0.05, 2.0), Backoff::new(1.0, 30.0), Backoff::new(1.0, 60.0));
-    let watcher = Watcher { program, events, jobs: Vec::new(), files, queue, submissions, complaint: None };
+    let watcher = Watcher {
+        program,
+        events,
+        jobs: Vec::new(),
+        files,
+        queue,
+        submissions,
+        complaint: None,
+        obstacles: HashSet::new(),
+    };
     std::thread::Builder::new().spawn(move || watcher.run(&orders))?;
     Ok(sender)
 }
 
 impl Watcher {
     fn run(mut self, orders: &Receiver<Order>) {
+        environment::notices(self.program.slurm.as_deref().unwrap_or_default())
+            .into_iter()
+            .for_each(|notice| self.complain(notice));
         loop {
             match orders.recv_timeout(self.files.wait) {
                 Ok(order) => std::iter::once(order).chain(orders.try_iter()).for_each(|order| self.obey(order)),
@@ -87,6 +103,7 @@ impl Watcher {
             self.look_at_files();
             if !self.jobs.is_empty() && self.queue.is_due() {
                 self.ask_slurm();
+                self.look_at_files();
             }
         }
     }
@@ -164,12 +181,22 @@ impl Watcher {
                     known.extend(commands::accounts(&gone));
                 }
                 self.jobs.iter_mut().for_each(|tracked| tracked.hear(known.remove(&tracked.ticket.name)));
-                if self.jobs.iter().any(Tracked::awaits_slurm) {
-                    self.queue.hurry();
+                let stuck =
+                    self.jobs.iter().filter_map(|tracked| Some((tracked.job.id, tracked.obstacle()?.to_owned())));
+                for (id, reason) in
+                    stuck.filter(|(_, reason)| self.obstacles.insert(reason.clone())).collect::<Vec<_>>()
+                {
+                    self.complain(format!(
+                        "the job of trial {id} will not start as things are, for Slurm's reason {reason}; \
+                         check [slurm] options against `sinfo`, or ask the cluster's staff"
+                    ));
                 }
             }
             // Silence says nothing about the jobs, and their files still bring results.
-            Err(why) => self.complain(format!("{why}; bopt keeps waiting for its jobs")),
+            Err(why) => {
+                self.jobs.iter_mut().for_each(Tracked::hear_nothing);
+                self.complain(format!("{why}; bopt keeps waiting for its jobs"));
+            }
         }
         self.queue.used();
     }
@@ -179,6 +206,9 @@ impl Watcher {
             if let Some((ending, seconds)) = tracked.outcome() {
                 tracked.finish(ending, seconds, &self.events);
                 continue;
+            }
+            if tracked.awaits_slurm() {
+                self.queue.hurry();
             }
             if !self.program.progress.is_empty() {
                 tracked.follow(&self.events);

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use crate::runner::call::{Call, Job};
 use crate::runner::collect::{STREAMS, Stamp};
 use crate::runner::{Ending, GRACE, Program};
-use crate::text::{shell_path, shell_words};
+use crate::text::shell_path;
 
 pub(super) const SCRIPT: &str = "slurm.sh";
 pub(super) const LOG: &str = "slurm.log";
@@ -17,7 +17,8 @@ pub(super) const LOG: &str = "slurm.log";
 pub(super) const CLAIM: &str = "slurm.id";
 /// Exists once sbatch has accepted the job.
 pub(super) const ACCEPTED: &str = "slurm.accepted";
-/// Holds the program's name if the node does not have it.
+const CALL: &str = "slurm.call";
+/// Holds a word for the cause and the program's name, if the node cannot start it.
 const ABSENT: &str = "slurm.absent";
 const TICKET: &str = "slurm.json";
 
@@ -45,60 +46,43 @@ impl Ticket {
         let call = job.call(program);
         let name = format!("bopt-{}-{:08x}", job.id, rand::random::<u32>());
         let ticket = Ticket { name, before: Stamp::before(&call.files), files: call.files.clone() };
-        fs::write(job.folder.join(SCRIPT), script(job, program, &call, &ticket))?;
+        fs::write(job.folder.join(CALL), call_file(job, program, &call))?;
+        fs::write(job.folder.join(SCRIPT), script(job, &ticket))?;
         let mut file = File::create(job.folder.join(TICKET))?;
         file.write_all(&serde_json::to_vec(&ticket)?)?;
         file.sync_all().map(|()| ticket)
     }
 }
 
-fn script(job: &Job, program: &Program, call: &Call, ticket: &Ticket) -> String {
-    let [claim, exit, own, absent, stdout, stderr] =
-        [CLAIM, &ticket.exit_file(), TICKET, ABSENT, STREAMS[0], STREAMS[1]]
-            .map(|name| shell_path(&job.folder.join(name)));
-    let variables: String = (job.variables(program, call).into_iter())
-        .map(|(name, value)| {
-            value.map_or(format!("unset {name}\n"), |value| format!("export {name}={}\n", shell_words(&[value])))
-        })
-        .collect();
-    let limit = job.timeout.map_or(String::new(), |limit| format!("timeout -k {} {limit} ", GRACE.as_secs()));
-    let files: Vec<_> = call.files.iter().map(|file| file.as_deref().map_or("/dev/null".into(), shell_path)).collect();
-    format!(
-        r#"#!/bin/sh
-# The folder may since have gone to another attempt, or to another study.
-grep -qF {name} {own} || exit 0
-# Of two jobs for one trial only the first runs. A requeued job keeps its id, and so its claim.
-(set -C; echo "$SLURM_JOB_ID" > {claim}) 2> /dev/null || [ "$(cat {claim})" = "$SLURM_JOB_ID" ] || exit 0
-rm -f {exit}
-# What a program does after Slurm has told it to end is not a result.
-trap 'exit 143' TERM
-bopt_began=$(date +%s.%N)
-(
-cd {workdir} || exit
-{variables}command -v {first} > /dev/null || printf %s {first} > {absent}
-exec {limit}{argv}
-) < {stdin} > {stdout} 2> {stderr}
-bopt_status=$?
-{{
-    echo "$bopt_status {seconds} $bopt_began $(date +%s.%N)"
-    for file in {stdout} {stderr} {files}; do wc -c 2> /dev/null < "$file" || echo 0; done
-}} > {exit}.new && mv {exit}.new {exit}
-exit "$bopt_status"
-"#,
-        name = ticket.name,
-        first = shell_words(&call.argv[..call.argv.len().min(1)]),
-        workdir = shell_path(&call.workdir),
-        argv = shell_words(&call.argv),
-        stdin = call.stdin.as_deref().map_or("/dev/null".into(), shell_path),
-        seconds = job.timeout.unwrap_or(f64::INFINITY),
-        files = files.join(" "),
-    )
+/// The same for every trial but for its first lines. No value is in it: sbatch reads a script's text for options.
+fn script(job: &Job, ticket: &Ticket) -> String {
+    let (folder, name, limit) = (shell_path(&job.folder), &ticket.name, job.timeout.unwrap_or(f64::INFINITY));
+    let settings = format!("bopt_folder={folder}\nbopt_name={name} bopt_limit={limit} bopt_grace={}", GRACE.as_secs());
+    format!("#!/bin/sh\n{settings}\n{}", include_str!("job.sh"))
+}
+
+/// The call as the script reads it: a kind and a word on each line.
+fn call_file(job: &Job, program: &Program, call: &Call) -> String {
+    let path = |path: &Path| path.to_string_lossy().into_owned();
+    let mut lines = vec![("in", path(&call.workdir))];
+    lines.extend(job.variables(program, call).into_iter().map(|(name, value)| match value {
+        Some(value) => ("set", format!("{name}={value}")),
+        None => ("unset", name),
+    }));
+    lines.extend(call.stdin.iter().map(|file| ("stdin", path(file))));
+    lines.extend(call.argv.iter().map(|word| ("word", word.clone())));
+    lines.extend(STREAMS.map(|name| ("result", name.into())));
+    lines.extend(call.files.iter().map(|file| ("result", file.as_deref().map_or("/dev/null".into(), path))));
+    let escaped = |word: String| word.replace('\\', r"\\").replace('\n', r"\n").replace('\r', r"\r");
+    lines.into_iter().map(|(kind, word)| format!("{kind} {}\n", escaped(word))).collect()
 }
 
 /// What the script wrote when the program ended.
 pub(super) struct Exit {
     pub ending: Ending,
     pub seconds: f64,
+    /// The script got TERM before the program ended.
+    pub was_told: bool,
     /// Of stdout, stderr and each result file, as the node saw them.
     pub sizes: Vec<u64>,
 }
@@ -108,17 +92,27 @@ impl Exit {
         // Listing a folder makes a network file system forget that a file was missing.
         let _ = fs::read_dir(folder).map(|mut entries| entries.next());
         let text = fs::read_to_string(folder.join(ticket.exit_file())).ok()?;
+        let (text, was_told) = text.strip_suffix("told\n").map_or((&text[..], false), |text| (text, true));
         let numbers: Vec<f64> = text.split_whitespace().map(str::parse).collect::<Result<_, _>>().ok()?;
         let [status, limit, began, ended, ref sizes @ ..] = numbers[..] else { return None };
         let seconds = (ended - began).max(0.0);
         let ending = match (status as i32, fs::read_to_string(folder.join(ABSENT))) {
             // How `timeout` reports a TERM and a KILL.
             (124 | 137, _) if seconds >= limit => Ending::Timeout,
-            (126 | 127, Ok(name)) => Ending::CannotStart(format!(
-                "cannot start `{name}`: the node has no such program; load its module, or give its path"
-            )),
+            (126 | 127, Ok(fault)) => Ending::CannotStart(cannot_start(&fault)),
             (status, _) => Ending::Exit(status),
         };
-        Some(Exit { ending, seconds, sizes: sizes.iter().map(|&size| size as u64).collect() })
+        Some(Exit { ending, seconds, was_told, sizes: sizes.iter().map(|&size| size as u64).collect() })
     }
+}
+
+fn cannot_start(fault: &str) -> String {
+    let (word, name) = fault.split_once(' ').unwrap_or(("absent", fault));
+    let cause = match word {
+        "unexecutable" => "it is not executable on the node; use `chmod +x`",
+        "crlf" => "the script has Windows line ends (CRLF); save it with plain ones",
+        "interpreter" => "its #! line names a program that the node does not have",
+        _ => "the node has no such program; load its module, or give its path",
+    };
+    format!("cannot start `{name}`: {cause}")
 }

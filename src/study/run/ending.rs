@@ -3,10 +3,10 @@
 use std::time::{Duration, Instant};
 
 use super::{Active, Run, Update};
-use crate::history::Entry;
-use crate::runner::{Ending, Report};
+use crate::history::{Entry, trial_folder};
+use crate::runner::{Ending, Findings, Report};
 use crate::study::{Error, missing_output_hint, verdict};
-use crate::trial::{Outputs, State, Trial};
+use crate::trial::{State, Trial};
 
 /// `EX_TEMPFAIL` of sysexits.h: the program asks to be tried again.
 const TRY_AGAIN: i32 = 75;
@@ -14,20 +14,20 @@ const TRY_AGAIN: i32 = 75;
 const LONGEST_WAIT: usize = 6;
 
 impl Run<'_> {
-    pub(super) fn progressed(&mut self, id: u64, outputs: Outputs) {
+    pub(super) fn progressed(&mut self, id: u64, mut found: Findings) {
         let (Some(pruner), Some(Active { trial, .. })) = (&mut self.pruner, self.active.get_mut(&id)) else { return };
-        if pruner.prunes(trial, &outputs) {
+        if pruner.prunes(trial, &self.gauge.outputs(&mut found)) {
             self.runner.stop(id, libc::SIGTERM);
         }
     }
 
-    pub(super) fn ended(&mut self, id: u64, report: Report) -> Result<(), Error> {
+    pub(super) fn ended(&mut self, id: u64, mut report: Report) -> Result<(), Error> {
         let Some(mut active) = self.active.remove(&id) else { return Ok(()) };
         let trial = &mut active.trial;
         // Locally a verdict stands even if the program outran it, so that a study repeats exactly.
         let job_finished = self.runner.program().slurm.is_some() && report.ending == Ending::Exit(0);
         match &report.ending {
-            _ if trial.state == State::Pruned && !job_finished => verdict::add_seconds(trial, &report),
+            _ if trial.state == State::Pruned && !job_finished => verdict::add_seconds(trial, &report, &mut self.gauge),
             Ending::CannotStart(why) => {
                 return self.set_back(active.trial, State::Queued).and(Err(Error::Input(why.clone())));
             }
@@ -39,7 +39,7 @@ impl Run<'_> {
             Ending::Exit(TRY_AGAIN) | Ending::Lost(_) if active.retries < self.study.config.schedule.retries => {
                 return self.retry(active, &report.ending);
             }
-            _ => verdict::settle(trial, &report, &self.study.config.goal, active.timeout),
+            _ => verdict::settle(trial, &mut report, &mut self.gauge, &self.study.config.goal, active.timeout),
         }
         self.store_result(&active.trial)
     }
@@ -66,7 +66,10 @@ impl Run<'_> {
     }
 
     fn store_result(&mut self, trial: &Trial) -> Result<(), Error> {
-        self.study.record(Entry::new(vec![trial.clone()], None, Some(self.seconds())), true)?;
+        let mut entry = Entry::new(vec![trial.clone()], None, Some(self.seconds()));
+        entry.units = self.gauge.new_units();
+        self.study.record(entry, true)?;
+        std::mem::take(&mut self.gauge.notes).into_iter().for_each(|note| self.tell(note));
         let is_better = self.tally.add(self.study, trial);
         self.tally.weigh_target(self.study);
         self.timeouts.add(trial);
@@ -75,7 +78,9 @@ impl Run<'_> {
         self.outcome.ended += 1;
         (self.observe)(self.study, Update::Ended { trial, is_better });
         if self.outcome.ended == 1 && self.tally.done == 0 {
-            missing_output_hint(trial, &self.study.config.goal).into_iter().for_each(|hint| self.tell(hint));
+            missing_output_hint(trial, &self.study.config.goal, &trial_folder(&self.folder, trial.id))
+                .into_iter()
+                .for_each(|hint| self.tell(hint));
         }
         if let Some(step) = self.study.config.prune.as_ref().map(|prune| &prune.step)
             && (self.tally.done, trial.state, trial.progress.len()) == (1, State::Done, 0)

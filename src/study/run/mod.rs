@@ -9,7 +9,7 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use super::prune::Pruner;
-use super::{Error, Study, Tally, key_of};
+use super::{Error, Gauge, Study, Tally, key_of};
 use crate::runner::{Ending, Event, Program, Report, Runner};
 use crate::strategy::Finish;
 use crate::trial::Trial;
@@ -54,6 +54,7 @@ struct Run<'a> {
     runner: Runner,
     folder: PathBuf,
     tally: Tally,
+    gauge: Gauge,
     pruner: Option<Pruner>,
     timeouts: Timeouts,
     /// The ids of trials to start before any new point is chosen.
@@ -76,6 +77,7 @@ impl Study {
         let stopped_before = self.document.stopped.take();
         self.checkpoint()?;
         let mut run = Run {
+            gauge: Gauge::new(runner.program(), &self.document.units),
             runner,
             folder: self.document.origin.study.clone(),
             tally: Tally::of(self),
@@ -128,7 +130,7 @@ impl Run<'_> {
 
     fn handle(&mut self, event: Event) {
         match event {
-            Event::Progress { id, outputs } => self.progressed(id, outputs),
+            Event::Progress { id, found } => self.progressed(id, found),
             Event::Ended { id, report } => self.ended(id, report).unwrap_or_else(|error| self.abort(error)),
             Event::Notice(notice) => self.tell(notice),
             Event::Signal(signal) => self.interrupt(signal),

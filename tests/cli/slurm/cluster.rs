@@ -23,9 +23,12 @@ impl Cluster {
             &format!("AuthInfo=socket={home}/socket StateSaveLocation={home}/saved SlurmdSpoolDir={home}/spool"),
             &format!("SlurmctldPidFile={home}/controller.pid SlurmdPidFile={home}/node.pid"),
             "ProctrackType=proctrack/linuxproc TaskPlugin=task/none MpiDefault=none SlurmdParameters=config_overrides",
+            "PreemptType=preempt/partition_prio PreemptMode=CANCEL",
             "SelectType=select/cons_tres SelectTypeParameters=CR_CPU SchedulerParameters=batch_sched_delay=0,sched_min_interval=50000",
         ];
-        let layout = "NodeName=localhost NodeAddr=127.0.0.1 CPUs=8\nPartitionName=all Nodes=localhost Default=YES";
+        let layout = "NodeName=localhost NodeAddr=127.0.0.1 CPUs=8\nPartitionName=all Nodes=localhost Default=YES\n\
+                      PartitionName=short Nodes=localhost MaxTime=1\n\
+                      PartitionName=low Nodes=localhost PreemptMode=CANCEL GraceTime=20 PriorityTier=0";
         lab.write("cluster/slurm.conf", format!("{}\n{layout}\n", settings.join(" ").replace(' ', "\n")));
         lab.env.push(("SLURM_CONF".into(), format!("{home}/slurm.conf")));
         lab.shell("cd cluster && mkdir saved spool && umask 077 && head -c 256 /dev/urandom > key").succeeds();

@@ -91,3 +91,46 @@ fn the_manuals_page_on_clusters_works_without_root_too() {
     assert_eq!(lab.read("names").lines().count(), 7);
     assert_eq!(lab.bopt("status sim.toml --json").json()["states"]["done"], 8);
 }
+
+#[test]
+fn a_result_counts_only_if_the_job_ended_of_its_own_accord() {
+    let step_ended = "echo 'slurmstepd: error: *** STEP 1.0 ON n1 CANCELLED AT noon ***' >&2";
+    for (last_words, state) in [("", "PREEMPTED"), (step_ended, "COMPLETED"), ("kill $(cat shell)", "FAILED")] {
+        let sbatch = "SLURM_JOB_ID=$n sh -c 'echo $$ > shell; exec sh $0' $script; true";
+        let lab =
+            imitation(sbatch, &format!("test $n = 1 && echo \"$name|{state}\" || echo \"$name|COMPLETED\""), "exit 1");
+        lab.script("sim", &format!("mkdir once || {{ echo 1; exit; }}; echo 9; {last_words}"));
+        assert_eq!(lab.run("--evaluations 1 --json").says("trying again").json()["value"], 1.0, "{state}");
+    }
+}
+
+#[test]
+fn slurms_commands_see_no_variable_that_would_mislead_them() {
+    let seen = "env | grep -E '^S(LURM|BATCH|QUEUE)_' | sort | xargs >";
+    let mut lab = imitation(&format!("{seen} by_sbatch; {RUN_JOB}"), &format!("{seen} by_squeue"), "exit 1");
+    let set = "SLURM_JOB_ID=7 SLURM_CPU_BIND=mask SLURM_CONF=/c SBATCH_WAIT=1 SBATCH_CLUSTERS=far SQUEUE_STATES=PD";
+    lab.env.extend(
+        set.split(' ').filter_map(|pair| pair.split_once('=')).map(|(name, value)| (name.into(), value.into())),
+    );
+    lab.run("--evaluations 1").succeeds().says("ignoring SBATCH_WAIT");
+    assert_eq!(lab.read("by_sbatch"), "SBATCH_CLUSTERS=far SLURM_CLUSTERS=far SLURM_CONF=/c SQUEUE_STATES=PD\n");
+    assert_eq!(lab.read("by_squeue"), "SBATCH_CLUSTERS=far SLURM_CLUSTERS=far SLURM_CONF=/c\n");
+}
+
+#[test]
+fn a_complaint_that_passes_is_waited_out() {
+    for complaint in ["RPC rate limit exceeded", "Protocol authentication error", "System submissions disabled"] {
+        let lab = imitation(&format!("test $n = 1 && {{ echo '{complaint}' >&2; exit 1; }}; {RUN_JOB}"), "", "exit 1");
+        lab.run("--evaluations 1").succeeds().says("keeps trying");
+    }
+}
+
+#[test]
+fn a_program_that_a_node_cannot_start_spends_nothing() {
+    for (contents, mode, cause) in [("#!/bin/sh\n", "644", "chmod +x"), ("#!/bin/sh\r\n", "755", "CRLF")] {
+        let lab = imitation(&format!("{RUN_JOB}; true"), "echo \"$name|FAILED\"", "exit 1");
+        lab.executable("odd", contents);
+        lab.shell(&format!("chmod {mode} odd; bopt run s.toml -- $PWD/odd")).exits(2).says(cause);
+        assert_eq!(lab.column("/state"), ["queued"]);
+    }
+}

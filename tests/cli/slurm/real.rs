@@ -129,3 +129,37 @@ fn the_manuals_page_on_clusters_works() {
         (7, &8.into())
     );
 }
+
+#[test]
+#[ignore = "needs root and Slurm"]
+fn a_preempted_step_that_exits_well_gives_no_result() {
+    let sim = "mkdir once || { echo 1; exit; }; trap 'echo 9; exit 0' TERM; echo > started; sleep 300 & wait";
+    let cluster = cluster(ONE_REAL, sim);
+    let lab = &cluster.lab;
+    let mut live = lab.start("bopt run s.toml --evaluations 1 --set slurm.options=--partition=low -- srun ./sim");
+    lab.await_lines("started", 1);
+    lab.shell("sbatch --cpus-per-task=8 --output=/dev/null --wrap true").succeeds();
+    assert_eq!((live.wait(), lab.numbers("/outputs/value")), (Some(0), vec![1.0]), "{}", lab.read("live.log"));
+}
+
+#[test]
+#[ignore = "needs root and Slurm"]
+fn bopt_works_from_inside_a_job_and_any_text_reaches_the_program() {
+    let config = format!(
+        "{ONE_REAL}text = \"a\\r\\n#PBS -q none\\n\\\\n\"\n[command]\ntimeout = 100\nenv = {{ PATH = '/none' }}"
+    );
+    let cluster = cluster(&config, "printf %s \"$BOPT_PARAM_TEXT\" > got; /usr/bin/srun /bin/echo 1");
+    let lab = &cluster.lab;
+    let inner = "SBATCH_WAIT=1 bopt run s.toml --evaluations 1 --set slurm.options=--mem-per-cpu=1 -- ./sim";
+    let outer = lab.shell(&format!("sbatch --wait --ntasks=2 --mem=0 --output=said --wrap '{inner}'"));
+    assert_eq!(outer.code, 0, "{}", lab.read("said"));
+    assert_eq!(lab.read("got"), "a\r\n#PBS -q none\n\\n");
+}
+
+#[test]
+#[ignore = "needs root and Slurm"]
+fn a_job_that_can_never_start_is_named_with_slurms_reason() {
+    let cluster = cluster(ONE_REAL, "echo 1");
+    let _live = cluster.lab.start("bopt run s.toml --set 'slurm.options=[\"-pshort\", \"--time=60\"]' -- ./sim");
+    wait_until("bopt shows the reason", || cluster.lab.read("live.log").contains("PartitionTimeLimit"));
+}

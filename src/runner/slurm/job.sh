@@ -1,0 +1,81 @@
+# The lines above name the trial's folder and this attempt. All else comes from files in that folder, as data.
+cd "$bopt_folder" || exit
+# The folder may since have gone to another attempt, or to another study.
+grep -qF "$bopt_name" slurm.json || exit 0
+# Of two jobs for one trial only the first runs. A requeued job keeps its id, and so its claim.
+(set -C; echo "$SLURM_JOB_ID" > slurm.id) 2> /dev/null || [ "$(cat slurm.id)" = "$SLURM_JOB_ID" ] || exit 0
+bopt_exit=slurm.$bopt_name.exit
+rm -f "$bopt_exit" slurm.absent
+
+# What a program does after Slurm has told it to end is not a result.
+bopt_told=0
+trap 'bopt_told=1' TERM
+# A warning from --signal=B:... is no reason to lose one.
+trap : HUP INT QUIT USR1 USR2 ALRM URG XCPU
+
+# Found before the config's own PATH applies.
+bopt_timeout=$(command -v timeout)
+
+# Each line of a call is a kind and a word, in which \n, \r and \\ stand for those characters.
+bopt_decode() {
+    bopt_kind=${1%% *} bopt_word=${1#* }
+    case $bopt_word in *\\*) bopt_word=$(printf '%b.' "$bopt_word"); bopt_word=${bopt_word%.} ;; esac
+}
+
+# Says why a program cannot be started, if it cannot.
+bopt_fault() {
+    bopt_path=$(command -v -- "$1") || { echo absent; return; }
+    case $bopt_path in */*) ;; *) return ;; esac
+    [ -x "$bopt_path" ] && [ -f "$bopt_path" ] || { echo unexecutable; return; }
+    IFS= read -r bopt_line < "$bopt_path"
+    case $bopt_line in
+        '#!'*"$(printf '\r')") echo crlf ;;
+        '#!'*) set -f; set -- ${bopt_line#??}; [ -x "$1" ] || echo interpreter ;;
+    esac
+}
+
+# Replaces the shell with the call in a file.
+bopt_become() {
+    bopt_file=$bopt_folder/$1 bopt_input=/dev/null
+    # `timeout` will lead a group under this process's id.
+    /bin/sh -c 'echo $PPID' > "$bopt_file.pid"
+    set --
+    while IFS= read -r bopt_line; do
+        bopt_decode "$bopt_line"
+        case $bopt_kind in
+            in) cd "$bopt_word" || exit ;;
+            set) export "$bopt_word" ;;
+            unset) unset "$bopt_word" ;;
+            stdin) bopt_input=$bopt_word ;;
+            word) set -- "$@" "$bopt_word" ;;
+        esac
+    done < "$bopt_file"
+    bopt_cause=$(bopt_fault "$1" 2> /dev/null)
+    [ -z "$bopt_cause" ] || { printf '%s %s' "$bopt_cause" "$1" > "$bopt_folder/slurm.absent"; exit 127; }
+    [ "$bopt_limit" = inf ] || set -- "$bopt_timeout" -k "$bopt_grace" "$bopt_limit" "$@"
+    exec "$@" < "$bopt_input"
+}
+
+# `timeout` returns as soon as a wrapper script has died, but the grace belongs to the whole group.
+bopt_outwait() {
+    read -r bopt_group < "$1.pid"
+    bopt_left=$((bopt_grace * 10))
+    while [ $((bopt_left -= 1)) -gt 0 ] && kill -s 0 -- "-$bopt_group"; do sleep 0.1; done
+    kill -s KILL -- "-$bopt_group"
+} 2> /dev/null
+
+bopt_began=$(date +%s.%N)
+(bopt_become slurm.call) > stdout 2> stderr
+bopt_status=$?
+bopt_ended=$(date +%s.%N)
+[ "$bopt_status" != 124 ] || [ "$bopt_limit" = inf ] || bopt_outwait slurm.call
+{
+    echo "$bopt_status $bopt_limit $bopt_began $bopt_ended"
+    while IFS= read -r bopt_line; do
+        bopt_decode "$bopt_line"
+        [ "$bopt_kind" != result ] || wc -c 2> /dev/null < "$bopt_word" || echo 0
+    done < slurm.call
+    [ "$bopt_told" = 0 ] || echo told
+} > "$bopt_exit.new" && mv "$bopt_exit.new" "$bopt_exit"
+[ "$bopt_told" = 0 ] || exit 143
+exit "$bopt_status"
