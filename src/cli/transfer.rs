@@ -114,9 +114,16 @@ pub(super) fn export(args: ExportArgs) -> Result<ExitCode> {
     let front = (study.config.goal.objectives.len() > 1).then(|| study.recommend().front);
     let mut written = Vec::new();
     if args.json || args.format == "json" {
-        export::json(&mut written, study.trials(), front.as_deref())?;
+        export::json(&mut written, study.trials(), &study.document.units, front.as_deref())?;
     } else {
-        export::csv(&mut written, study.trials(), &study.config.space, &study.config.goal, front.as_deref())?;
+        export::csv(
+            &mut written,
+            study.trials(),
+            &study.config.space,
+            &study.config.goal,
+            &study.document.units,
+            front.as_deref(),
+        )?;
     }
     print_exact(String::from_utf8_lossy(&written).trim_end_matches('\n'))?;
     Ok(ExitCode::SUCCESS)

@@ -7,7 +7,11 @@ use indexmap::IndexSet;
 use crate::expr::Value;
 use crate::space::Space;
 use crate::text::as_cell;
-use crate::trial::{Goal, State, Trial};
+use crate::text::units::is_unit;
+use crate::trial::{Goal, State, Trial, Units};
+
+/// Before an output's name, it heads the column of that output's unit.
+pub(super) const UNIT_PREFIX: &str = "bopt.unit.";
 
 /// `front` holds the indices of the Pareto front, where there are several objectives.
 pub(crate) fn csv(
@@ -15,8 +19,10 @@ pub(crate) fn csv(
     trials: &[Trial],
     space: &Space,
     goal: &Goal,
+    units: &Units,
     front: Option<&[usize]>,
 ) -> io::Result<()> {
+    let units: Vec<_> = units.iter().filter(|(_, unit)| is_unit(unit)).collect();
     let declared = space.passed().map(|(name, _)| name);
     let parameters: IndexSet<&String> =
         declared.chain(trials.iter().flat_map(|trial| trial.parameters.keys())).collect();
@@ -38,6 +44,7 @@ pub(crate) fn csv(
     header.extend(computed.iter().map(|(index, _)| format!("bopt.objective{}", index + 1)));
     header.extend(front.map(|_| own("front")));
     header.extend([own("source"), own("reason")]);
+    header.extend(units.iter().map(|(name, _)| format!("{UNIT_PREFIX}{name}")));
 
     let mut writer = csv::Writer::from_writer(out);
     writer.write_record(&header)?;
@@ -55,16 +62,20 @@ pub(crate) fn csv(
         );
         row.extend(front.map(|front| front.contains(&index).to_string()));
         row.extend([as_cell(&trial.source), as_cell(trial.reason.as_deref().unwrap_or_default())]);
+        row.extend(units.iter().map(|(_, unit)| as_cell(unit)));
         writer.write_record(&row)?;
     }
     writer.flush()
 }
 
 /// An array with a trial to a line.
-pub(crate) fn json(mut out: impl Write, trials: &[Trial], front: Option<&[usize]>) -> io::Result<()> {
+pub(crate) fn json(mut out: impl Write, trials: &[Trial], units: &Units, front: Option<&[usize]>) -> io::Result<()> {
     out.write_all(b"[")?;
     for (index, trial) in trials.iter().enumerate() {
         let mut object = serde_json::to_value(trial)?;
+        for (name, unit) in units.iter().filter(|(name, unit)| is_unit(unit) && trial.outputs.contains_key(*name)) {
+            object["units"][name] = unit.as_str().into();
+        }
         if let Some(front) = front {
             object["front"] = front.contains(&index).into();
         }

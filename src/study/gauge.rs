@@ -93,7 +93,11 @@ impl Gauge {
             return value;
         }
         // SPICE prints `250m` for 250 mV.
-        let as_prefix = || convert(1.0, &from, "").and_then(|_| convert(value, &format!("{from}{to}"), &to));
+        let as_prefix = || match (convert(1.0, &from, ""), convert(1.0, &to, "")) {
+            (Some(_), None) => convert(value, &format!("{from}{to}"), &to),
+            (None, Some(_)) if !to.is_empty() => convert(value, &from, &format!("{to}{from}")),
+            _ => None,
+        };
         let shown = |value: f64, unit: &str| format!("{} {unit}", rounded(value, 6)).trim_end().to_owned();
         let was = if to.is_empty() { "no unit".into() } else { format!("the unit {to}") };
         match convert(value, &from, &to).or_else(|| as_prefix().filter(|_| !from.is_empty())) {

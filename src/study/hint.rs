@@ -5,8 +5,9 @@ use std::path::Path;
 use regex::Regex;
 
 use super::verdict::lack;
-use crate::expr::Expr;
+use crate::expr::{Expr, Value};
 use crate::runner::{Findings, read_text};
+use crate::text::units::is_unit;
 use crate::text::{folded, list, nearest, printable, toml_key, toml_string};
 use crate::trial::{Goal, Trial, Unscored};
 
@@ -46,9 +47,9 @@ pub(crate) fn missing_output_hint(trial: &Trial, goal: &Goal, folder: &Path) -> 
             Some(format!("`{name}` is neither a parameter nor printed; did you mean `{meant}`?"))
         })
         .or_else(|| logs.iter().find_map(|log| Some(rename(&name, usual(&log.found)?, log, goal))))
-        .or_else(|| logs.iter().find_map(|log| last_number(&name, log)))
+        .or_else(|| logs.iter().filter(|_| name == "value").find_map(|log| last_number(&name, log)))
         .unwrap_or_else(|| {
-            format!("the program printed no number; print one on a line of its own, or as `{name}: 1.5`, or name its result `file` in [outputs]")
+            format!("bopt finds no number for `{name}`; print it as `{name}: 1.5`, or give it a `pattern` or a `file` in [outputs]")
         });
     Some(printable(&hint).into_owned())
 }
@@ -96,9 +97,12 @@ fn rename(name: &str, printed: &str, log: &Log, goal: &Goal) -> String {
 /// A pattern for a line that has the name and then a number, with no `:` or `=` to join them.
 fn labelled_line(name: &str, log: &Log) -> Option<String> {
     let label = regex::escape(name).replace('_', "[ _]");
-    let after = format!(r"(?i)(?:^|[^\w./])(?:{label})(?:[^\w:=\d][^:=\d#(]*?)?\s{NUMBER}");
-    let before = format!(r"(?i)(?:^|\s){NUMBER}\s+(?:\S+\s+)?{label}(?:\s|$)");
-    [after, before].iter().filter(|_| name != "value").find_map(|pattern| tried(name, pattern, log))
+    let after = tried(name, &format!(r"(?i)(?:^|[^\w./]){label}(?:[^\w:=\d][^:=\d#(]*?)?\s{NUMBER}"), log);
+    let before =
+        tried(name, &format!(r"(?i)(?:^|[\s(])([-+]?[.\d][\d.,]*)\s*(?:[a-z]{{1,4}}\s+)?{label}(?:[\s),]|$)"), log);
+    // In `0.56 real 0.52 user` and `12 ns/op 128 B/op`, each name follows its number.
+    let follows = |(line, _): &(String, String)| is_unit(name) || line.starts_with(|c: char| c.is_ascii_digit());
+    before.clone().filter(follows).or(after).or(before).filter(|_| name != "value").map(|(_, hint)| hint)
 }
 
 /// A pattern made from the words around the last number in a log.
@@ -111,16 +115,20 @@ fn last_number(name: &str, log: &Log) -> Option<String> {
         let mut parts: Vec<String> = words[at.saturating_sub(3)..at].iter().map(spelled).collect();
         parts.push(NUMBER.into());
         parts.extend(words.get(at + 1).filter(|_| at == 0).map(spelled));
-        tried(name, &parts.join(r"\s+"), log)
+        Some(tried(name, &parts.join(r"\s+"), log)?.1)
     })
 }
 
-/// The hint for a pattern, if it does find a number in the log.
-fn tried(name: &str, pattern: &str, log: &Log) -> Option<String> {
+/// The line in which a pattern finds a number, if it does, and the hint for it.
+fn tried(name: &str, pattern: &str, log: &Log) -> Option<(String, String)> {
     let found = read_text(log.text.as_bytes(), vec![(name.into(), Regex::new(pattern).ok()?)], &[]);
     let found = found.get(name).filter(|found| found.value.is_finite())?;
     let remedy = outputs_line(name, Some(pattern), log.stream);
-    Some(format!("bopt finds no `{name}`, but {} has the line \"{}\"; to read it, {remedy}", log.stream, found.line))
+    let (stream, line, value) = (log.stream, &found.line, Value::Real(found.value));
+    Some((
+        line.clone(),
+        format!("bopt finds no `{name}`, but {stream} has the line \"{line}\"; to read {value} from it, {remedy}"),
+    ))
 }
 
 fn outputs_line(name: &str, pattern: Option<&str>, stream: &str) -> String {

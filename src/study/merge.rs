@@ -58,7 +58,18 @@ impl Study {
             pending.map(|trial| (trial.id, (trial, point(trial)))).collect();
         // Counted, since a file may rightly hold one result twice.
         let mut results: HashMap<String, usize> = HashMap::new();
-        self.trials().iter().for_each(|trial| *results.entry(result(trial)).or_default() += 1);
+        for trial in self.trials() {
+            // Nor is a result that has been corrected.
+            let earlier = trial.replaced.iter().map(|old| Trial {
+                state: old.state,
+                was: None,
+                outputs: old.outputs.clone(),
+                ..trial.clone()
+            });
+            for key in earlier.map(|old| result(&old)).chain([result(trial)]) {
+                *results.entry(key).or_default() += 1;
+            }
+        }
 
         let (mut merged, mut changed, mut id) = (Merged::default(), Vec::new(), self.trials().len() as u64);
         for record in imported.records {
@@ -130,6 +141,13 @@ impl Study {
     /// Converts another study's outputs to this one's units, and returns the units that are new here.
     fn share_units(&mut self, imported: &mut Imported) -> Result<Units, Error> {
         let mut new = Units::new();
+        let used: Vec<&String> = self.config.goal.expressions().flat_map(|expr| expr.names()).collect();
+        let assumed =
+            used.into_iter().filter(|name| !imported.units.contains_key(*name) && !self.unit_of(name).is_empty());
+        let assumed: Vec<_> = assumed
+            .map(|name| format!("the file gives no unit for `{name}`, so it is taken to be in {}", self.unit_of(name)))
+            .collect();
+        self.notes.extend(assumed);
         for (name, from) in &imported.units {
             let Some(to) = self.document.units.get(name) else {
                 new.insert(name.clone(), from.clone());

@@ -141,8 +141,15 @@ fn an_import_says_how_it_matched_and_what_it_filled_in() {
 
 #[test]
 fn another_studys_results_come_in_this_ones_unit() {
-    let [here, there] = ["2 ms", "500 us"].map(|time| Lab::with_sim(ONE_REAL, &format!("echo value: {time}")));
-    [&here, &there].iter().for_each(|lab| drop(lab.run("--evaluations 1").succeeds()));
-    here.bopt(&format!("import s.toml {}", there.path("s.bopt").display())).succeeds().says("converted");
-    assert_eq!(here.numbers("/outputs/value"), [2.0, 0.5]);
+    let there = Lab::with_sim(ONE_REAL, "echo value: 500 us");
+    there.shell("bopt run s.toml --evaluations 1 -- ./sim && bopt export s.toml > a.csv && bopt export s.toml --json > a.json").succeeds();
+    for file in ["s.bopt", "a.csv", "a.json"] {
+        let here = Lab::with_sim(ONE_REAL, "echo value: 2 ms");
+        here.run("--evaluations 1").succeeds();
+        let import = format!("import s.toml {}", there.path(file).display());
+        here.bopt(&import).succeeds().says("converted");
+        assert_eq!(here.numbers("/outputs/value"), [2.0, 0.5], "{file}");
+        here.bopt("tell s.toml 2 0.7 --replace").succeeds();
+        here.bopt(&import).succeeds().says("has already");
+    }
 }

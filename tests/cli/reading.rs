@@ -77,6 +77,10 @@ fn following_a_hint_makes_the_trial_succeed() {
         ("cycles", "echo '     1,234,567      cycles   # 3.1 GHz' >&2", 1_234_567.0),
         ("value", "echo \"It's trial 1, and the answer is 0.3\"", 0.3),
         ("value", "echo 0.3 >&2", 0.3),
+        ("user", "echo '0.3user 0.03system 0:00.56elapsed 98%CPU' >&2", 0.3),
+        ("real", "echo '0.3 real  0.52 user  0.03 sys'", 0.3),
+        ("ns/op", "echo 'BenchmarkFoo-8  1000000  0.3 ns/op  128 B/op'", 0.3),
+        ("MiB/sec", "echo '512.00 MiB transferred (0.3 MiB/sec)'; echo 'sum: 4'", 0.3),
         ("2 * drag", "echo 'drag 0.3'", 0.6),
     ] {
         let lab = lab(objective, "", sim);

@@ -46,6 +46,7 @@ impl Account {
                 Column::Needed(name) => (1, name),
                 Column::Extra(name) | Column::Status(name) if self.kept.contains(name) => (2, name),
                 Column::State | Column::Status(_) | Column::Reason => (3, heading),
+                Column::Unit(_) => continue,
                 _ => (4, heading),
             };
             groups[group].1.push(if name == heading {

@@ -5,6 +5,7 @@ use std::collections::{HashMap, HashSet};
 use indexmap::IndexMap;
 
 use super::tools::{OUTPUT_PREFIXES, PARAMETER_PREFIXES, REASON, STATUS, Tool};
+use crate::history::export::UNIT_PREFIX;
 use crate::space::{Kind, Space};
 use crate::text::folded;
 use crate::trial::Goal;
@@ -23,6 +24,8 @@ pub(super) enum Column {
     Status(String),
     Reason,
     Id,
+    /// The unit of this output.
+    Unit(String),
     Ignored,
 }
 
@@ -146,6 +149,7 @@ impl<'a> Names<'a> {
         match own.as_str() {
             "state" => Column::State,
             "id" => Column::Id,
+            _ if heading.starts_with(UNIT_PREFIX) => Column::Unit(heading[UNIT_PREFIX.len()..].into()),
             own if STATUS.contains(&own) => Column::Status(heading.into()),
             own if REASON.contains(&own) => Column::Reason,
             _ if heading.is_empty()

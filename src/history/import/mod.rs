@@ -77,6 +77,11 @@ impl Imported {
                 list(strays.iter().copied())
             )));
         }
+        for (name, unit) in &row.units {
+            if let Some(other) = self.units.insert(name.clone(), unit.clone()).filter(|other| other != unit) {
+                return Err(placed(format!("`{name}` is in {unit} here and in {other} above; import each part alone")));
+            }
+        }
         let (record, misfit) = row.record(names, &mut self.account).map_err(&placed)?;
         let can_be_kept = misfit.is_none() || record.trial.state != State::Queued;
         match misfit {
@@ -205,6 +210,9 @@ fn json_row(object: &Json, names: &Names, imported: &mut Imported) -> Result<Row
         fields.iter().filter(|(name, _)| names.needed.contains(&name.as_str()) && object["outputs"][name].is_null());
     cells.extend(beside.map(|(name, value)| (output(name), value)));
     cells.extend([(Column::State, &object["state"]), (Column::Reason, &object["reason"]), (Column::Id, &object["id"])]);
+    cells.extend(
+        object["units"].as_object().into_iter().flatten().map(|(name, unit)| (Column::Unit(name.clone()), unit)),
+    );
     let mut row = Row::default();
     cells.into_iter().try_for_each(|(column, value)| row.take(names, &column, &cell_text(value), Decimal::Point))?;
     Ok(row)

@@ -7,7 +7,7 @@ use crate::expr::Value;
 use crate::history::cell::{self, Decimal};
 use crate::space::{Kind, Parameters};
 use crate::text::shortened;
-use crate::trial::{Outputs, State, Trial, Unscored};
+use crate::trial::{Outputs, State, Trial, Units, Unscored};
 
 /// How R, pandas and spreadsheets write a cell with nothing in it.
 const BLANKS: [&str; 7] = ["", "na", "n/a", "#n/a", "null", "none", "-"];
@@ -31,6 +31,7 @@ pub(super) struct Row {
     /// Why a parameter's cell has no meaning in this study.
     foreign: Option<String>,
     id: Option<u64>,
+    pub units: Units,
     /// The parameters that were moved to the value that they are a rounding of, as they were written.
     rounded: Parameters,
     /// A word in a status column that names no state.
@@ -82,6 +83,7 @@ impl Row {
             Column::State => self.state = Some(tools::state(text)?),
             Column::Id => self.id = cell::number(text, decimal).map(|id| id as u64),
             Column::Reason => self.reason = Some(text.into()),
+            Column::Unit(name) => drop(self.units.insert(name.clone(), text.trim().into())),
             Column::Ignored => {}
         }
         Ok(())

@@ -134,8 +134,8 @@ proptest! {
         (trial.outputs, trial.imported) = ([("loss".into(), loss), ("n".into(), 1.5)].into(), true);
         let trials = [trial];
         let (mut as_csv, mut as_json) = (Vec::new(), Vec::new());
-        export::csv(&mut as_csv, &trials, &space, &goal, None).unwrap();
-        export::json(&mut as_json, &trials, None).unwrap();
+        export::csv(&mut as_csv, &trials, &space, &goal, &Units::new(), None).unwrap();
+        export::json(&mut as_json, &trials, &Units::new(), None).unwrap();
         for written in [as_csv, as_json] {
             prop_assert_eq!(&parse(str::from_utf8(&written).unwrap(), &space, &goal, None).unwrap().records[0].trial, &trials[0]);
         }

@@ -8,6 +8,8 @@ mod quantity;
 #[cfg(test)]
 mod tests;
 
+use std::borrow::Cow;
+
 use regex::Regex;
 
 use crate::text::object::{Capture, Leaf, Step, flatten, opening};
@@ -193,19 +195,24 @@ impl Scanner {
     fn note(&mut self, label: Label, printed: Printed, line: &str) {
         let Scanner { wanted, found, place, .. } = self;
         let listed = |names: &[String], name: &str| names.iter().any(|listed| listed == name);
-        let longer =
-            wanted.needed.iter().map(String::as_str).filter(|name| *name != label.full && label.ends_with(name));
+        let whole: Cow<str> = if label.heading.is_empty() {
+            label.full.into()
+        } else {
+            format!("{} {}", label.heading, label.full).into()
+        };
+        let is_longer = |name: &&str| *name != label.full && (label.ends_with(name) || *name == whole);
+        let longer = wanted.needed.iter().map(String::as_str).filter(is_longer);
         let full = Some(label.full).filter(|full| *full != label.short);
         for name in std::iter::once(label.short).chain(full).chain(longer.filter(|name| *name != label.short)) {
             let counts = match (printed, found.get(name)) {
                 // `best loss: saved` does not take back `loss: 0.3`.
-                (Printed::Text, known) => known.is_some_and(|known| known.label == label.full),
+                (Printed::Text, known) => known.is_some_and(|known| known.label == whole),
                 (_, Some(_)) => true,
                 (Printed::Quantity(_), None) if found.len() < MAX_OUTPUTS => true,
                 (_, None) => listed(&wanted.needed, name),
             };
             if counts && !listed(&wanted.reserved, name) {
-                entry(found, name).add(printed, label.full, line, *place);
+                entry(found, name).add(printed, &whole, line, *place);
             }
         }
     }

@@ -67,7 +67,7 @@ fn magnitude(text: &str) -> Leading {
         }
         _ => (mantissa, mantissa),
     };
-    if goes_on(&bytes[end..]) || is_multiplied(&text[end..]) {
+    if goes_on(&bytes[end..]) || is_multiplied(&text[end..]) || is_complex(&text[end..]) {
         return Leading::Garbled;
     }
     let parsed = text[..end].parse().or_else(|_| {
@@ -117,6 +117,14 @@ fn is_multiplied(rest: &str) -> bool {
         || rest.starts_with(['^', '²', '³'])
         || rest.starts_with("**")
         || rest.strip_prefix(['e', 'E']).is_some_and(|rest| rest.starts_with('−'))
+}
+
+/// `1.5 + 2.0i`, and SPICE's `1.5,-2.0`.
+fn is_complex(rest: &str) -> bool {
+    let part = rest.strip_prefix(" + ").or(rest.strip_prefix(" - "));
+    let after = part.map(|part| part.trim_start_matches(|c: char| c.is_ascii_digit() || ".e+-".contains(c)));
+    matches!(rest.as_bytes(), [b',', b'-', b'0'..=b'9', ..])
+        || part != after && after.is_some_and(|after| after.starts_with(['i', 'j']))
 }
 
 fn word(text: &str) -> Leading {

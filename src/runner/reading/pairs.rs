@@ -16,11 +16,13 @@ pub(super) struct Label<'a> {
     pub full: &'a str,
     /// All the text before the sign, in which a needed name may be longer still: `Top 5 accuracy`.
     pub before: &'a str,
+    /// An earlier label of the line that has no value of its own: the `val` of `val: loss=0.3`.
+    pub heading: &'a str,
 }
 
 impl<'a> Label<'a> {
     pub fn of(name: &'a str) -> Label<'a> {
-        Label { short: name, full: name, before: name }
+        Label { short: name, full: name, before: name, heading: "" }
     }
 
     pub fn ends_with(&self, name: &str) -> bool {
@@ -30,7 +32,7 @@ impl<'a> Label<'a> {
 
 /// Calls `found` with each label and what follows it.
 pub(super) fn scan(line: &str, found: &mut impl FnMut(Label, Printed)) {
-    let mut start = 0;
+    let (mut start, mut heading) = (0, ("", ""));
     for sign in memchr::memchr2_iter(b':', b'=', line.as_bytes()) {
         if sign < start {
             continue;
@@ -49,13 +51,21 @@ pub(super) fn scan(line: &str, found: &mut impl FnMut(Label, Printed)) {
             if labelled.is_some() && rest.starts_with(|c: char| c.is_ascii_digit() || "+-.".contains(c)) {
                 start = line.len() - rest.len() + quantity.length;
             }
-            if let Some((_, unit)) = labelled.filter(|(_, unit)| !unit.is_empty() && !is_unit(quantity.unit)) {
-                quantity.unit = unit;
+            if let Some((_, unit)) = labelled.filter(|_| !is_unit(quantity.unit)) {
+                // As in `time (s): 2`, and in `lat (usec): min=52, avg=980`.
+                quantity.unit =
+                    [unit, heading.1, quantity.unit].into_iter().find(|unit| !unit.is_empty()).unwrap_or("");
             }
         }
         // `a::b`, `a == b` and `http://` give nothing a value.
-        if let Some((label, _)) = labelled.filter(|_| !after.starts_with([':', '=', '/'])) {
-            found(label, printed);
+        if let Some((label, unit)) = labelled.filter(|_| !after.starts_with([':', '=', '/'])) {
+            found(Label { heading: heading.0, ..label }, printed);
+            if printed == Printed::Text
+                && line.as_bytes()[sign] == b':'
+                && rest.split(' ').next().is_some_and(|next| next.contains([':', '=']))
+            {
+                heading = (label.full, unit);
+            }
         }
     }
 }
@@ -88,7 +98,7 @@ fn label_ending(text: &str) -> Option<(Label<'_>, &str)> {
         return None;
     }
     let full = &before[first_word(before, name_end - short.len())..];
-    Some((Label { short, full: if full.len() > MAX_NAME { short } else { full }, before }, unit))
+    Some((Label { short, full: if full.len() > MAX_NAME { short } else { full }, before, heading: "" }, unit))
 }
 
 /// Where the run of words begins whose last one begins at `start`. A count, as in `epoch 3 loss`, ends the run.

@@ -88,6 +88,12 @@ fn stands_for_nothing(text: &str) -> bool {
 /// The unit in what follows a number, and how many bytes surely belong to it.
 pub(super) fn unit_after(rest: &str) -> (&str, usize) {
     let text = rest.trim_start_matches([' ', '\u{a0}', '\u{2009}', '\u{202f}']);
+    let bracketed = text
+        .strip_prefix(['(', '['])
+        .and_then(|text| text.get(..text.bytes().take(MAX_UNIT).position(|b| b")]".contains(&b))?));
+    if let Some(unit) = bracketed.filter(|unit| is_unit(unit)) {
+        return (unit, rest.len() - text.len() + unit.len() + 2);
+    }
     let word_of =
         |text: &str| text.len() - text.trim_start_matches(|c: char| c.is_alphabetic() || "/%°".contains(c)).len();
     let mut length = word_of(text);
@@ -161,6 +167,14 @@ fn clock(text: &str) -> Option<(f64, &str)> {
         let (count, after) = decimal(part).filter(|(count, _)| *count < 60.0)?;
         (total, parts, has_fraction, rest) = (60.0 * total + count, parts + 1, part.len() - after.len() > 3, after);
     }
+    // Maven prints `01:23 min`.
+    if let Some((size, after)) =
+        [(1.0, " min"), (60.0, " h")].into_iter().find_map(|(size, unit)| Some((size, rest.strip_prefix(unit)?)))
+        && parts == 1
+        && !after.starts_with(char::is_alphabetic)
+    {
+        return Some((total * size, after));
+    }
     let goes_on = matches!(rest.as_bytes(), [b':' | b',' | b'.', b'0'..=b'9', ..]);
     ((parts == 2 || parts == 1 && has_fraction) && !goes_on).then_some((total, rest))
 }
@@ -189,6 +203,11 @@ pub(super) fn after_label(text: &str) -> Printed<'_> {
     let text = unwrapped(text);
     match text.chars().next() {
         Some(quote @ ('"' | '\'')) => text[1..].split_once(quote).map_or(Printed::Text, |(inside, _)| whole(inside)),
+        // Of several numbers, none is the value.
+        Some('[') if text[1..].trim_start().starts_with(|c: char| c.is_ascii_digit() || "-.".contains(c)) => {
+            let only = text[1..].split_once(']').map(|(inside, _)| whole(inside));
+            only.filter(|only| *only != Printed::Text).unwrap_or(Printed::Broken)
+        }
         _ => leading(text),
     }
 }

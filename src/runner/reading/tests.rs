@@ -52,6 +52,8 @@ fn a_number_is_never_cut_short_nor_replaced_by_an_older_one() {
         "0.5-100",
         "\"\"",
         "[1, 2]",
+        "1.5 + 2.0i",
+        "9.9e-01,-6.2e-03",
         "1.5e",
         "1.#INF",
         "nan",
@@ -95,6 +97,9 @@ fn a_value_is_the_number_and_the_unit_that_the_program_meant() {
         ("1min 5s", 65.0, "s", false),
         ("0m3.25s", 3.25, "s", false),
         ("1 hour, 2 minutes and 3 seconds", 3723.0, "s", false),
+        ("01:23 min", 83.0, "s", false),
+        ("900 [ms]", 900.0, "ms", false),
+        ("[0.25]", 0.25, "", false),
         ("1:02:03", 3723.0, "s", false),
         ("0:01.25", 1.25, "s", false),
         ("2 days, 0:00:01", 172_801.0, "s", false),
@@ -123,6 +128,14 @@ fn a_label_of_several_words_is_a_name_and_its_last_word_still_works() {
     assert_eq!(found["auc"].rival.as_ref().unwrap().0, "valid's auc");
     assert!(found["loss"].rival.is_none());
     assert_eq!(found["Maximum resident set size"].unit, "kbytes");
+}
+
+#[test]
+fn a_heading_gives_the_rest_of_its_line_a_name_and_a_unit() {
+    let found =
+        read_text(b"clat (usec): min=52, avg=980\nlat (msec): min=1, avg= 2.5", Vec::new(), &["clat avg".into()]);
+    assert_eq!((found["clat avg"].value, found["clat avg"].unit.as_str()), (980.0, "usec"));
+    assert_eq!((found["avg"].unit.as_str(), found["avg"].rival.as_ref().unwrap().0.as_str()), ("msec", "clat avg"));
 }
 
 #[test]
