@@ -20,8 +20,8 @@ pub(crate) type Worth = (f64, Vec<Vec<f64>>);
 fn through_factor(factor: &Cholesky, by_factor: &Array2<f64>) -> Array2<f64> {
     let mut inner = product(factor.lower().t(), by_factor.view());
     inner.indexed_iter_mut().for_each(|((i, j), entry)| *entry *= if i == j { 0.5 } else { f64::from(i > j) });
-    let whitener = factor.whitener();
-    product(product(whitener.t(), inner.view()).view(), whitener.view())
+    let cholesky_inverse = factor.cholesky_inverse();
+    product(product(cholesky_inverse.t(), inner.view()).view(), cholesky_inverse.view())
 }
 
 /// ln E max over the points of (the chance that it is usable × its improvement on `best`).
@@ -36,10 +36,13 @@ pub(crate) fn log_batch_improvement(
     let at = process.at(points);
     let factor = Cholesky::with_jitter(&process.covariance(&at, &at))?;
     let mut guard_gradients = vec![vec![0.0; points.ncols()]; points.nrows()];
-    let chances: Vec<f64> =
-        rows(&at.points).zip(&mut guard_gradients).map(|(x, gradient)| guard.sloped(x, gradient).exp()).collect();
-    let (mut by_mean, mut by_guard, mut total) = (vec![0.0; chances.len()], vec![0.0; chances.len()], 0.0);
-    let mut by_factor = Array2::zeros((chances.len(), chances.len()));
+    let log_probability: Vec<f64> = rows(&at.points)
+        .zip(&mut guard_gradients)
+        .map(|(x, gradient)| guard.value_and_gradient(x, gradient).exp())
+        .collect();
+    let (mut by_mean, mut by_guard, mut total) =
+        (vec![0.0; log_probability.len()], vec![0.0; log_probability.len()], 0.0);
+    let mut by_factor = Array2::zeros((log_probability.len(), log_probability.len()));
     for (offsets, normals) in rows(&product(normals.view(), factor.lower().t())).zip(normals.rows()) {
         let worth = |index: usize| {
             let gain = best - at.means[index] - offsets[index];
@@ -47,10 +50,11 @@ pub(crate) fn log_batch_improvement(
             (
                 index,
                 width,
-                chances[index] * if gain > 0.0 { gain + width } else { ROUNDING * ROUNDING / (width - gain) } / 2.0,
+                log_probability[index] * if gain > 0.0 { gain + width } else { ROUNDING * ROUNDING / (width - gain) }
+                    / 2.0,
             )
         };
-        let (winner, width, worth) = least_by((0..chances.len()).map(worth), |(.., worth)| -worth)?;
+        let (winner, width, worth) = least_by((0..log_probability.len()).map(worth), |(.., worth)| -worth)?;
         total += worth;
         by_guard[winner] += worth;
         by_mean[winner] -= worth / width;
@@ -101,7 +105,8 @@ pub(crate) fn batch_knowledge(process: &Process, points: ArrayView2<f64>, normal
 pub(crate) fn future_best(process: &Process, points: ArrayView2<f64>, normals: &Array2<f64>) -> Option<Vec<usize>> {
     let (count, at) = (normals.ncols(), process.at(points));
     let covariance = process.covariance(&at, &process.at(points.slice(s![..count, ..])));
-    let whitener = result_factor(process, points, &covariance, count)?.whitener();
-    let means = product(product(normals.view(), whitener.view()).view(), covariance.t()) + ndarray::aview1(&at.means);
+    let cholesky_inverse = result_factor(process, points, &covariance, count)?.cholesky_inverse();
+    let means =
+        product(product(normals.view(), cholesky_inverse.view()).view(), covariance.t()) + ndarray::aview1(&at.means);
     Some(super::support::minima_of(&means).into_iter().map(|(index, _)| index).collect())
 }

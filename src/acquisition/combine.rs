@@ -5,6 +5,7 @@ use ndarray::{Array2, ArrayView2};
 use super::Criterion;
 use crate::math::order::greatest;
 use crate::math::vector::add_scaled;
+use crate::model::fixed::{all_with_fixed, with_fixed};
 
 /// ln Σ exp.
 pub(crate) fn log_sum(terms: impl Iterator<Item = f64> + Clone) -> f64 {
@@ -26,15 +27,34 @@ impl Criterion for Mixture<'_> {
         (0..points.nrows()).map(|at| log_sum(each.iter().map(|(weight, values)| weight + values[at]))).collect()
     }
 
-    fn sloped(&self, x: &[f64], gradient: &mut [f64]) -> f64 {
+    fn value_and_gradient(&self, x: &[f64], gradient: &mut [f64]) -> f64 {
         let member = |(weight, member): &(f64, Box<dyn Criterion + '_>)| {
             let mut own = vec![0.0; x.len()];
-            (weight.ln() + member.sloped(x, &mut own), own)
+            (weight.ln() + member.value_and_gradient(x, &mut own), own)
         };
         let each: Vec<_> = self.0.iter().map(member).collect();
         let total = log_sum(each.iter().map(|(value, _)| *value));
         each.iter().for_each(|(value, own)| add_scaled(gradient, (value - total).exp(), own));
         total
+    }
+}
+
+/// A criterion with some axes held, wherever the point lies on them.
+pub(crate) struct Held<'a, C> {
+    pub criterion: C,
+    pub fixed: &'a [(usize, f64)],
+}
+
+impl<C: Criterion> Criterion for Held<'_, C> {
+    fn values(&self, points: ArrayView2<f64>) -> Vec<f64> {
+        self.criterion.values(all_with_fixed(points, self.fixed).view())
+    }
+
+    fn value_and_gradient(&self, x: &[f64], gradient: &mut [f64]) -> f64 {
+        let before: Vec<f64> = self.fixed.iter().map(|&(axis, _)| gradient[axis]).collect();
+        let value = self.criterion.value_and_gradient(&with_fixed(x, self.fixed), gradient);
+        self.fixed.iter().zip(before).for_each(|(&(axis, _), slope)| gradient[axis] = slope);
+        value
     }
 }
 
@@ -49,7 +69,7 @@ impl<F: Fn(ArrayView2<f64>) -> Vec<f64>> Differenced<F> {
     /// `step` is in units of the length scales.
     pub fn new(covariance: &crate::model::gp::Covariance, step: f64, values: F) -> Self {
         let along = |(length, unordered): (&f64, &bool)| if *unordered { 0.0 } else { step * length.min(1.0) };
-        Self { steps: covariance.lengths.iter().zip(&covariance.unordered).map(along).collect(), values }
+        Self { steps: covariance.length_scales.iter().zip(&covariance.unordered).map(along).collect(), values }
     }
 }
 
@@ -61,7 +81,7 @@ impl<F: Fn(ArrayView2<f64>) -> Vec<f64>> Criterion for Differenced<F> {
         (self.values)(points)
     }
 
-    fn sloped(&self, x: &[f64], gradient: &mut [f64]) -> f64 {
+    fn value_and_gradient(&self, x: &[f64], gradient: &mut [f64]) -> f64 {
         let axes: Vec<usize> = (0..x.len()).filter(|&axis| self.steps[axis] > 0.0).collect();
         let mut block = Array2::from_shape_fn((1 + 2 * axes.len(), x.len()), |(_, axis)| x[axis]);
         for (index, &axis) in axes.iter().enumerate() {
@@ -81,8 +101,8 @@ impl<C: Criterion + ?Sized> Criterion for &C {
         (**self).values(points)
     }
 
-    fn sloped(&self, x: &[f64], gradient: &mut [f64]) -> f64 {
-        (**self).sloped(x, gradient)
+    fn value_and_gradient(&self, x: &[f64], gradient: &mut [f64]) -> f64 {
+        (**self).value_and_gradient(x, gradient)
     }
 }
 
@@ -90,7 +110,7 @@ impl<C: Criterion + ?Sized> Criterion for &C {
 mod tests {
     use super::*;
     use crate::acquisition::assert_consistent;
-    use crate::acquisition::improvement::log_expected_improvement;
+    use crate::acquisition::ei::log_expected_improvement;
     use crate::math::testing::assert_close;
     use crate::model::gp::tests::example;
     use crate::model::single;

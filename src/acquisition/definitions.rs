@@ -4,31 +4,31 @@
 use ndarray::{Array2, array, s};
 
 use super::batch::{batch_knowledge, future_best, log_batch_improvement};
-use super::entropy::log_entropy_search;
-use super::knowledge::{future_minima, log_knowledge_gradient};
+use super::es::log_entropy_search;
+use super::kg::{future_minima, log_knowledge_gradient};
 use super::lookahead::log_two_step_improvement;
-use super::max_value::{information, log_max_value_entropy};
-use super::predictive::log_predictive_entropy;
+use super::mes::{information, log_max_value_entropy};
+use super::pes::log_predictive_entropy;
 use super::probability::log_probability_below;
 use super::search::Region;
 use super::support::{draws, minima_of, support_points};
-use super::{Criterion, Sum, improvement};
+use super::{Criterion, Sum, ei};
 use crate::math::linalg::{rows, stack};
 use crate::math::normal::quantile;
 use crate::math::order::{ascending, greatest, least};
 use crate::math::random::{Stream, antithetic};
 use crate::math::testing::{assert_close, assert_gradient};
 use crate::model::gp::tests::example;
-use crate::model::gp::{Covariance, Gp, Kernel, Sample};
+use crate::model::gp::{Covariance, Gp, Kernel, TrainingSet};
 use crate::model::process::Process;
 use crate::model::warp::Warp;
-use crate::model::{Surrogate, single};
+use crate::model::{Posterior, single};
 use crate::space::{Kind, Parameter, Space};
 
 const CANDIDATES: [f64; 5] = [0.2, 0.3, 0.5, 0.7, 0.85];
 
 fn process(nugget: f64) -> Process<'static> {
-    let sample = Sample::new(array![[0.02], [0.38], [0.6], [0.97]], &[0.9, -0.6, 0.0, 0.8], &[Warp::IDENTITY]);
+    let sample = TrainingSet::new(array![[0.02], [0.38], [0.6], [0.97]], &[0.9, -0.6, 0.0, 0.8], &[Warp::IDENTITY]);
     Gp::new(&sample, Covariance::new(Kernel::Matern52, vec![0.25]), nugget).unwrap().into()
 }
 
@@ -164,12 +164,7 @@ fn the_lookahead_matches_two_steps_of_expected_improvement() {
         let both = |future: &Process| {
             let best = future.predict(single(&[x]))[0].mean.min(-0.6);
             -0.6 - best
-                + greatest(
-                    future
-                        .predict(seconds.view())
-                        .into_iter()
-                        .map(|belief| improvement::rate(belief, best).value.exp()),
-                )
+                + greatest(future.predict(seconds.view()).into_iter().map(|belief| ei::rate(belief, best).value.exp()))
         };
         assert_close(gain(&criterion, &[x]) / after_result(&process, &[x], 400, both), 1.0, 0.04);
     }

@@ -11,10 +11,10 @@ use super::Criterion;
 use crate::math::normal;
 use crate::math::vector::add_scaled;
 use crate::model::gp::Gp;
-use crate::model::{Belief, Surrogate};
+use crate::model::{Gaussian, Posterior};
 
 /// Between nearer edges, in warped units, a secant would be mostly rounding.
-const LEAST_SECANT: f64 = 1e-3;
+const MIN_SECANT: f64 = 1e-3;
 
 /// The indices of the points that no other dominates, by their first coordinate; of equals, the first.
 pub(crate) fn undominated<P: AsRef<[f64]>>(points: &[P]) -> Vec<usize> {
@@ -92,7 +92,7 @@ impl<'a> Hypervolume<'a> {
         let stretches_of = |(edges, gp): (&Vec<f64>, &Gp)| {
             let stretch = |pair: &[f64]| {
                 let (low, high) = (gp.warp.invert(pair[0]), gp.warp.invert(pair[1]));
-                let has_secant = pair[0].is_finite() && pair[1] - pair[0] > LEAST_SECANT;
+                let has_secant = pair[0].is_finite() && pair[1] - pair[0] > MIN_SECANT;
                 let stretch = if has_secant { (high - low) / (pair[1] - pair[0]) } else { gp.warp.slope(high).recip() };
                 stretch * gp.warp.slope(gp.warp.invert(0.0))
             };
@@ -103,8 +103,8 @@ impl<'a> Hypervolume<'a> {
 
     /// A function of z = (edge − μ) / σ and σ that is 0 at minus infinity, at every edge, with each
     /// rise from one edge to the next stretched to real units.
-    fn tables(&self, beliefs: &[Belief], function: impl Fn(f64, f64) -> f64) -> Vec<Vec<f64>> {
-        let table = |((edges, stretches), belief): ((&Vec<f64>, &Vec<f64>), &Belief)| {
+    fn tables(&self, beliefs: &[Gaussian], function: impl Fn(f64, f64) -> f64) -> Vec<Vec<f64>> {
+        let table = |((edges, stretches), belief): ((&Vec<f64>, &Vec<f64>), &Gaussian)| {
             let (mut below, mut total) = (0.0, 0.0);
             let at = |(edge, stretch): (&f64, &f64)| {
                 let own = if edge.is_finite() { function((edge - belief.mean) / belief.sd, belief.sd) } else { 0.0 };
@@ -116,7 +116,7 @@ impl<'a> Hypervolume<'a> {
         self.edges.iter().zip(&self.stretches).zip(beliefs).map(table).collect()
     }
 
-    fn expectations(&self, beliefs: &[Belief]) -> Vec<Vec<f64>> {
+    fn expectations(&self, beliefs: &[Gaussian]) -> Vec<Vec<f64>> {
         self.tables(beliefs, |z, sd| sd * normal::improvement(z))
     }
 
@@ -129,7 +129,7 @@ impl<'a> Hypervolume<'a> {
 
 impl Criterion for Hypervolume<'_> {
     fn values(&self, points: ArrayView2<f64>) -> Vec<f64> {
-        let beliefs: Vec<Vec<Belief>> = self.gps.iter().map(|gp| gp.predict(points)).collect();
+        let beliefs: Vec<Vec<Gaussian>> = self.gps.iter().map(|gp| gp.predict(points)).collect();
         let value = |point: usize| {
             let tables = self.expectations(&beliefs.iter().map(|each| each[point]).collect::<Vec<_>>());
             self.volume(&tables.iter().map(Vec::as_slice).collect::<Vec<_>>()).max(f64::MIN_POSITIVE).ln()
@@ -137,9 +137,9 @@ impl Criterion for Hypervolume<'_> {
         (0..points.nrows()).map(value).collect()
     }
 
-    fn sloped(&self, x: &[f64], gradient: &mut [f64]) -> f64 {
-        let sloped: Vec<_> = self.gps.iter().map(|gp| gp.predict_sloped(x)).collect();
-        let beliefs: Vec<Belief> = sloped.iter().map(|sloped| sloped.belief).collect();
+    fn value_and_gradient(&self, x: &[f64], gradient: &mut [f64]) -> f64 {
+        let sloped: Vec<_> = self.gps.iter().map(|gp| gp.predict_with_gradient(x)).collect();
+        let beliefs: Vec<Gaussian> = sloped.iter().map(|sloped| sloped.belief).collect();
         let expectations = self.expectations(&beliefs);
         let tables: Vec<&[f64]> = expectations.iter().map(Vec::as_slice).collect();
         let volume = self.volume(&tables).max(f64::MIN_POSITIVE);
@@ -176,7 +176,7 @@ mod tests {
             assert_consistent(&criterion, &x);
 
             // The chance that a uniform point of [−4, 2.8]ᵐ is dominated by the new one alone.
-            let beliefs: Vec<Belief> = gps.iter().map(|gp| gp.belief(&x)).collect();
+            let beliefs: Vec<Gaussian> = gps.iter().map(|gp| gp.belief(&x)).collect();
             let mut hits = 0.0;
             for _ in 0..400_000 {
                 let probe: Vec<f64> = (0..count).map(|_| stream.between(-4.0, 2.8)).collect();

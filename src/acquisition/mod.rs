@@ -2,19 +2,19 @@
 //! Losses are minimized, and every criterion is maximized.
 
 pub(crate) mod batch;
-pub(crate) mod bound;
 pub(crate) mod combine;
 #[cfg(test)]
 mod definitions;
-pub(crate) mod entropy;
-pub(crate) mod envelope;
+pub(crate) mod discrete_kg;
+pub(crate) mod ei;
+pub(crate) mod es;
 pub(crate) mod hypervolume;
-pub(crate) mod improvement;
-pub(crate) mod knowledge;
+pub(crate) mod kg;
+pub(crate) mod lcb;
 pub(crate) mod lookahead;
-pub(crate) mod max_value;
+pub(crate) mod mes;
 pub(crate) mod noisy;
-pub(crate) mod predictive;
+pub(crate) mod pes;
 pub(crate) mod probability;
 pub(crate) mod regret;
 pub(crate) mod search;
@@ -23,13 +23,13 @@ pub(crate) mod support;
 use ndarray::ArrayView2;
 
 use crate::math::vector::add_scaled;
-use crate::model::{Belief, Surrogate};
+use crate::model::{Gaussian, Posterior};
 
 pub(crate) trait Criterion {
     fn values(&self, points: ArrayView2<f64>) -> Vec<f64>;
 
     /// The value at one point. Its gradient is *added* to `gradient`.
-    fn sloped(&self, x: &[f64], gradient: &mut [f64]) -> f64;
+    fn value_and_gradient(&self, x: &[f64], gradient: &mut [f64]) -> f64;
 }
 
 /// A formula's value at a belief, with its derivatives by the belief's two parts.
@@ -42,17 +42,17 @@ pub(crate) struct Rated {
 
 /// A criterion that needs no more than one model's belief at the point.
 pub(crate) struct Pointwise<'a, F> {
-    pub model: &'a dyn Surrogate,
+    pub model: &'a dyn Posterior,
     pub formula: F,
 }
 
-impl<F: Fn(Belief) -> Rated> Criterion for Pointwise<'_, F> {
+impl<F: Fn(Gaussian) -> Rated> Criterion for Pointwise<'_, F> {
     fn values(&self, points: ArrayView2<f64>) -> Vec<f64> {
         self.model.predict(points).into_iter().map(|belief| (self.formula)(belief).value).collect()
     }
 
-    fn sloped(&self, x: &[f64], gradient: &mut [f64]) -> f64 {
-        let sloped = self.model.predict_sloped(x);
+    fn value_and_gradient(&self, x: &[f64], gradient: &mut [f64]) -> f64 {
+        let sloped = self.model.predict_with_gradient(x);
         let rated = (self.formula)(sloped.belief);
         add_scaled(gradient, rated.by_mean, &sloped.mean_gradient);
         add_scaled(gradient, rated.by_sd, &sloped.sd_gradient);
@@ -77,8 +77,8 @@ impl Criterion for Sum<'_> {
         totals
     }
 
-    fn sloped(&self, x: &[f64], gradient: &mut [f64]) -> f64 {
-        self.0.iter().map(|term| term.sloped(x, gradient)).sum()
+    fn value_and_gradient(&self, x: &[f64], gradient: &mut [f64]) -> f64 {
+        self.0.iter().map(|term| term.value_and_gradient(x, gradient)).sum()
     }
 }
 
@@ -89,6 +89,6 @@ pub(crate) fn assert_consistent(criterion: &dyn Criterion, x: &[f64]) {
     use crate::math::testing::{assert_close, assert_gradient};
     let value = |x: &[f64]| criterion.values(crate::model::single(x))[0];
     let mut gradient = vec![0.0; x.len()];
-    assert_close(criterion.sloped(x, &mut gradient), value(x), 1e-8);
+    assert_close(criterion.value_and_gradient(x, &mut gradient), value(x), 1e-8);
     assert_gradient(&gradient, x, value);
 }

@@ -3,18 +3,18 @@
 use ndarray::ArrayView2;
 
 use super::combine::{Differenced, FINE_STEP, log_sum};
-use super::{Criterion, Rated, improvement};
+use super::{Criterion, Rated, ei};
 use crate::math::linalg::{Cholesky, product, rows};
 use crate::math::order::least;
 use crate::math::random::{Stream, antithetic};
 use crate::math::vector::dot;
-use crate::model::Belief;
+use crate::model::Gaussian;
 use crate::model::process::Process;
 
 /// The augmented expected improvement (Huang and others, 2006): a point whose value is already
 /// known better than one more noisy result would tell is worth less.
-pub(crate) fn augmented(belief: Belief, best: f64, noise_sd: f64) -> Rated {
-    let (plain, total) = (improvement::rate(belief, best), belief.sd.hypot(noise_sd));
+pub(crate) fn augmented(belief: Gaussian, best: f64, noise_sd: f64) -> Rated {
+    let (plain, total) = (ei::rate(belief, best), belief.sd.hypot(noise_sd));
     // 1 − noise_sd / total, without the difference of near equals.
     let share = belief.sd * belief.sd / (total * (total + noise_sd));
     let by_sd = noise_sd * belief.sd / (total.powi(3) * share);
@@ -35,16 +35,15 @@ pub(crate) fn log_noisy_improvement<'a>(
     let drawn = product(normals.view(), factor.lower().t());
     let bests: Vec<f64> =
         rows(&drawn).map(|draw| least(draw.iter().zip(&tried.means).map(|(offset, mean)| offset + mean))).collect();
-    let whitener = factor.whitener();
+    let cholesky_inverse = factor.cholesky_inverse();
     Some(Differenced::new(&process.gp.covariance, FINE_STEP, move |points| {
         let at = process.at(points);
-        let loadings = product(process.covariance(&at, &tried).view(), whitener.t());
+        let loadings = product(process.covariance(&at, &tried).view(), cholesky_inverse.t());
         let shifts = product(loadings.view(), normals.t());
         let value = |(index, (loadings, shifts)): (usize, (&[f64], &[f64]))| {
             let sd = (at.variances[index] - dot(loadings, loadings)).max(1e-9 * at.variances[index]).sqrt();
-            let given = |(shift, best): (&f64, &f64)| {
-                improvement::rate(Belief { mean: at.means[index] + shift, sd }, *best).value
-            };
+            let given =
+                |(shift, best): (&f64, &f64)| ei::rate(Gaussian { mean: at.means[index] + shift, sd }, *best).value;
             let gains: Vec<f64> = shifts.iter().zip(&bests).map(given).collect();
             log_sum(gains.iter().copied()) - (draws as f64).ln()
         };
@@ -64,8 +63,8 @@ mod tests {
 
     #[test]
     fn the_augmented_improvement_is_huangs() {
-        let belief = Belief { mean: 0.2, sd: 0.3 };
-        assert_close(augmented(belief, 0.0, 0.4).value, improvement::rate(belief, 0.0).value + 0.2f64.ln(), 1e-12);
+        let belief = Gaussian { mean: 0.2, sd: 0.3 };
+        assert_close(augmented(belief, 0.0, 0.4).value, ei::rate(belief, 0.0).value + 0.2f64.ln(), 1e-12);
         assert_consistent(
             &Pointwise { model: &example(9, 2, 0.1), formula: |belief| augmented(belief, 0.0, 0.4) },
             &[0.3, 0.6],

@@ -2,11 +2,11 @@
 
 use super::{Criterion, Pointwise, Rated};
 use crate::math::normal;
-use crate::model::{Belief, Surrogate};
+use crate::model::{Gaussian, Posterior};
 
 /// ln P(f ≤ limit).
-pub(crate) fn log_probability_below(model: &dyn Surrogate, limit: f64) -> impl Criterion + '_ {
-    let formula = move |Belief { mean, sd }| {
+pub(crate) fn log_probability_below(model: &dyn Posterior, limit: f64) -> impl Criterion + '_ {
+    let formula = move |Gaussian { mean, sd }| {
         let z = (limit - mean) / sd;
         let (value, slope) = normal::log_cdf(z);
         Rated { value, by_mean: -slope / sd, by_sd: -slope * z / sd }
@@ -15,8 +15,8 @@ pub(crate) fn log_probability_below(model: &dyn Surrogate, limit: f64) -> impl C
 }
 
 /// `weight` × ln P(success), from a probit classifier's latent process.
-pub(crate) fn log_success(latent: &dyn Surrogate, weight: f64) -> impl Criterion + '_ {
-    let formula = move |Belief { mean, sd }| {
+pub(crate) fn log_success(latent: &dyn Posterior, weight: f64) -> impl Criterion + '_ {
+    let formula = move |Gaussian { mean, sd }| {
         let width = sd.hypot(1.0);
         let (value, slope) = normal::log_cdf(mean / width);
         let by_mean = weight * slope / width;

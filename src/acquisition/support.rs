@@ -11,20 +11,20 @@ use crate::math::order::{ascending, least_by};
 use crate::math::random::{Stream, antithetic, point_key};
 use crate::math::vector::squared_distance;
 use crate::model::gp::Gp;
-use crate::model::process::{Posterior, Process};
-use crate::model::{Belief, Surrogate, single};
+use crate::model::process::{JointPosterior, Process};
+use crate::model::{Gaussian, Posterior, single};
 use crate::space::Axis;
 
 /// A Hessian has d² entries, so only this many axes, those with the shortest lengths, enter one.
-const MOST_CURVED: usize = 12;
+const MAX_CURVED: usize = 12;
 /// Descents of the mean from scattered points, besides those from the best trials.
 const DESCENTS: usize = 5;
 /// Minima nearer to each other than this many lengths are one.
 const SAME_MINIMUM: f64 = 0.05;
 
 /// The mean's negative, magnified so that a climb goes on to a ten-millionth of the values' unit.
-pub(crate) fn descent(model: &dyn Surrogate) -> impl Criterion + '_ {
-    Pointwise { model, formula: |belief: Belief| Rated { value: -1e4 * belief.mean, by_mean: -1e4, by_sd: 0.0 } }
+pub(crate) fn descent(model: &dyn Posterior) -> impl Criterion + '_ {
+    Pointwise { model, formula: |belief: Gaussian| Rated { value: -1e4 * belief.mean, by_mean: -1e4, by_sd: 0.0 } }
 }
 
 /// The top of the climb from a point.
@@ -38,7 +38,7 @@ pub(crate) fn curved_axes(region: &Region, x: &[f64]) -> Vec<usize> {
     let free = |&axis: &usize| {
         active[axis] && region.space.axes()[axis] == Axis::Real && region.fixed.iter().all(|held| held.0 != axis)
     };
-    ascending(region.lengths).into_iter().filter(free).take(MOST_CURVED).collect()
+    ascending(region.length_scales).into_iter().filter(free).take(MAX_CURVED).collect()
 }
 
 /// The distinct local minima of the posterior mean, the lowest first.
@@ -85,7 +85,7 @@ pub(crate) fn around_minima(
     count: usize,
     stream: &mut Stream,
 ) -> Vec<Vec<f64>> {
-    let beliefs: Vec<Belief> = minima.iter().map(|x| process.predict(single(x))[0]).collect();
+    let beliefs: Vec<Gaussian> = minima.iter().map(|x| process.predict(single(x))[0]).collect();
     let chances: Vec<f64> =
         beliefs.iter().map(|own| cdf((beliefs[0].mean - own.mean) / own.sd.hypot(beliefs[0].sd))).collect();
     let mut points = Vec::new();
@@ -124,7 +124,7 @@ pub(crate) fn support_points(
     let mut points: Vec<Vec<f64>> =
         region.centres.iter().filter_map(|centre| region.admit(centre.to_vec(), None)).collect();
     points.extend(usable([around_minima(process, region, &minima, count * 3 / 5, stream), minima].concat()));
-    let lowest = crate::math::order::least(points.iter().map(|x| process.mean_sloped(x).0));
+    let lowest = crate::math::order::least(points.iter().map(|x| process.mean_with_gradient(x).0));
     let hope = super::probability::log_probability_below(process, lowest.min(f64::MAX));
     let wide = Region { candidates: 2 * count, ..region.clone() };
     let wanted = count.saturating_sub(points.len()).div_ceil(2);
@@ -137,7 +137,7 @@ pub(crate) fn support_points(
 }
 
 /// Joint draws of the function: a row for each draw, a column for each point.
-pub(crate) fn draws(process: &Process, at: &Posterior, count: usize, stream: &mut Stream) -> Option<Array2<f64>> {
+pub(crate) fn draws(process: &Process, at: &JointPosterior, count: usize, stream: &mut Stream) -> Option<Array2<f64>> {
     let factor = Cholesky::with_jitter(&process.covariance(at, at))?;
     Some(product(antithetic(count, at.means.len(), stream).view(), factor.lower().t()) + ndarray::aview1(&at.means))
 }
@@ -154,7 +154,7 @@ pub(crate) fn drawn_minima(
     count: usize,
     stream: &mut Stream,
 ) -> Option<Vec<(usize, f64)>> {
-    let at = process.at(stack(support, process.gp.covariance.lengths.len()).view());
+    let at = process.at(stack(support, process.gp.covariance.length_scales.len()).view());
     Some(minima_of(&draws(process, &at, count, stream)?))
 }
 

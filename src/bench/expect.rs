@@ -1,14 +1,10 @@
 //! `[[expect]]`: figures that a suite must reach, so that it can serve as a test.
 
-use serde::Serialize;
 use serde_json::Value as Json;
 
-use super::suite::{Entry, check_named};
-use super::summary::{Comparison, Summary};
 use crate::config::Fault;
 use crate::config::field::Field;
 use crate::config::shape::{Key, Shape, key};
-use crate::text::rounded;
 
 const KEYS: &[Key] = &[
     key("strategy", Shape::List(&Shape::Text, 200), ""),
@@ -19,22 +15,19 @@ const KEYS: &[Key] = &[
 ];
 
 pub(super) struct Expectation {
-    strategies: Vec<String>,
+    pub strategies: Vec<String>,
     /// Empty for all of them.
-    problems: Vec<String>,
+    pub problems: Vec<String>,
     /// The most that the median final regret may be.
-    regret: Option<f64>,
+    pub regret: Option<f64>,
     /// Another strategy, and the least lead over it.
-    ahead_of: Option<(String, f64)>,
+    pub ahead_of: Option<(String, f64)>,
 }
 
-#[derive(Serialize)]
-pub(crate) struct Verdict {
-    pub met: bool,
-    pub finding: String,
-}
+/// Refuses a name that the suite does not have.
+type Check<'a> = &'a dyn Fn(&str) -> Result<(), Fault>;
 
-pub(super) fn read(typed: Option<Json>, problems: &[Entry], strategies: &[Entry]) -> Result<Vec<Expectation>, Fault> {
+pub(super) fn read(typed: Option<Json>, is_problem: Check, is_strategy: Check) -> Result<Vec<Expectation>, Fault> {
     let Some(typed) = typed else { return Ok(Vec::new()) };
     let plain = Shape::List(&Shape::Table(KEYS), 1000).normalize(&typed, "expect")?;
     let one = |table: Field| {
@@ -53,41 +46,10 @@ pub(super) fn read(typed: Option<Json>, problems: &[Entry], strategies: &[Entry]
             ));
         }
         for name in expectation.strategies.iter().map(String::as_str).chain(other) {
-            check_named(name, strategies, "expect")?;
+            is_strategy(name)?;
         }
-        expectation.problems.iter().try_for_each(|name| check_named(name, problems, "expect"))?;
+        expectation.problems.iter().try_for_each(|name| is_problem(name))?;
         Ok(expectation)
     };
     Field::root(&plain).items().map(one).collect()
-}
-
-impl Expectation {
-    /// A verdict for each figure, on each of its problems and strategies that was run.
-    pub fn check(&self, summary: &Summary) -> Vec<Verdict> {
-        let mut verdicts = Vec::new();
-        for ours in &summary.results {
-            if !self.strategies.contains(&ours.strategy)
-                || !(self.problems.is_empty() || self.problems.contains(&ours.problem))
-            {
-                continue;
-            }
-            let mut tell = |met, what: String| {
-                verdicts.push(Verdict { met, finding: format!("{} on {}: {what}", ours.strategy, ours.problem) })
-            };
-            if let Some(most) = self.regret {
-                let median = ours.final_median();
-                tell(
-                    median <= most,
-                    format!("median regret {}, and at most {} is expected", rounded(median, 3), rounded(most, 3)),
-                );
-            }
-            if let Some((other, least)) = &self.ahead_of
-                && let Some(theirs) = summary.find(&ours.problem, other)
-            {
-                let lead = Comparison::of(ours.runs.iter().zip(&theirs.runs)).lead;
-                tell(lead > *least, format!("{lead:+.2} digits on {other}, and more than {least:+.2} is expected"));
-            }
-        }
-        verdicts
-    }
 }

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::function::Function;
 use super::hypervolume::hypervolume;
-use crate::strategy::Searcher;
+use crate::strategy::Optimizer;
 use crate::trial::{Goal, State, Trial};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -86,14 +86,14 @@ impl Judge<'_> {
     }
 
     /// Records the regret of what the search would recommend now, or the front's missing volume.
-    pub fn assess(&self, searcher: &mut Searcher, trials: &[Trial], spent: f64, run: &mut Run) {
+    pub fn assess(&self, optimizer: &mut Optimizer, trials: &[Trial], spent: f64, run: &mut Run) {
         if let Some((reference, best)) = self.function.and_then(Function::front) {
             let points: Vec<Vec<f64>> = trials.iter().filter_map(|trial| self.losses(trial)).collect();
             let volume = hypervolume(&points.iter().map(Vec::as_slice).collect::<Vec<_>>(), reference);
             run.hypervolume = Some(volume);
             return run.record(spent, Some((best - volume).max(0.0)));
         }
-        let recommendation = searcher.recommend(trials);
+        let recommendation = optimizer.recommend(trials);
         let best = recommendation.best.map(|index| &trials[index]);
         run.record(spent, best.and_then(|trial| self.regret(trial)));
         let truth = best.filter(|_| self.function.is_some()).and_then(|trial| self.losses(trial));

@@ -14,6 +14,7 @@ mod summary;
 #[cfg(test)]
 mod support_points;
 mod table;
+mod verdict;
 
 use std::path::Path;
 use std::sync::Mutex;

@@ -159,7 +159,7 @@ impl Base {
         let refuse = |message: &str| BenchError::Input(format!("{name}: {message}"));
         let input = |error: crate::config::ConfigError| BenchError::Input(error.to_string());
         let config = Config::build(&json, Source::named(&name), &[]).map_err(input)?;
-        config.searcher(0, None).map_err(input)?;
+        config.optimizer(0, &serde_json::Value::Null).map_err(input)?;
         if config.seed.is_some() {
             return Err(refuse("the suite gives the seeds; remove `strategy.seed`, and set `first-seed`"));
         }

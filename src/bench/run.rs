@@ -91,7 +91,7 @@ fn drive(cell: &Cell, seed: u64, judge: &Judge, evaluate: &mut Evaluate) -> Resu
         };
         if free > 0 && tally.stop_rule(&study, 0.0).is_none() {
             let began = Instant::now();
-            let next = study.searcher.suggest(&study.document.trials, free);
+            let next = study.optimizer.suggest(&study.document.trials, free);
             run.suggest_seconds += began.elapsed().as_secs_f64();
             match next {
                 // Their own `suggest_seconds` stays 0, so that no measured time feeds the search.
@@ -114,7 +114,7 @@ fn drive(cell: &Cell, seed: u64, judge: &Judge, evaluate: &mut Evaluate) -> Resu
         let after = if cell.reporting.by_cost { tally.cost } else { spent + 1.0 };
         if checkpoints.last().is_some_and(|&checkpoint| checkpoint < after) {
             checkpoints.retain(|&checkpoint| checkpoint >= after);
-            judge.assess(&mut study.searcher, &study.document.trials, spent, &mut run);
+            judge.assess(&mut study.optimizer, &study.document.trials, spent, &mut run);
         }
         spent = after;
         if is_better && judge.trusts_results() {
@@ -125,7 +125,7 @@ fn drive(cell: &Cell, seed: u64, judge: &Judge, evaluate: &mut Evaluate) -> Resu
         run.trials += 1;
         tally.weigh_target(&mut study);
     }
-    judge.assess(&mut study.searcher, &study.document.trials, spent, &mut run);
+    judge.assess(&mut study.optimizer, &study.document.trials, spent, &mut run);
     run.stopped = tally.stop_rule(&study, 0.0).or(finish).unwrap_or("evaluations").into();
     run.suggest_seconds /= run.trials.max(1) as f64;
     (run.cost, run.failed) = (tally.cost, tally.failed);

@@ -183,7 +183,9 @@ impl Suite {
         check_named(&baseline, &strategies, "baseline")?;
         let first = top.get("first-seed").whole().unwrap_or(1);
         let seeds = (first..first + top.get("seeds").whole().unwrap_or(USUAL_SEEDS)).collect();
-        let expectations = expect::read(expectations, &problems, &strategies)?;
+        let expectations = expect::read(expectations, &|name| check_named(name, &problems, "expect"), &|name| {
+            check_named(name, &strategies, "expect")
+        })?;
         Ok(Self { source, folder, seeds, baseline, top, problems, strategies, expectations })
     }
 

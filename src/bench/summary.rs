@@ -2,7 +2,6 @@
 
 use serde::Serialize;
 
-use super::expect::Verdict;
 use super::measure::Run;
 use super::plan::{Cell, Subject};
 use super::suite::Suite;
@@ -198,6 +197,12 @@ impl Summary {
             ours.filter_map(|ours| Some(ours.runs.iter().zip(&self.find(&ours.problem, other)?.runs))).flatten(),
         )
     }
+}
+
+#[derive(Serialize)]
+pub(crate) struct Verdict {
+    pub met: bool,
+    pub finding: String,
 }
 
 #[cfg(test)]

@@ -4,7 +4,7 @@
 use std::time::Instant;
 
 use crate::acquisition::Criterion;
-use crate::acquisition::improvement::log_expected_improvement;
+use crate::acquisition::ei::log_expected_improvement;
 use crate::acquisition::search::Region;
 use crate::acquisition::support::{around_minima, draws, mean_minima, minima_of};
 use crate::bench::function::{Function, Options};
@@ -12,7 +12,7 @@ use crate::config::Config;
 use crate::math::linalg::stack;
 use crate::math::order::{least, least_by};
 use crate::math::random::Stream;
-use crate::model::gp::{Gp, Hyper, Kernel, Sample};
+use crate::model::gp::{Gp, Hyper, Kernel, TrainingSet};
 use crate::model::process::Process;
 use crate::model::single;
 use crate::model::warp::Warp;
@@ -39,9 +39,9 @@ fn by_improvement(criterion: &dyn Criterion, mut x: Vec<f64>, count: usize, stre
 
 /// For each method: the divergence from even shares, the share of useful points, and the seconds taken.
 fn measure(process: &Process, space: &Space, tried: &[Vec<f64>], count: usize, stream: &mut Stream) -> [[f64; 3]; 3] {
-    let leader = least_by(tried, |x| process.mean_sloped(x).0).unwrap();
-    let region = Region::new(space, &process.gp.covariance.lengths, vec![leader]);
-    let improvement = log_expected_improvement(process, process.mean_sloped(leader).0);
+    let leader = least_by(tried, |x| process.mean_with_gradient(x).0).unwrap();
+    let region = Region::new(space, &process.gp.covariance.length_scales, vec![leader]);
+    let improvement = log_expected_improvement(process, process.mean_with_gradient(leader).0);
     METHODS.map(|method| {
         let began = Instant::now();
         let points = match method {
@@ -73,7 +73,7 @@ fn along_a_search(name: &str, options: &Options, seed: u64, steps: &[usize], cou
     let (mut hyper, mut means) = (Hyper::initial(Kernel::Matern52, size), [[0.0; 3]; 3]);
     while tried.len() <= steps[steps.len() - 1] {
         let values: Vec<f64> = tried.iter().map(|x| function.truth(&space.decode(x)).unwrap()["value"]).collect();
-        let sample = Sample::new(stack(&tried, size), &values, &[Warp::linear(&values)]);
+        let sample = TrainingSet::new(stack(&tried, size), &values, &[Warp::linear(&values)]);
         hyper = hyper.fitted(&sample, &vec![false; size], 1.0, 20).unwrap().0;
         let process = Process::from(Gp::with_hyper(&sample, &hyper, &vec![false; size]).unwrap());
         if steps.contains(&tried.len()) {
@@ -85,8 +85,8 @@ fn along_a_search(name: &str, options: &Options, seed: u64, steps: &[usize], cou
                 .for_each(|(mean, own)| *mean += own / steps.len() as f64);
         }
         let criterion = log_expected_improvement(&process, least(process.gp.means(sample.points.view())));
-        let centres = vec![least_by(&tried, |x| process.mean_sloped(x).0).unwrap().as_slice()];
-        let next = Region::new(&space, &process.gp.covariance.lengths, centres)
+        let centres = vec![least_by(&tried, |x| process.mean_with_gradient(x).0).unwrap().as_slice()];
+        let next = Region::new(&space, &process.gp.covariance.length_scales, centres)
             .maximize(&criterion, &|_| true, &mut stream)
             .remove(0);
         tried.push(next.x);

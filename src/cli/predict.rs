@@ -68,7 +68,7 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
         Some(_) => {}
     }
     let predictions = study
-        .searcher
+        .optimizer
         .predict(&study.document.trials, &at)
         .context("there are too few results for a model; run more trials")?;
     if args.json {

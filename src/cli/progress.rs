@@ -17,6 +17,7 @@ const FAILURES_SHOWN: usize = 5;
 
 pub(super) struct Display {
     quiet: bool,
+    verbose: bool,
     bar: Option<ProgressBar>,
     /// The share of the budget that was used, and the study's seconds, when this run began.
     start: Option<(f64, f64)>,
@@ -24,7 +25,7 @@ pub(super) struct Display {
 }
 
 impl Display {
-    pub fn new(quiet: bool) -> Display {
+    pub fn new(quiet: bool, verbose: bool) -> Display {
         let is_live = !quiet && std::io::stderr().is_terminal() && !ProgressBar::new(0).is_hidden();
         let bar = is_live.then(|| {
             let style = ProgressStyle::with_template("{spinner:.cyan} {bar:20.cyan/dim} {wide_msg}")
@@ -33,12 +34,14 @@ impl Display {
             bar.enable_steady_tick(Duration::from_millis(120));
             bar
         });
-        Display { quiet, bar, start: None, failures: 0 }
+        Display { quiet, verbose, bar, start: None, failures: 0 }
     }
 
     pub fn show(&mut self, study: &Study, update: Update) {
         match update {
             Update::Notice(text) => self.above(|| note(&text)),
+            Update::Setback(text) if self.verbose => self.above(|| note(&text)),
+            Update::Setback(_) => {}
             _ if self.quiet => {}
             Update::Ended { trial, is_better } => {
                 self.failures += usize::from(trial.state == State::Failed);
@@ -91,7 +94,7 @@ impl Drop for Display {
 fn estimate(study: &Study) -> Option<String> {
     let stop = &study.config.stop;
     stop.regret.or(stop.improvement)?;
-    let outlook = study.searcher.last_outlook()?;
+    let outlook = study.optimizer.last_regret()?;
     let (name, size) =
         if stop.regret.is_some() { ("regret", outlook.regret) } else { ("improvement", outlook.improvement) };
     Some(format!("{name} ≈ {}", rounded(size, 2)))

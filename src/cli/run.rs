@@ -81,6 +81,9 @@ struct Common {
     /// Show no progress
     #[arg(long, short)]
     quiet: bool,
+    /// Also show each fit of a model that failed, and why
+    #[arg(long, short)]
+    verbose: bool,
     /// Print the result as JSON
     #[arg(long)]
     json: bool,
@@ -132,7 +135,7 @@ fn drive(mut study: Study, program: Program, common: &Common) -> Result<ExitCode
     }
     show_notes(&mut study);
     super::check::warn_of_slips(&program);
-    let mut display = Display::new(common.quiet);
+    let mut display = Display::new(common.quiet, common.verbose);
     let outcome = study.run(program, &mut |study, update| display.show(study, update));
     drop(display);
     let outcome = outcome?;

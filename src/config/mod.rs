@@ -19,7 +19,7 @@ use serde_json::{Value as Json, json};
 
 use crate::runner::Program;
 use crate::space::{Culprit, Space};
-use crate::strategy::{Budget, Problem, Searcher, Settings};
+use crate::strategy::{Budget, Optimizer, Problem, Settings};
 use crate::trial::{Goal, Units};
 pub(crate) use command::{Schedule, Timeout};
 use field::Field;
@@ -184,14 +184,14 @@ impl Config {
 
     pub(crate) fn problem(&self, seed: u64) -> Problem {
         let Stop { evaluations, cost, seconds, regret, improvement, .. } = self.stop;
-        let budget = Budget { evaluations, cost, seconds, regret, improvement };
+        let budget = Budget { evaluations, cost, seconds, workers: self.schedule.workers, regret, improvement };
         Problem { space: self.space.clone(), goal: self.goal.clone(), settings: self.settings.clone(), seed, budget }
     }
 
     /// Fails if the strategy cannot serve this config.
-    pub(crate) fn searcher(&self, seed: u64, memory: Option<&Json>) -> Result<Searcher, ConfigError> {
+    pub(crate) fn optimizer(&self, seed: u64, memory: &Json) -> Result<Optimizer, ConfigError> {
         let refused = |key: &str, message| explain(&self.source, &self.overridden, &Fault::new(key, message));
-        Searcher::new(self.problem(seed), memory).map_err(|refusal| refused(&refusal.key, refusal.message))
+        Optimizer::new(self.problem(seed), memory).map_err(|refusal| refused(&refusal.key, refusal.message))
     }
 }
 

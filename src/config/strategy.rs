@@ -10,7 +10,7 @@ use crate::strategy::parts::{
 use crate::strategy::{Name, Settings};
 use crate::trial::Goal;
 
-/// Naming any of these builds Bayesian optimization from parts.
+/// Each replaces one slot of a strategy with a model: of `bo`, unless `name` says another.
 const PARTS: [&str; 8] = ["model", "kernel", "mean", "hyperparameters", "warp", "acquisition", "batch", "search"];
 
 pub(super) const KEYS: &[Key] = &[
@@ -109,15 +109,17 @@ pub(super) fn read(table: &Field, goal: &Goal) -> Result<Settings, Fault> {
     }
     let part = PARTS.into_iter().chain(["gp"]).find(|part| table.get(part).is_given());
     let name = table.get("name").word(Name::ALL).unwrap_or(if part.is_some() { Name::Bo } else { Name::Auto });
-    if let Some(part) = part.filter(|_| name != Name::Bo) {
-        return Err(table.get(part).fault("is a part of the strategy `bo`; remove it, or remove `name`"));
+    if let Some(part) = part.filter(|_| name.is_baseline()) {
+        return Err(table
+            .get(part)
+            .fault("is a part of the strategy `bo`, and of the others with a model; remove it, or remove `name`"));
     }
     let (design, initial) = (table.get("design").word(Design::ALL), table.get("initial").count());
     if design.is_some() && initial.is_some_and(|count| count > LARGEST_DESIGN) {
         return Err(table.get("initial").fault("is past the limit of 10,000 for a named design; use name = \"sobol\""));
     }
-    let parts = part.map(|_| parts(table)).transpose()?;
-    refuse_idle_tables(table, parts.as_ref())?;
+    let parts = Parts { is_named: part.is_some(), ..parts(table)? };
+    refuse_idle_tables(table, Some(&parts).filter(|parts| parts.is_named))?;
     Ok(Settings {
         name,
         design,
@@ -176,6 +178,7 @@ fn parts(table: &Field) -> Result<Parts, Fault> {
     let either = |one: &str, other: &str| table.get(if table.get(one).is_given() { one } else { other });
     let forest = either("forest", "extra-trees");
     Ok(Parts {
+        is_named: true,
         model: table.get("model").word(Model::ALL),
         kernel: table.get("kernel").word(KERNELS),
         mean,

@@ -2,12 +2,10 @@
 
 use std::ops::RangeInclusive;
 
-use super::parser::{Kind, Node};
-
 #[derive(Debug)]
 pub(super) struct Function {
     pub name: &'static str,
-    arity: RangeInclusive<usize>,
+    pub arity: RangeInclusive<usize>,
     pub result: Returns,
     pub apply: fn(&[f64]) -> f64,
 }
@@ -38,7 +36,7 @@ fn extreme(values: &[f64], pick: fn(f64, f64) -> f64) -> f64 {
     values.iter().copied().reduce(keep_nan).unwrap_or(f64::NAN)
 }
 
-static FUNCTIONS: [Function; 27] = [
+pub(super) static FUNCTIONS: [Function; 27] = [
     picking("abs", 1..=1, |x| x[0].abs()),
     picking("min", 1..=usize::MAX, |x| extreme(x, f64::min)),
     picking("max", 1..=usize::MAX, |x| extreme(x, f64::max)),
@@ -67,19 +65,3 @@ static FUNCTIONS: [Function; 27] = [
     real("cosh", 1, |x| x[0].cosh()),
     real("tanh", 1, |x| x[0].tanh()),
 ];
-
-/// The node for a call, or what is wrong with it.
-pub(super) fn call(name: &str, arguments: Vec<Node>) -> Result<Kind, String> {
-    if name == "if" {
-        let parts = arguments.try_into().map_err(|_| "write it as if(condition, then, otherwise)")?;
-        return Ok(Kind::If(parts));
-    }
-    let Some(function) = FUNCTIONS.iter().find(|function| function.name == name) else {
-        let known: Vec<_> = FUNCTIONS.iter().map(|function| function.name).collect();
-        return Err(format!("there is no function `{name}`; there are if, {}", known.join(", ")));
-    };
-    if !function.arity.contains(&arguments.len()) {
-        return Err(format!("`{name}` takes {} argument(s), not {}", function.arity.start(), arguments.len()));
-    }
-    Ok(Kind::Call(function, arguments))
-}

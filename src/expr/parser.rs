@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::functions::{self, Function};
+use super::functions::{FUNCTIONS, Function};
 use super::lexer::{self, Token};
 use super::{MAX_DEPTH, ParseError, Value};
 
@@ -146,7 +146,7 @@ impl<'a> Parser<'a> {
             Token::Literal(value) => Kind::Literal(value),
             Token::Name(name) if self.take(&["("]).is_some() => {
                 let arguments = self.list(")")?;
-                functions::call(&name, arguments).map_err(|message| ParseError { message, at: start })?
+                call(&name, arguments).map_err(|message| ParseError { message, at: start })?
             }
             Token::Name(name) => Kind::Name(name),
             _ => {
@@ -223,4 +223,20 @@ impl<'a> Parser<'a> {
 
 fn operands(first: Node, rest: Tail) -> Vec<Node> {
     std::iter::once(first).chain(rest.into_iter().map(|(_, node)| node)).collect()
+}
+
+/// The node for a call, or what is wrong with it.
+fn call(name: &str, arguments: Vec<Node>) -> Result<Kind, String> {
+    if name == "if" {
+        let parts = arguments.try_into().map_err(|_| "write it as if(condition, then, otherwise)")?;
+        return Ok(Kind::If(parts));
+    }
+    let Some(function) = FUNCTIONS.iter().find(|function| function.name == name) else {
+        let known: Vec<_> = FUNCTIONS.iter().map(|function| function.name).collect();
+        return Err(format!("there is no function `{name}`; there are if, {}", known.join(", ")));
+    };
+    if !function.arity.contains(&arguments.len()) {
+        return Err(format!("`{name}` takes {} argument(s), not {}", function.arity.start(), arguments.len()));
+    }
+    Ok(Kind::Call(function, arguments))
 }

@@ -67,7 +67,7 @@ impl Cholesky {
     }
 
     /// L⁻¹, which turns solves into products.
-    pub fn whitener(&self) -> Array2<f64> {
+    pub fn cholesky_inverse(&self) -> Array2<f64> {
         let mut inverse = Array2::zeros(self.lower.raw_dim());
         invert_lower(self.lower.view(), inverse.view_mut());
         inverse
@@ -75,12 +75,13 @@ impl Cholesky {
 
     /// K⁻¹.
     pub fn inverse(&self) -> Array2<f64> {
-        let (whitener, size) = (self.whitener(), self.lower.nrows());
+        let (cholesky_inverse, size) = (self.cholesky_inverse(), self.lower.nrows());
         let mut inverse = Array2::zeros((size, size));
         // In L⁻ᵀ L⁻¹, a panel of rows up to the diagonal needs only the rows of L⁻¹ from there down.
         for first in (0..size).step_by(PANEL) {
             let end = (first + PANEL).min(size);
-            let (own, earlier) = (whitener.slice(s![first.., first..end]), whitener.slice(s![first.., ..end]));
+            let (own, earlier) =
+                (cholesky_inverse.slice(s![first.., first..end]), cholesky_inverse.slice(s![first.., ..end]));
             general_mat_mul(1.0, &own.t(), &earlier, 0.0, &mut inverse.slice_mut(s![first..end, ..end]));
         }
         let entries = entries_mut(&mut inverse);
@@ -192,7 +193,7 @@ mod tests {
             let matrix = root.dot(&root.t()) + Array2::<f64>::eye(size);
             let factor = Cholesky::new(matrix.clone()).unwrap();
             assert_same(&factor.lower().dot(&factor.lower().t()), &matrix);
-            assert_same(&factor.whitener().dot(factor.lower()), &Array2::eye(size));
+            assert_same(&factor.cholesky_inverse().dot(factor.lower()), &Array2::eye(size));
             assert_same(&factor.inverse().dot(&matrix), &Array2::eye(size));
             assert_same(&product_with_lower(root.view(), factor.lower()), &root.dot(&factor.lower().t()));
             let b = stream.normals(size);

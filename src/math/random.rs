@@ -109,6 +109,18 @@ pub(crate) fn point_key(x: &[f64]) -> u64 {
 mod tests {
     use super::*;
 
+    /// A stored study resumes with these very numbers, so no change here or in a dependency may alter them.
+    #[test]
+    fn the_streams_are_those_of_every_release() {
+        let mut stream = Stream::new(7, "global", 3);
+        let drawn = (stream.bits(), stream.uniform(), stream.normal(), stream.below(1000), stream.gamma(2.5));
+        assert_eq!(
+            format!("{drawn:?} {:?} {}", sobol(5, 2, 7), digest([1, 2])),
+            "(12813707878021605151, 0.06556341490660766, -0.41252561513631353, 940, 2.200804407320767) \
+             [0.5822198688983917, 0.3747139275074005] 13608149317741381227"
+        );
+    }
+
     #[test]
     fn a_stream_depends_on_seed_purpose_and_step_alone() {
         let first = |seed, purpose, step| Stream::new(seed, purpose, step).bits();

@@ -2,25 +2,25 @@
 
 use ndarray::{Array2, ArrayView2};
 
+use super::fixed::{FixedFeatures, all_with_fixed, with_fixed};
 use super::gp::{Gp, Scaled};
-use super::setting::{Setting, all_with_setting, with_setting};
-use super::{Belief, SlopedBelief, Surrogate};
+use super::{Gaussian, GaussianWithGradient, Posterior};
 use crate::math::linalg::{product, rows};
 use crate::math::vector::{add_scaled, dot};
 
 pub(crate) struct Averaged<'a> {
     pub gp: &'a Gp,
     /// Positions on the same few axes, with weights that add up to 1.
-    settings: &'a [(Setting, f64)],
+    settings: &'a [(FixedFeatures, f64)],
     /// The average's prior variance as a share of the signal's. The kernel must be stationary.
     own: f64,
 }
 
 impl<'a> Averaged<'a> {
-    pub fn new(gp: &'a Gp, settings: &'a [(Setting, f64)]) -> Self {
+    pub fn new(gp: &'a Gp, settings: &'a [(FixedFeatures, f64)]) -> Self {
         let mut averaged = Self { gp, settings, own: 0.0 };
-        let anywhere = Array2::zeros((1, gp.covariance.lengths.len()));
-        let with = |(setting, weight): &(Setting, f64)| {
+        let anywhere = Array2::zeros((1, gp.covariance.length_scales.len()));
+        let with = |(setting, weight): &(FixedFeatures, f64)| {
             weight * averaged.correlations(anywhere.view(), &averaged.scaled(anywhere.view(), setting))[[0, 0]]
         };
         averaged.own = settings.iter().map(with).sum();
@@ -28,7 +28,7 @@ impl<'a> Averaged<'a> {
     }
 
     fn scaled(&self, points: ArrayView2<f64>, setting: &[(usize, f64)]) -> Scaled {
-        self.gp.covariance.scale(all_with_setting(points, setting).view())
+        self.gp.covariance.scale(all_with_fixed(points, setting).view())
     }
 
     /// Of the averages at some points (rows) with the process at others (columns).
@@ -47,27 +47,27 @@ impl<'a> Averaged<'a> {
     /// The posterior covariance of the process at each look (rows) with the average at each point.
     pub fn covariance_with(&self, looks: ArrayView2<f64>, points: ArrayView2<f64>) -> Array2<f64> {
         let (gp, looks) = (self.gp, self.gp.covariance.scale(looks));
-        let whitened = product(self.correlations(points, &gp.points).view(), gp.whitener.t());
+        let whitened = product(self.correlations(points, &gp.points).view(), gp.cholesky_inverse.t());
         (self.correlations(points, &looks).t().as_standard_layout().into_owned()
             - product(gp.whiten(&looks).view(), whitened.t()))
-            * gp.signal
+            * gp.signal_variance
     }
 }
 
-impl Surrogate for Averaged<'_> {
-    fn predict(&self, points: ArrayView2<f64>) -> Vec<Belief> {
+impl Posterior for Averaged<'_> {
+    fn predict(&self, points: ArrayView2<f64>) -> Vec<Gaussian> {
         let cross = self.correlations(points, &self.gp.points);
-        let whitened = product(cross.view(), self.gp.whitener.t());
+        let whitened = product(cross.view(), self.gp.cholesky_inverse.t());
         let belief =
             |(cross, whitened)| self.gp.believe(dot(cross, &self.gp.weights), self.own - dot(whitened, whitened));
         rows(&cross).zip(rows(&whitened)).map(belief).collect()
     }
 
-    fn predict_sloped(&self, x: &[f64]) -> SlopedBelief {
+    fn predict_with_gradient(&self, x: &[f64]) -> GaussianWithGradient {
         let gp = self.gp;
         let (mut cross, mut columns) = (vec![0.0; gp.points.count()], Vec::new());
         for (setting, weight) in self.settings {
-            let column = gp.covariance.column(&with_setting(x, setting), &gp.points);
+            let column = gp.covariance.column(&with_fixed(x, setting), &gp.points);
             add_scaled(&mut cross, *weight, &column.values);
             columns.push((column, *weight));
         }
@@ -81,8 +81,8 @@ impl Surrogate for Averaged<'_> {
         };
         let whitened = gp.whiten_one(&cross);
         let belief = gp.believe(dot(&cross, &gp.weights), self.own - dot(&whitened, &whitened));
-        let sd_gradient = gradient(&gp.unwhiten(&whitened), -gp.signal / belief.sd);
-        SlopedBelief { belief, mean_gradient: gradient(&gp.weights, 1.0), sd_gradient }
+        let sd_gradient = gradient(&gp.unwhiten(&whitened), -gp.signal_variance / belief.sd);
+        GaussianWithGradient { belief, mean_gradient: gradient(&gp.weights, 1.0), sd_gradient }
     }
 }
 
@@ -100,7 +100,7 @@ mod tests {
         let (averaged, x, look) = (Averaged::new(&gp, &settings), [0.3, 0.6, 0.5], [0.4, 0.4, 0.7]);
         let (means, joint) = gp.joint(ndarray::array![[0.3, 0.6, 0.1], [0.3, 0.6, 0.8], look].view());
         let weights = ndarray::array![0.25, 0.75, 0.0];
-        let sloped = averaged.predict_sloped(&x);
+        let sloped = averaged.predict_with_gradient(&x);
         assert_close(sloped.belief.mean, weights.dot(&ndarray::aview1(&means)), 1e-10);
         assert_close(sloped.belief.sd.powi(2), weights.dot(&joint.dot(&weights)), 1e-10);
         assert_close(averaged.covariance_with(single(&look), single(&x))[[0, 0]], joint.dot(&weights)[2], 1e-10);

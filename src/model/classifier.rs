@@ -81,10 +81,13 @@ impl Classifier {
         let roots = ndarray::Array1::from_iter(precisions.iter().map(|precision| precision.max(0.0).sqrt()));
         let inner =
             Array2::from_shape_fn((count, count), |(i, j)| roots[i] * roots[j] * prior[[i, j]] + f64::from(i == j));
-        let whitener = Cholesky::new(inner)?.whitener() * &roots * amplitude.sqrt();
+        let cholesky_inverse = Cholesky::new(inner)?.cholesky_inverse() * &roots * amplitude.sqrt();
         let weights = (0..count).map(|site| amplitude * (shifts[site] - precisions[site] * means[site])).collect();
-        let (signal, nugget, warp) = (amplitude, amplitude.recip(), Warp::IDENTITY);
-        Some(Self { latent: Gp { covariance, points, whitener, weights, mean: offset, signal, nugget, warp }, score })
+        let (signal_variance, nugget, warp) = (amplitude, amplitude.recip(), Warp::IDENTITY);
+        Some(Self {
+            latent: Gp { covariance, points, cholesky_inverse, weights, mean: offset, signal_variance, nugget, warp },
+            score,
+        })
     }
 }
 

@@ -1,11 +1,12 @@
 //! Surrogates on plain arrays. Points are rows, and lie in or near the unit cube.
 
 pub(crate) mod averaged;
+pub(crate) mod beta;
 pub(crate) mod classifier;
+pub(crate) mod fixed;
 pub(crate) mod forest;
 pub(crate) mod gp;
 pub(crate) mod process;
-pub(crate) mod setting;
 pub(crate) mod trend;
 pub(crate) mod warp;
 
@@ -13,7 +14,7 @@ use ndarray::ArrayView2;
 
 /// A normal belief about the noise-free value at one point.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Belief {
+pub(crate) struct Gaussian {
     pub mean: f64,
     /// Always above 0.
     pub sd: f64,
@@ -21,16 +22,16 @@ pub(crate) struct Belief {
 
 /// A belief with its gradients by the point; they are 0 along unordered axes.
 #[derive(Clone, Debug)]
-pub(crate) struct SlopedBelief {
-    pub belief: Belief,
+pub(crate) struct GaussianWithGradient {
+    pub belief: Gaussian,
     pub mean_gradient: Vec<f64>,
     pub sd_gradient: Vec<f64>,
 }
 
-pub(crate) trait Surrogate {
-    fn predict(&self, points: ArrayView2<f64>) -> Vec<Belief>;
+pub(crate) trait Posterior {
+    fn predict(&self, points: ArrayView2<f64>) -> Vec<Gaussian>;
 
-    fn predict_sloped(&self, x: &[f64]) -> SlopedBelief;
+    fn predict_with_gradient(&self, x: &[f64]) -> GaussianWithGradient;
 }
 
 /// One point as a block of points.

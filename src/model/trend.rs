@@ -9,7 +9,7 @@ use crate::math::linalg::{Cholesky, product, rows, stack};
 use crate::math::vector::dot;
 
 /// Past this many axes a quadratic has no cross terms, as there would be too many to fit.
-const MOST_CROSSED: usize = 8;
+const MAX_CROSSED: usize = 8;
 /// The coefficients' prior precision, relative to the signal's: it keeps a few points from
 /// pinning down many terms.
 const RIDGE: f64 = 0.01;
@@ -27,7 +27,7 @@ fn terms(x: &[f64], unordered: &[bool], quadratic: bool) -> Vec<f64> {
         x.iter().zip(unordered).filter(|(_, unordered)| !**unordered).map(|(x, _)| 2.0 * x - 1.0).collect();
     let mut terms: Vec<f64> = [1.0].into_iter().chain(centred.iter().copied()).collect();
     for (index, own) in centred.iter().enumerate().filter(|_| quadratic) {
-        let partners = if centred.len() > MOST_CROSSED { &centred[index..=index] } else { &centred[index..] };
+        let partners = if centred.len() > MAX_CROSSED { &centred[index..=index] } else { &centred[index..] };
         terms.extend(partners.iter().map(|other| own * other));
     }
     terms
@@ -39,7 +39,7 @@ impl Trend<'_> {
         let unordered = gp.covariance.unordered.clone();
         let width = terms(&vec![0.0; unordered.len()], &unordered, quadratic).len();
         let design = stack(points.rows().into_iter().map(|x| terms(&x.to_vec(), &unordered, quadratic)), width);
-        let whitened = product(design.t(), gp.whitener.t());
+        let whitened = product(design.t(), gp.cholesky_inverse.t());
         let mut normal = product(whitened.view(), whitened.t()) + Array2::<f64>::eye(width) * RIDGE;
         normal[[0, 0]] -= RIDGE;
         let seen = gp.whiten_one(values);
@@ -72,7 +72,7 @@ mod tests {
     use super::*;
     use crate::math::random::Stream;
     use crate::math::testing::assert_close;
-    use crate::model::gp::{Covariance, Kernel, Sample};
+    use crate::model::gp::{Covariance, Kernel, TrainingSet};
     use crate::model::warp::Warp;
 
     #[test]
@@ -82,7 +82,7 @@ mod tests {
         for (quadratic, bend) in [(false, 0.0), (true, 2.0)] {
             let truth = |x: &[f64]| 1.0 + 3.0 * x[0] - x[1] + bend * x[0] * (x[0] + x[1]);
             let values: Vec<f64> = rows(&points).map(truth).collect();
-            let sample = Sample::new(points.clone(), &values, &[Warp::IDENTITY]);
+            let sample = TrainingSet::new(points.clone(), &values, &[Warp::IDENTITY]);
             let gp = Gp::new(&sample, Covariance::new(Kernel::Matern52, vec![0.1; 2]), 1e-6).unwrap();
             let trend = Trend::polynomial(&gp, points.view(), &values, quadratic).unwrap();
             assert_close(trend.at(&[2.0, -1.0]), truth(&[2.0, -1.0]), 0.01);

@@ -9,7 +9,7 @@ mod verdict;
 pub(crate) mod words;
 
 use crate::math::order::median;
-use crate::strategy::{Outlook, Recommendation, Surface};
+use crate::strategy::{Recommendation, RegretEstimate, Surface};
 use crate::study::Study;
 use importance::Importance;
 
@@ -23,7 +23,7 @@ pub(crate) struct Findings<'a> {
     /// The most important first; none until the model can be trusted a little.
     pub importances: Vec<Importance>,
     /// What the model expects further trials to gain.
-    pub outlook: Option<Outlook>,
+    pub outlook: Option<RegretEstimate>,
     surface: Option<Surface>,
     /// The trials with a result, by index: the feasible from the best down, then the rest.
     ranking: Vec<usize>,
@@ -32,8 +32,8 @@ pub(crate) struct Findings<'a> {
 impl<'a> Findings<'a> {
     pub fn of(study: &'a mut Study) -> Findings<'a> {
         let recommendation = study.recommend();
-        let surface = study.searcher.surface(&study.document.trials).filter(|surface| surface.held_out.len() >= 5);
-        let outlook = study.searcher.outlook(&study.document.trials);
+        let surface = study.optimizer.surface(&study.document.trials).filter(|surface| surface.held_out.len() >= 5);
+        let outlook = study.optimizer.regret(&study.document.trials);
         let scores = study.trials().iter().enumerate().filter_map(|(index, trial)| Some((index, study.score(trial)?)));
         let mut scores: Vec<_> = scores.map(|(index, score)| (index, !score.feasible, score.loss())).collect();
         scores.sort_by(|a, b| a.1.cmp(&b.1).then(a.2.total_cmp(&b.2)));

@@ -132,7 +132,8 @@ pub(crate) fn no_answer(study: &Study, nearest: Option<usize>) -> String {
         }
         .into();
     };
-    let margins = study.config.goal.margin_names().into_iter().zip(&score.margins).filter(|(_, margin)| **margin > 0.0);
+    let margins =
+        study.config.goal.margin_names().into_iter().zip(&score.constraint_values).filter(|(_, margin)| **margin > 0.0);
     let misses: Vec<_> = margins.map(|(name, margin)| format!("`{name}` by {}", rounded(*margin, 3))).collect();
     format!("no trial satisfies the constraints; trial {} came nearest, and misses {}", trial.id, misses.join(" and "))
 }

@@ -190,8 +190,27 @@ impl Space {
         margins
     }
 
+    /// How fast each parameter changes along an axis: the axis's own, and any that an equality ties to it.
+    /// `None` unless the axis is an active real range.
+    pub fn rates(&self, x: &[f64], axis: usize) -> Option<Vec<(&str, f64)>> {
+        let own = self.stretch(axis, x[axis]).filter(|_| self.active(x)[axis])?;
+        let mut rates = vec![(self.owner(axis).name.as_str(), own)];
+        if self.has_equalities() {
+            // The equalities are linear, so any step gives their slope.
+            let mut moved = x.to_vec();
+            moved[axis] += 1e-3f64.copysign(0.5 - x[axis]);
+            let (before, after) = (self.decode(x), self.decode(&moved));
+            let change = |name: &str| Some(after.get(name)?.as_f64()? - before.get(name)?.as_f64()?);
+            let step = change(rates[0].0)?;
+            let tied = self.parameters.iter().zip(&self.places).filter(|(_, place)| place.solution.is_some());
+            let tied = tied.filter_map(|(tied, _)| Some((tied.name.as_str(), own * change(&tied.name)? / step)));
+            rates.extend(tied.filter(|(_, rate)| *rate != 0.0));
+        }
+        Some(rates)
+    }
+
     /// The derivative of a real parameter's value along its axis, or `None` for another kind.
-    pub fn stretch(&self, axis: usize, position: f64) -> Option<f64> {
+    fn stretch(&self, axis: usize, position: f64) -> Option<f64> {
         match self.owner(axis).kind {
             Kind::Real { min, max, log: false, step: None } => Some(max - min),
             Kind::Real { min, max, log: true, step: None } => {

@@ -27,6 +27,8 @@ macro_rules! named {
     };
 }
 
+pub(super) use named;
+
 named!(Model {
     Gp = "gp",
     SparseGp = "sparse-gp",
@@ -109,6 +111,8 @@ pub(crate) enum Mean {
 /// Each is `None` where the config leaves it out.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Parts {
+    /// The config names some part, if only by its default value.
+    pub is_named: bool,
     pub model: Option<Model>,
     pub kernel: Option<Kernel>,
     pub mean: Option<Mean>,
@@ -162,6 +166,16 @@ impl Acquisition {
 }
 
 impl Parts {
+    /// Whether the acquisition's model is any other than the default GP.
+    pub fn has_own_model(&self) -> bool {
+        self.model() != Model::Gp
+            || self.kernel.is_some()
+            || self.has_trend()
+            || self.hyperparameters() != Hyperparameters::Map
+            || self.warp == Some(false)
+            || self.tuning.varying_noise
+    }
+
     pub fn model(&self) -> Model {
         self.model.unwrap_or(Model::Gp)
     }

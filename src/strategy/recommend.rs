@@ -1,20 +1,15 @@
-//! Which trial to recommend, and what the model expects at a point.
+//! Which trial to recommend, and what to expect of it.
 
-use serde::Deserialize;
-
-use super::data::Row;
-use super::models::{ModelMemory, Models};
-use super::{Context, Outlook, Searcher};
+use super::context::StepContext;
+use super::dataset::Row;
+use super::surrogates::Surrogates;
 use crate::acquisition::hypervolume::undominated;
 use crate::math::linalg::stack;
 use crate::math::normal::quantile;
 use crate::math::order::{ascending, greatest, least, least_by};
-use crate::model::averaged::Averaged;
-use crate::model::gp::Gp;
 use crate::model::warp::Warp;
-use crate::model::{Belief, Surrogate};
-use crate::space::Parameters;
-use crate::trial::{Objective, Trial};
+use crate::model::{Gaussian, Posterior};
+use crate::trial::Objective;
 
 /// The model's belief about the noise-free objective, in the user's units and sign.
 #[derive(Clone, Copy, Debug)]
@@ -44,7 +39,7 @@ pub(crate) struct Recommendation {
 }
 
 impl Prediction {
-    pub(super) fn new(belief: Belief, warp: &Warp, objective: &Objective) -> Self {
+    pub(super) fn new(belief: Gaussian, warp: &Warp, objective: &Objective) -> Self {
         const NODES: usize = 200;
         let at = |z: f64| objective.flip(warp.invert(belief.mean + belief.sd * z));
         // Equally likely points, as a warped belief is no longer normal.
@@ -58,27 +53,33 @@ impl Prediction {
     }
 }
 
-/// The rows that could be recommended, the most promising first: by the model, if one is given.
-pub(super) fn standings<'a>(context: &Context<'a>, models: Option<&Models>) -> Vec<&'a Row> {
-    let rows: Vec<&Row> = context.data.rows.iter().filter(|row| row.is_candidate()).collect();
-    let losses = match models {
-        Some(models) => {
-            let points = stack(rows.iter().map(|row| &row.x), context.problem.space.dimensions());
-            Averaged::new(models.objective(), &models.conditions).means(points.view())
-        }
-        None => rows.iter().filter_map(|row| Some(row.score()?.loss())).collect(),
+/// The rows that could be recommended, and each one's losses: as measured, or by the models if they are given.
+fn candidates<'a>(context: &StepContext<'a>, judge: Option<&Surrogates>) -> (Vec<&'a Row>, Vec<Vec<f64>>) {
+    let mut rows: Vec<&Row> = context.data.rows.iter().filter(|row| row.is_candidate()).collect();
+    let Some(judge) = judge else {
+        let losses = rows.iter().filter_map(|row| Some(row.score()?.losses.clone())).collect();
+        return (rows, losses);
     };
-    ascending(&losses).into_iter().map(|index| rows[index]).collect()
+    // One trial shows that the constraints hold in its own environment only.
+    let holds = |row: &&Row| judge.feasibility.expect_feasible(&row.x);
+    if context.data.roles.has_environment() && rows.iter().any(holds) {
+        rows.retain(holds);
+    }
+    let points = stack(rows.iter().map(|row| &row.x), context.problem.space.dimensions());
+    let means: Vec<Vec<f64>> = judge.objectives.iter().map(|gp| judge.goal(gp).means(points.view())).collect();
+    let losses = (0..rows.len()).map(|row| means.iter().map(|means| means[row]).collect()).collect();
+    (rows, losses)
 }
 
-/// The trials that no other beats in every objective, and the one whose worst standing among them is best.
-fn front(context: &Context, models: Option<&Models>) -> (Vec<usize>, Option<usize>) {
-    let rows: Vec<&Row> = context.data.rows.iter().filter(|row| row.is_candidate()).collect();
-    let losses = |row: &&Row| match models {
-        Some(models) => models.objectives.iter().map(|gp| gp.mean_sloped(&row.x).0).collect(),
-        None => row.score().map(|score| score.losses.clone()).unwrap_or_default(),
-    };
-    let losses: Vec<Vec<f64>> = rows.iter().map(losses).collect();
+/// Those rows, the most promising first.
+pub(super) fn standings<'a>(context: &StepContext<'a>, judge: Option<&Surrogates>) -> Vec<&'a Row> {
+    let (rows, losses) = candidates(context, judge);
+    ascending(&losses.iter().map(|losses| losses[0]).collect::<Vec<_>>()).into_iter().map(|index| rows[index]).collect()
+}
+
+/// The Pareto front, and its balanced member: the one that is least far from the best in any objective.
+fn front(context: &StepContext, judge: Option<&Surrogates>) -> (Vec<usize>, Option<usize>) {
+    let (rows, losses) = candidates(context, judge);
     let members = undominated(&losses);
     let span = |objective: usize| {
         let own = || members.iter().map(|&member| losses[member][objective]);
@@ -91,65 +92,30 @@ fn front(context: &Context, models: Option<&Models>) -> (Vec<usize>, Option<usiz
     (members.iter().map(|&member| rows[member].trial).collect(), balanced.map(|&member| rows[member].trial))
 }
 
-impl Searcher {
-    pub(super) fn context(&self) -> Context<'_> {
-        Context { problem: &self.problem, data: &self.data, wanted: 1 }
+/// `judge` is given where a trial's own result is not the goal's value.
+pub(super) fn recommend(context: &StepContext, judge: Option<&Surrogates>) -> Recommendation {
+    let mut recommendation = Recommendation::default();
+    let Some((row, score)) = context.data.best() else { return recommendation };
+    if !score.feasible {
+        return Recommendation { nearest: Some(row.trial), ..recommendation };
     }
-
-    /// The models as the next step would fit them, without disturbing the strategy.
-    pub(super) fn models(&self) -> Option<Models<'_>> {
-        let mut memory = ModelMemory::deserialize(&self.strategy.memory()["models"]).unwrap_or_default();
-        Models::fit(&self.context(), &mut memory)
-    }
-
-    pub fn recommend(&mut self, trials: &[Trial]) -> Recommendation {
-        self.data.sync(&self.problem, trials);
-        let context = self.context();
-        if let Some(recommendation) = super::toolbox::recommend(&context) {
-            return recommendation;
+    (recommendation.best, recommendation.below_target) = (Some(row.trial), !row.at_target);
+    if context.has_several_objectives() {
+        let (members, balanced) = front(context, judge);
+        (recommendation.front, recommendation.best) = (members, balanced.or(recommendation.best));
+    } else if let Some(judge) = judge
+        && let Some(chosen) = standings(context, Some(judge)).first()
+    {
+        let gp = judge.objective();
+        let mut belief = judge.goal(gp).predict_with_gradient(&chosen.x).belief;
+        if !context.is_noisy() {
+            // The nugget then stands for detail that the model misses, and the true average has its share of that.
+            let share: f64 = judge.conditions.iter().map(|(_, weight)| weight * weight).sum();
+            belief.sd = belief.sd.hypot((share * gp.noise()).sqrt());
         }
-        let mut recommendation = Recommendation::default();
-        let Some((row, score)) = self.data.best() else { return recommendation };
-        if !score.feasible {
-            return Recommendation { nearest: Some(row.trial), ..recommendation };
-        }
-        (recommendation.best, recommendation.below_target) = (Some(row.trial), !row.at_target);
-        let models = context.needs_model().then(|| self.models()).flatten();
-        if self.problem.goal.objectives.len() > 1 {
-            (recommendation.front, recommendation.best) = front(&context, models.as_ref());
-        } else if let Some(models) = &models
-            && let Some(chosen) = standings(&context, Some(models)).first()
-        {
-            let gp = models.objective();
-            let mut belief = Averaged::new(gp, &models.conditions).predict_sloped(&chosen.x).belief;
-            if !models.noisy {
-                // The nugget then stands for detail that the model misses, and the true average has its share of that.
-                let share: f64 = models.conditions.iter().map(|(_, weight)| weight * weight).sum();
-                belief.sd = belief.sd.hypot((share * gp.noise()).sqrt());
-            }
-            recommendation.luckiest = Some(row.trial).filter(|_| models.noisy && row.trial != chosen.trial);
-            recommendation.best = Some(chosen.trial);
-            recommendation.predicted = Some(Prediction::new(belief, &gp.warp, &self.problem.goal.objectives[0]));
-        }
-        recommendation
+        recommendation.luckiest = Some(row.trial).filter(|_| context.is_noisy() && row.trial != chosen.trial);
+        recommendation.best = Some(chosen.trial);
+        recommendation.predicted = Some(Prediction::new(belief, &gp.warp, &context.problem.goal.objectives[0]));
     }
-
-    /// How much more there is to gain; `None` without a model, or with several objectives.
-    pub fn outlook(&mut self, trials: &[Trial]) -> Option<Outlook> {
-        self.data.sync(&self.problem, trials);
-        super::auto::outlook(&self.context(), &self.strategy.memory())
-    }
-
-    /// The outlook of the last step, at no cost, where a stop rule made the strategy work it out.
-    pub fn last_outlook(&self) -> Option<Outlook> {
-        Outlook::deserialize(&self.strategy.memory()["stopping"]["outlook"]).ok()
-    }
-
-    /// One prediction for each objective; `None` while there are too few results for a model.
-    pub fn predict(&mut self, trials: &[Trial], at: &Parameters) -> Option<Vec<Prediction>> {
-        self.data.sync(&self.problem, trials);
-        let (x, models) = (self.problem.space.encode(at)?, self.models()?);
-        let predict = |(gp, objective): (&Gp, _)| Prediction::new(gp.belief(&x), &gp.warp, objective);
-        Some(models.objectives.iter().zip(&self.problem.goal.objectives).map(predict).collect())
-    }
+    recommendation
 }

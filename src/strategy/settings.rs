@@ -57,6 +57,5 @@ pub(crate) struct Settings {
     /// CMA-ES's first population and step.
     pub population: Option<usize>,
     pub sigma: Option<f64>,
-    /// Given if any part of Bayesian optimization is named.
-    pub parts: Option<Parts>,
+    pub parts: Parts,
 }

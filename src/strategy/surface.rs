@@ -1,10 +1,11 @@
 //! The model of the first objective, opened up for reports.
 
-use super::{Prediction, Searcher};
+use super::recommend::Prediction;
+use super::surrogates::Surrogates;
 use crate::math::linalg::stack;
 use crate::math::order::{greatest, least, median};
 use crate::model::gp::Gp;
-use crate::trial::{Objective, Trial};
+use crate::trial::Objective;
 
 pub(crate) struct Surface {
     gp: Gp,
@@ -19,12 +20,9 @@ pub(crate) struct Surface {
     pub noise: Option<f64>,
 }
 
-impl Searcher {
-    /// `None` while there are too few results for a model.
-    pub fn surface(&mut self, trials: &[Trial]) -> Option<Surface> {
-        self.data.sync(&self.problem, trials);
-        let models = self.models()?;
-        let (gp, objective) = (models.objective().clone(), self.problem.goal.objectives[0].clone());
+impl Surface {
+    pub(super) fn of(models: &Surrogates) -> Surface {
+        let (gp, objective) = (models.objective().clone(), models.context.problem.goal.objectives[0].clone());
         let losses = models.selection.losses(0);
         let warped: Vec<f64> = losses.iter().map(|&loss| gp.warp.apply(loss)).collect();
         let beliefs = gp.leave_one_out(&warped);
@@ -33,20 +31,18 @@ impl Searcher {
         let missed: f64 = warped.iter().zip(&beliefs).map(|(value, belief)| (value - belief.mean).powi(2)).sum();
         let (low, high) = (least(warped.iter().copied()), greatest(warped.iter().copied()));
         let rows = models.selection.good.iter().zip(beliefs);
-        Some(Surface {
+        Surface {
             held_out: rows.map(|(row, belief)| (row.trial, Prediction::new(belief, &gp.warp, &objective))).collect(),
             skill: if spread > 0.0 { 1.0 - missed / spread } else { 0.0 },
             noise: median(losses.iter().copied())
-                .filter(|_| models.noisy)
+                .filter(|_| models.context.is_noisy())
                 .map(|loss| gp.noise().sqrt() / gp.warp.slope(loss)),
             range: (low - (high - low), high + 0.1 * (high - low)),
             gp,
             objective,
-        })
+        }
     }
-}
 
-impl Surface {
     /// The likeliest value at each of many points of the cube, in the user's units and sign.
     pub fn values(&self, points: &[Vec<f64>]) -> Vec<f64> {
         let means = self.gp.means(stack(points, points.first().map_or(0, Vec::len)).view());

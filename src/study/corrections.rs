@@ -54,7 +54,7 @@ impl Study {
     fn revise(&mut self, trials: Vec<Trial>) -> Result<(), Error> {
         self.document.stopped = None;
         self.document.memory = serde_json::Value::Null;
-        self.searcher = self.config.searcher(self.document.seed, None)?;
+        self.optimizer = self.config.optimizer(self.document.seed, &serde_json::Value::Null)?;
         self.document.record(Entry::new(trials, None, None));
         self.checkpoint()
     }

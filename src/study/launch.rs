@@ -33,7 +33,7 @@ impl Study {
         };
         let origin = Origin { study: folder.into(), config: config.path.clone(), started_in };
         let program = runnable(&config, &command, &origin, launch.local)?;
-        config.searcher(0, None)?;
+        config.optimizer(0, &serde_json::Value::Null)?;
         let holds = |path: &Path| folder.canonicalize().is_ok_and(|folder| path.starts_with(folder));
         if launch.fresh && (holds(&program.home) || config.path.as_deref().is_some_and(holds)) {
             let remedy = "give --dir a folder of its own";

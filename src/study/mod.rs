@@ -22,7 +22,7 @@ use std::time::Instant;
 
 use crate::config::{Config, ConfigError};
 use crate::history::{Document, Entry, HistoryError, Store};
-use crate::strategy::{Next, Recommendation, Searcher};
+use crate::strategy::{Next, Optimizer, Recommendation};
 use crate::text::units::is_unit;
 use crate::trial::{Score, State, Trial};
 pub(crate) use gauge::Gauge;
@@ -62,7 +62,7 @@ impl From<HistoryError> for Error {
 /// A search in progress, in memory or in a folder.
 pub struct Study {
     pub(crate) config: Config,
-    pub(crate) searcher: Searcher,
+    pub(crate) optimizer: Optimizer,
     pub(crate) document: Document,
     /// As the user named it; empty for a study in memory.
     folder: PathBuf,
@@ -81,8 +81,8 @@ impl Study {
     }
 
     fn assemble(config: Config, document: Document, folder: PathBuf, store: Option<Store>) -> Result<Study, Error> {
-        let searcher = config.searcher(document.seed, Some(&document.memory))?;
-        Ok(Study { config, searcher, document, folder, store, notes: Vec::new() })
+        let optimizer = config.optimizer(document.seed, &document.memory)?;
+        Ok(Study { config, optimizer, document, folder, store, notes: Vec::new() })
     }
 
     /// All trials, in the order of their ids.
@@ -97,7 +97,7 @@ impl Study {
     }
 
     pub(crate) fn recommend(&mut self) -> Recommendation {
-        self.searcher.recommend(&self.document.trials)
+        self.optimizer.recommend(&self.document.trials)
     }
 
     pub(crate) fn folder(&self) -> &Path {
@@ -138,9 +138,9 @@ impl Study {
     /// Adds up to `count` new trials in `state`, or says why the search has none.
     fn suggest(&mut self, count: usize, state: State) -> Result<Next, Error> {
         let began = Instant::now();
-        let next = self.searcher.suggest(&self.document.trials, count);
+        let next = self.optimizer.suggest(&self.document.trials, count);
         if let Next::Try(suggestions) = &next {
-            let memory = self.searcher.memory();
+            let memory = self.optimizer.memory();
             let suggest_seconds = (began.elapsed().as_secs_f64() / suggestions.len() as f64 * 1e6).round() / 1e6;
             let trials = (self.trials().len() as u64 + 1..).zip(suggestions).map(|(id, suggestion)| Trial {
                 suggest_seconds,

@@ -22,7 +22,7 @@ impl Study {
     /// Locks the folder and takes `config` for the study's own, in memory so far.
     pub(crate) fn adopt(config: Config, folder: &Path, hold: Hold) -> Result<Study, Error> {
         // A config that the strategy refuses should leave no folder behind.
-        config.searcher(0, None)?;
+        config.optimizer(0, &serde_json::Value::Null)?;
         let store = Store::open(folder, hold)?;
         let mut document = read(folder, store.folder())?.unwrap_or_else(|| Document::new(draw_seed()));
         document.origin.study = store.folder().into();
@@ -35,6 +35,16 @@ impl Study {
     fn edited(config: Config, mut document: Document, folder: &Path, store: Store) -> Result<Study, Error> {
         document.seed = config.seed.unwrap_or(document.seed);
         let old = std::mem::replace(&mut document.config, config.json.clone());
+        // What the search has concluded holds only for the problem that it concluded it of.
+        let problem = |config: &serde_json::Value| {
+            let mut tables =
+                ["strategy", "parameters", "objective", "constraints", "outputs"].map(|table| config[table].clone());
+            tables[0].as_object_mut().map(|keys| keys.remove("seed"));
+            tables.map(|table| table.as_object().filter(|keys| !keys.is_empty()).map(|_| table.to_string()))
+        };
+        if problem(&old) != problem(&config.json) {
+            document.memory = serde_json::Value::Null;
+        }
         let mut study = Study::assemble(config, document, folder.into(), Some(store))?;
         study.align_outputs(&old)?;
         study.take_edits(&old);

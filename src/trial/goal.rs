@@ -42,7 +42,7 @@ pub(crate) struct Score {
     /// One for each objective; lower is better.
     pub losses: Vec<f64>,
     /// One for each comparison in the learned constraints; at most 0 where it holds.
-    pub margins: Vec<f64>,
+    pub constraint_values: Vec<f64>,
     pub feasible: bool,
     /// The declared standard deviation of the noise.
     pub noise: Option<f64>,
@@ -56,7 +56,7 @@ impl Score {
 
     /// By how much the constraints are missed, in all.
     pub fn violation(&self) -> f64 {
-        self.margins.iter().map(|margin| margin.max(0.0)).sum()
+        self.constraint_values.iter().map(|margin| margin.max(0.0)).sum()
     }
 
     /// Lower is better: feasible scores by their first loss, then the rest by their violation.
@@ -129,7 +129,7 @@ impl Goal {
             }
         }
         let noise = self.noise.as_ref().map(number).transpose()?.map(f64::abs);
-        Ok(Score { losses, margins, feasible, noise })
+        Ok(Score { losses, constraint_values: margins, feasible, noise })
     }
 
     /// For each of a score's margins, the name of its constraint.

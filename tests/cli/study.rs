@@ -131,6 +131,28 @@ fn a_stored_study_of_format_1_opens_and_goes_on() {
 }
 
 #[test]
+fn a_stored_study_of_format_1_goes_on_under_each_strategy() {
+    for setting in ["name=bo", "name=trust-region", "name=random", "name=cma-es", "model=forest", "acquisition=kg"] {
+        let lab = Lab::new("");
+        lab.shell(&format!("cp -r '{}/.' .", source("tests/fixtures/format1"))).succeeds();
+        let status =
+            lab.shell(&format!("bopt resume study -q --set strategy.{setting} >&2 && bopt status study --json")).json();
+        assert_eq!((&status["trials"], &status["stopped"]), (&json!(24), &json!("evaluations")), "{setting}");
+    }
+}
+
+#[test]
+fn the_strategys_state_lasts_until_the_problem_changes() {
+    let lab = Lab::with_function("branin");
+    lab.bopt("run s.toml --evaluations 15 -- bopt function branin").succeeds();
+    let memory = lab.history()["memory"].clone();
+    lab.bopt("resume s.toml --workers 2 --set strategy.seed=5").succeeds();
+    assert!(memory.is_object() && lab.history()["memory"] == memory);
+    lab.bopt("resume s.toml --set parameters.x0.max=9").succeeds();
+    assert!(lab.history()["memory"].is_null());
+}
+
+#[test]
 fn one_lucky_result_does_not_reach_the_target_under_noise() {
     let config = format!("{ONE_REAL}[objective]\nnoise = 3\n[stop]\ntarget = 0\nevaluations = 20");
     let lab = Lab::with_sim(&config, "test $BOPT_TRIAL = 3 && echo -0.5 || echo $((3 + BOPT_TRIAL * 7 % 5))");

@@ -41,11 +41,9 @@ fits = 'x + n <= 9'
 ";
 
 fn mixed(parts: &str) -> Lab {
-    // These two refuse learned constraints.
-    let learned = if parts.contains("'pes'") || parts.contains("qkg") { "" } else { "low = 'value >= -20'" };
     let sim =
         format!("[ $BOPT_PARAM_N = 3 ] && exit 1\n{}", printing(&["x", "n", "y"], "y - (x - 1) ^ 2 - (n - 6) ^ 2"));
-    Lab::with_sim(&format!("strategy = {{ {parts} }}\n{MIXED}{learned}"), &sim)
+    Lab::with_sim(&format!("strategy = {{ {parts} }}\n{MIXED}low = 'value >= -20'"), &sim)
 }
 
 fn assert_modelled(sources: &[Json], parts: &str) {
@@ -56,7 +54,7 @@ fn assert_modelled(sources: &[Json], parts: &str) {
 }
 
 #[test]
-fn every_part_maximizes_on_a_mixed_space_with_failures_and_resumes_exactly() {
+fn every_part_runs_on_a_mixed_space_with_failures_and_resumes_exactly() {
     for parts in COMBINATIONS {
         let (whole, halves) = (mixed(parts), mixed(parts));
         whole.run("--evaluations 16").succeeds();
@@ -67,9 +65,90 @@ fn every_part_maximizes_on_a_mixed_space_with_failures_and_resumes_exactly() {
         halves.run("--evaluations 16 --keep").succeeds();
         assert_eq!(whole.column("/parameters"), halves.column("/parameters"), "{parts}");
         assert_modelled(&whole.column("/source")[9..], parts);
-        let best = whole.bopt("best s.toml --json").json()["value"].as_f64().unwrap();
-        assert!(best > -1.5, "{parts}: {best}");
     }
+}
+
+/// The fourth best of the last 15 results in a bowl that is 0 at its bottom, far from the first trial.
+fn late_loss(parts: &str) -> f64 {
+    let parameters =
+        "x = { min = 0, max = 1, likely = [0.1, 0.5] }\ny = { min = 0, max = 1 }\nz = { min = 0, max = 1 }";
+    let sim = printing(&["x", "y", "z"], "(x - 0.2)^2 + (y - 0.85)^2 + (z - 0.15)^2 + (x - 0.2) * (y - 0.85) / 2");
+    let parameters = if parts.contains("name = 'random'") {
+        parameters.replace(", likely = [0.1, 0.5]", "")
+    } else {
+        parameters.into()
+    };
+    let lab = Lab::with_sim(&format!("strategy = {{ {parts} }}\n[parameters]\n{parameters}"), &sim);
+    lab.run("--evaluations 40").succeeds();
+    let mut late = lab.numbers("/outputs/value").split_off(25);
+    late.sort_by(f64::total_cmp);
+    late[3]
+}
+
+#[test]
+fn every_part_closes_in_on_a_minimum_where_random_search_does_not() {
+    const NEAR: f64 = 0.06;
+    assert!(late_loss("name = 'random'") > 2.0 * NEAR);
+    for parts in COMBINATIONS.map(|parts| parts.replace("-(x - 1)^2", "(x - 0.3)^2")) {
+        let loss = late_loss(&parts);
+        assert!(loss < NEAR, "{parts}: {loss}");
+    }
+}
+
+#[test]
+fn every_feature_works_with_every_kind_of_model_and_acquisition() {
+    let space = "[parameters]\nx = { min = 0, max = 1, start = 0.5 }\ny = { min = 0, max = 1, start = 0.5 }\n";
+    let sim = format!(
+        "echo other: $({}); echo load: $BOPT_PARAM_X; {}",
+        printing(&["x", "y"], "(x - 0.3)^2 + (y - 0.8)^2"),
+        printing(&["x", "y", "k"], "(x - 0.2)^2 + (y - 0.85)^2 + k / 50")
+    );
+    let features = [
+        "[objective]\nminimize = ['value', 'other']",
+        "k = { choices = [0, 1], role = 'environment' }\n[constraints]\nc = 'load <= 0.6'",
+        "k = { choices = [0, 1], role = 'environment' }\n[objective]\nminimize = ['value', 'other']",
+        "k = { min = 0.5, max = 1, role = 'fidelity' }\n[objective]\nminimize = ['value', 'other']\ncost = 'k'",
+        "k = { min = 0.5, max = 1, role = 'precision' }\n[objective]\ncost = 'k + x'",
+        "[constraints]\nc = 'load <= 0.6'\n[stop]\nregret = 1e-9\n[command]\nworkers = 2",
+    ];
+    for parts in [
+        "name = 'trust-region'",
+        "model = 'extra-trees'",
+        "acquisition = 'pes'",
+        "batch = 'qkg'",
+        "model = 'additive-gp', name = 'auto'",
+    ] {
+        let safely = (format!("{parts}, safe = 'c'"), features[5]);
+        for (parts, feature) in features.map(|feature| (parts.to_owned(), feature)).into_iter().chain([safely]) {
+            let lab = Lab::with_sim(&format!("strategy = {{ {parts} }}\n{space}{feature}"), &sim);
+            lab.run("--evaluations 26").succeeds();
+            // A random point lands this near with a chance of 14%, and five of twelve once in fifty runs.
+            let (xs, ys) = (lab.numbers("/parameters/x"), lab.numbers("/parameters/y"));
+            let near = (14..xs.len()).filter(|&trial| (xs[trial] - 0.25).hypot(ys[trial] - 0.82) < 0.22).count();
+            // A safe search spends most trials on widening its set, and no random one would stay inside it.
+            let is_good = if parts.contains("safe") { near > 0 && xs.iter().all(|x| *x <= 0.6) } else { near >= 5 };
+            assert!(is_good, "{parts} with {feature}: {near}");
+        }
+    }
+}
+
+#[test]
+fn a_named_acquisition_keeps_to_a_learned_constraint() {
+    let lab = Lab::with_function("gramacy");
+    lab.bopt("run s.toml --seed 1 --evaluations 80 --set strategy.acquisition=ei -- bopt function gramacy").succeeds();
+    let broken = (40..80)
+        .filter(|&trial| ["c1", "c2"].iter().any(|name| lab.trials()[trial]["outputs"][name].as_f64() > Some(0.0)));
+    assert!(broken.count() <= 20);
+}
+
+#[test]
+fn verbose_shows_a_fit_that_failed() {
+    let lab =
+        Lab::with_sim(&format!("{TWO_REALS}[objective]\ngradient = 'd'"), "echo 'd.x = 1e300'; echo $BOPT_PARAM_X");
+    assert!(!lab.run("--evaluations 6").succeeds().stderr.contains("covariance"));
+    lab.run("--evaluations 7 --verbose")
+        .succeeds()
+        .says("trial 7: the covariance matrix of `value` cannot be factored");
 }
 
 #[test]

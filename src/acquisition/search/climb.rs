@@ -46,7 +46,7 @@ impl Region<'_> {
             return Vec::new();
         }
         // In units of the lengths the criterion is about as steep one way as another.
-        let units: Vec<f64> = free.iter().map(|&axis| self.lengths[axis].min(3.0)).collect();
+        let units: Vec<f64> = free.iter().map(|&axis| self.length_scales[axis].min(3.0)).collect();
         let place = |v: &[f64]| {
             let mut x = from.to_vec();
             for ((&axis, v), unit) in free.iter().zip(v).zip(&units) {
@@ -58,7 +58,7 @@ impl Region<'_> {
         };
         let descent = |v: &[f64]| -> Sloped {
             let mut gradient = vec![0.0; from.len()];
-            let value = criterion.sloped(&place(v), &mut gradient);
+            let value = criterion.value_and_gradient(&place(v), &mut gradient);
             (-value, free.iter().zip(&units).map(|(&axis, unit)| -gradient[axis] * unit).collect())
         };
         let start: Vec<f64> = free.iter().zip(&units).map(|(&axis, unit)| from[axis] / unit).collect();

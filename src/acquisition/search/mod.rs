@@ -18,7 +18,7 @@ const MOVED_AXES: usize = 10;
 pub(crate) struct Region<'a> {
     pub space: &'a Space,
     /// For each axis, the distance over which the criterion changes.
-    pub lengths: &'a [f64],
+    pub length_scales: &'a [f64],
     /// The best points so far, best first; the space allows them all.
     pub centres: Vec<&'a [f64]>,
     /// The ordered axes stay within this distance of one of these points.
@@ -56,8 +56,15 @@ pub(crate) fn probable(log_chance: &dyn Criterion, points: Vec<Vec<f64>>) -> Vec
 
 impl<'a> Region<'a> {
     /// The whole space.
-    pub fn new(space: &'a Space, lengths: &'a [f64], centres: Vec<&'a [f64]>) -> Self {
-        Self { space, lengths, centres, reach: None, fixed: Vec::new(), candidates: 400 }
+    pub fn new(space: &'a Space, length_scales: &'a [f64], centres: Vec<&'a [f64]>) -> Self {
+        Self { space, length_scales, centres, reach: None, fixed: Vec::new(), candidates: 400 }
+    }
+
+    /// With a `radius`, makes it a trust region: the box around one of its centres, counted round.
+    pub fn confine(&mut self, centre: usize, radius: Option<f64>) {
+        if let Some((radius, &centre)) = radius.zip(self.centres.get(centre % self.centres.len().max(1))) {
+            (self.centres, self.reach) = (vec![centre], Some((radius, vec![centre])));
+        }
     }
 
     /// Allowed points, best first: the tops of the climbs, among the candidates they began from.

@@ -5,13 +5,13 @@ mod tree;
 
 use ndarray::{Array2, ArrayView2};
 
-use super::{Belief, SlopedBelief, Surrogate};
+use super::{Gaussian, GaussianWithGradient, Posterior};
 use crate::math::random::Stream;
 use crate::math::vector::dot;
 use tree::{Grower, Tree};
 
 /// Where all trees agree, a belief is still this wide, in units of the warped values.
-const LEAST_SD: f64 = 1e-6;
+const MIN_SD: f64 = 1e-6;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Variance {
@@ -71,7 +71,7 @@ impl Forest {
         Self { trees: vec![self.trees[stream.below(self.trees.len())].clone()], drawn: None }
     }
 
-    pub fn belief(&self, x: &[f64]) -> Belief {
+    pub fn belief(&self, x: &[f64]) -> Gaussian {
         let count = self.trees.len() as f64;
         let (means, variances): (Vec<f64>, Vec<f64>) = self.trees.iter().map(|tree| tree.leaf(x)).unzip();
         let mean = means.iter().sum::<f64>() / count;
@@ -84,18 +84,22 @@ impl Forest {
                 (raw - drawn.len() as f64 * between / count).max(between / count)
             }
         };
-        Belief { mean, sd: variance.sqrt().max(LEAST_SD) }
+        Gaussian { mean, sd: variance.sqrt().max(MIN_SD) }
     }
 }
 
-impl Surrogate for Forest {
-    fn predict(&self, points: ArrayView2<f64>) -> Vec<Belief> {
+impl Posterior for Forest {
+    fn predict(&self, points: ArrayView2<f64>) -> Vec<Gaussian> {
         points.rows().into_iter().map(|x| self.belief(&x.to_vec())).collect()
     }
 
     /// A forest is flat wherever it has a gradient.
-    fn predict_sloped(&self, x: &[f64]) -> SlopedBelief {
-        SlopedBelief { belief: self.belief(x), mean_gradient: vec![0.0; x.len()], sd_gradient: vec![0.0; x.len()] }
+    fn predict_with_gradient(&self, x: &[f64]) -> GaussianWithGradient {
+        GaussianWithGradient {
+            belief: self.belief(x),
+            mean_gradient: vec![0.0; x.len()],
+            sd_gradient: vec![0.0; x.len()],
+        }
     }
 }
 

@@ -7,13 +7,13 @@ use serde::{Deserialize, Serialize};
 use super::covariance::{Covariance, Scaled};
 use super::fit::{Hyper, LOG_LENGTH_BOUNDS, LOG_NUGGET_BOUNDS};
 use super::likelihood::{Solved, solve_matrix};
-use super::{Kernel, Sample};
+use super::{Kernel, TrainingSet};
 use crate::math::linalg::{Cholesky, product, rows};
 use crate::math::minimize::{Effort, minimize};
 use crate::math::random::Stream;
 use crate::math::vector::{add_scaled, dot};
 use crate::model::warp::Warp;
-use crate::model::{Belief, SlopedBelief, Surrogate};
+use crate::model::{Gaussian, GaussianWithGradient, Posterior};
 
 /// Each part has few axes, so the lengths' prior is that of a small space, and firm.
 const LOG_LENGTH_PRIOR: (f64, f64) = (-1.2, 1.0);
@@ -39,10 +39,10 @@ struct Part {
 #[derive(Clone)]
 pub(crate) struct Additive {
     parts: Vec<Part>,
-    whitener: Array2<f64>,
+    cholesky_inverse: Array2<f64>,
     weights: Vec<f64>,
     mean: f64,
-    signal: f64,
+    signal_variance: f64,
     nugget: f64,
     pub warp: Warp,
 }
@@ -66,7 +66,7 @@ impl Structure {
     /// Each axis on its own.
     pub fn initial(kernel: Kernel, dimensions: usize) -> Self {
         Self {
-            hyper: Hyper { kernel, log_lengths: vec![LOG_LENGTH_PRIOR.0; dimensions], log_nugget: -4.0 },
+            hyper: Hyper { kernel, log_length_scales: vec![LOG_LENGTH_PRIOR.0; dimensions], log_nugget: -4.0 },
             labels: (0..dimensions).collect(),
         }
     }
@@ -82,29 +82,29 @@ impl Structure {
         (0..self.labels.len()).filter(|&axis| self.labels[axis] == label).collect()
     }
 
-    fn parts(&self, sample: &Sample, unordered: &[bool]) -> Vec<Part> {
+    fn parts(&self, sample: &TrainingSet, unordered: &[bool]) -> Vec<Part> {
         let part = |axes: Vec<usize>| {
-            let lengths = axes.iter().map(|&axis| self.hyper.log_lengths[axis].exp()).collect();
+            let length_scales = axes.iter().map(|&axis| self.hyper.log_length_scales[axis].exp()).collect();
             let unordered = axes.iter().map(|&axis| unordered[axis]).collect();
-            let covariance = Covariance { unordered, ..Covariance::new(self.hyper.kernel, lengths) };
+            let covariance = Covariance { unordered, ..Covariance::new(self.hyper.kernel, length_scales) };
             Part { points: covariance.scale(sample.points.select(Axis(1), &axes).view()), axes, covariance }
         };
         (0..self.labels.len()).map(|label| self.members(label)).filter(|axes| !axes.is_empty()).map(part).collect()
     }
 
-    fn solve(&self, sample: &Sample, unordered: &[bool]) -> Option<(Vec<Part>, Solved)> {
+    fn solve(&self, sample: &TrainingSet, unordered: &[bool]) -> Option<(Vec<Part>, Solved)> {
         let parts = self.parts(sample, unordered);
         let solved = solve_matrix(sample, correlations(&parts, sample.points.view()), self.hyper.log_nugget.exp())?;
         Some((parts, solved))
     }
 
     /// The negative log posterior; fills in its gradient by the log lengths and the log nugget.
-    fn cost(&self, sample: &Sample, unordered: &[bool], gradient: &mut [f64]) -> Option<f64> {
+    fn cost(&self, sample: &TrainingSet, unordered: &[bool], gradient: &mut [f64]) -> Option<f64> {
         let (parts, solved) = self.solve(sample, unordered)?;
         let weights = solved.doubled_weights();
         for part in &parts {
             let pulls = part.covariance.matrix_sloped(&part.points).1 * &weights;
-            for ((&axis, u), length) in part.axes.iter().zip(rows(&part.points.0)).zip(&part.covariance.lengths) {
+            for ((&axis, u), length) in part.axes.iter().zip(rows(&part.points.0)).zip(&part.covariance.length_scales) {
                 let apart = |a: f64, b: f64| {
                     if unordered[axis] { f64::from(a != b) / (length * length) } else { (a - b) * (a - b) }
                 };
@@ -115,10 +115,10 @@ impl Structure {
             }
         }
         gradient[self.labels.len()] = 0.5 * self.hyper.log_nugget.exp() * weights.diag().sum();
-        let lengths = self.hyper.log_lengths.iter().map(|length| (*length, LOG_LENGTH_PRIOR));
+        let length_scales = self.hyper.log_length_scales.iter().map(|length| (*length, LOG_LENGTH_PRIOR));
         let mut cost = solved.cost;
         for (slope, (value, (centre, variance))) in
-            gradient.iter_mut().zip(lengths.chain([(self.hyper.log_nugget, LOG_NUGGET_PRIOR)]))
+            gradient.iter_mut().zip(length_scales.chain([(self.hyper.log_nugget, LOG_NUGGET_PRIOR)]))
         {
             *slope += (value - centre) / variance;
             cost += 0.5 * (value - centre).powi(2) / variance;
@@ -127,12 +127,12 @@ impl Structure {
     }
 
     fn with_values(&self, values: &[f64]) -> Self {
-        let (log_lengths, log_nugget) = (values[..self.labels.len()].to_vec(), values[self.labels.len()]);
-        Self { hyper: Hyper { kernel: self.hyper.kernel, log_lengths, log_nugget }, labels: self.labels.clone() }
+        let (log_length_scales, log_nugget) = (values[..self.labels.len()].to_vec(), values[self.labels.len()]);
+        Self { hyper: Hyper { kernel: self.hyper.kernel, log_length_scales, log_nugget }, labels: self.labels.clone() }
     }
 
     /// Tries other groups of at most `largest` axes, then descends in the lengths and the nugget.
-    pub fn fitted(mut self, sample: &Sample, unordered: &[bool], largest: usize, stream: &mut Stream) -> Self {
+    pub fn fitted(mut self, sample: &TrainingSet, unordered: &[bool], largest: usize, stream: &mut Stream) -> Self {
         let size = self.labels.len();
         // Of so many possible groups some would win by chance, so each join must pay for being named.
         let cost = |structure: &Self| {
@@ -151,7 +151,7 @@ impl Structure {
                 (self, lowest) = (moved, cost);
             }
         }
-        let start: Vec<f64> = self.hyper.log_lengths.iter().copied().chain([self.hyper.log_nugget]).collect();
+        let start: Vec<f64> = self.hyper.log_length_scales.iter().copied().chain([self.hyper.log_nugget]).collect();
         let bounds: Vec<_> = std::iter::repeat_n(LOG_LENGTH_BOUNDS, size).chain([LOG_NUGGET_BOUNDS]).collect();
         let descent = |values: &[f64], gradient: &mut [f64]| {
             self.with_values(values).cost(sample, unordered, gradient).unwrap_or(f64::NAN)
@@ -159,16 +159,24 @@ impl Structure {
         self.with_values(&minimize(&start, &bounds, 0.5, Effort { evaluations: 8, gain: 0.01 }, descent).x)
     }
 
-    pub fn model(&self, sample: &Sample, unordered: &[bool]) -> Option<Additive> {
-        let (parts, Solved { factor, target, mean, signal, alpha, .. }) = self.solve(sample, unordered)?;
+    pub fn model(&self, sample: &TrainingSet, unordered: &[bool]) -> Option<Additive> {
+        let (parts, Solved { factor, target, mean, signal_variance, alpha, .. }) = self.solve(sample, unordered)?;
         let (nugget, warp) = (self.hyper.log_nugget.exp(), sample.targets[target].warp);
-        Some(Additive { parts, whitener: factor.whitener(), weights: alpha, mean, signal, nugget, warp })
+        Some(Additive {
+            parts,
+            cholesky_inverse: factor.cholesky_inverse(),
+            weights: alpha,
+            mean,
+            signal_variance,
+            nugget,
+            warp,
+        })
     }
 }
 
 impl Additive {
     pub fn noise(&self) -> f64 {
-        self.signal * self.nugget
+        self.signal_variance * self.nugget
     }
 
     /// The same prior given other points and warped values.
@@ -178,30 +186,31 @@ impl Additive {
         let factor =
             Cholesky::with_jitter(&(correlations(&parts, points) + Array2::<f64>::eye(values.len()) * self.nugget))?;
         let weights = factor.solve(&values.iter().map(|value| value - self.mean).collect::<Vec<_>>());
-        Some(Self { parts, whitener: factor.whitener(), weights, ..*self })
+        Some(Self { parts, cholesky_inverse: factor.cholesky_inverse(), weights, ..*self })
     }
 
-    fn believe(&self, cross: &[f64], whitened: &[f64]) -> Belief {
-        let share = (1.0 - dot(whitened, whitened)).max(super::LEAST_VARIANCE);
-        Belief { mean: self.mean + dot(cross, &self.weights), sd: (self.signal * share).sqrt() }
+    fn believe(&self, cross: &[f64], whitened: &[f64]) -> Gaussian {
+        let share = (1.0 - dot(whitened, whitened)).max(super::MIN_VARIANCE);
+        Gaussian { mean: self.mean + dot(cross, &self.weights), sd: (self.signal_variance * share).sqrt() }
     }
 }
 
-impl Surrogate for Additive {
-    fn predict(&self, points: ArrayView2<f64>) -> Vec<Belief> {
+impl Posterior for Additive {
+    fn predict(&self, points: ArrayView2<f64>) -> Vec<Gaussian> {
         let cross = correlations(&self.parts, points);
-        let whitened = product(cross.view(), self.whitener.t());
+        let whitened = product(cross.view(), self.cholesky_inverse.t());
         rows(&cross).zip(rows(&whitened)).map(|(cross, whitened)| self.believe(cross, whitened)).collect()
     }
 
-    fn predict_sloped(&self, x: &[f64]) -> SlopedBelief {
+    fn predict_with_gradient(&self, x: &[f64]) -> GaussianWithGradient {
         let share = 1.0 / self.parts.len() as f64;
         let own = |part: &Part| part.axes.iter().map(|&axis| x[axis]).collect::<Vec<_>>();
         let columns: Vec<_> = self.parts.iter().map(|part| part.covariance.column(&own(part), &part.points)).collect();
         let mut cross = vec![0.0; self.weights.len()];
         columns.iter().for_each(|column| add_scaled(&mut cross, share, &column.values));
-        let whitened = self.whitener.dot(&ndarray::aview1(&cross));
-        let (belief, solved) = (self.believe(&cross, &whitened.to_vec()), whitened.dot(&self.whitener).to_vec());
+        let whitened = self.cholesky_inverse.dot(&ndarray::aview1(&cross));
+        let (belief, solved) =
+            (self.believe(&cross, &whitened.to_vec()), whitened.dot(&self.cholesky_inverse).to_vec());
         let gradient = |weights: &[f64], factor: f64| {
             let mut gradient = vec![0.0; x.len()];
             for (part, column) in self.parts.iter().zip(&columns) {
@@ -212,10 +221,10 @@ impl Surrogate for Additive {
             }
             gradient
         };
-        SlopedBelief {
+        GaussianWithGradient {
             belief,
             mean_gradient: gradient(&self.weights, share),
-            sd_gradient: gradient(&solved, -share * self.signal / belief.sd),
+            sd_gradient: gradient(&solved, -share * self.signal_variance / belief.sd),
         }
     }
 }
@@ -231,11 +240,11 @@ mod tests {
         3.0 * (4.0 * (x[0] - x[3])).sin() + (5.0 * x[1]).cos() + x[2] * x[2] - x[4]
     }
 
-    fn sample(count: usize) -> Sample {
+    fn sample(count: usize) -> TrainingSet {
         let mut stream = Stream::new(1, "test", 0);
         let points = stack((0..count).map(|_| stream.point(5)), 5);
         let values: Vec<f64> = rows(&points).map(truth).collect();
-        Sample::new(points, &values, &[Warp::IDENTITY])
+        TrainingSet::new(points, &values, &[Warp::IDENTITY])
     }
 
     #[test]
@@ -259,7 +268,7 @@ mod tests {
         });
 
         let (model, x) = (structure.model(&sample, &[false; 5]).unwrap(), [0.3, 0.9, 0.1, 0.6, 0.8]);
-        let sloped = model.predict_sloped(&x);
+        let sloped = model.predict_with_gradient(&x);
         assert_gradient(&sloped.mean_gradient, &x, |x| model.predict(single(x))[0].mean);
         assert_gradient(&sloped.sd_gradient, &x, |x| model.predict(single(x))[0].sd);
     }

@@ -9,7 +9,7 @@ use crate::math::vector::{add_scaled, dot, vectorized};
 #[derive(Clone, Debug)]
 pub(crate) struct Covariance {
     pub kernel: Kernel,
-    pub lengths: Vec<f64>,
+    pub length_scales: Vec<f64>,
     /// Along these axes two points are 1 / ℓ apart if they differ at all.
     pub unordered: Vec<bool>,
     /// The weight q of the trend q (1 + u·u′)², which needs all axes ordered.
@@ -50,7 +50,7 @@ vectorized! {
         for (axis, row) in rows(&points.0).enumerate() {
             let own = u[axis];
             if covariance.unordered[axis] {
-                let apart = covariance.lengths[axis].powi(-2);
+                let apart = covariance.length_scales[axis].powi(-2);
                 for (sum, other) in out.iter_mut().zip(row) {
                     *sum += if own == *other { 0.0 } else { apart };
                 }
@@ -69,18 +69,18 @@ const WIDE: usize = 48;
 
 impl Covariance {
     /// All axes ordered, and no trend.
-    pub fn new(kernel: Kernel, lengths: Vec<f64>) -> Self {
-        Self { kernel, unordered: vec![false; lengths.len()], lengths, quadratic: 0.0, drift: None }
+    pub fn new(kernel: Kernel, length_scales: Vec<f64>) -> Self {
+        Self { kernel, unordered: vec![false; length_scales.len()], length_scales, quadratic: 0.0, drift: None }
     }
 
     pub fn scale(&self, points: ArrayView2<f64>) -> Scaled {
         let mut scaled = Array2::zeros((points.ncols(), points.nrows()));
-        for ((row, column), length) in rows_mut(&mut scaled).zip(points.columns()).zip(&self.lengths) {
+        for ((row, column), length) in rows_mut(&mut scaled).zip(points.columns()).zip(&self.length_scales) {
             let inverse = length.recip();
             row.iter_mut().zip(column).for_each(|(u, x)| *u = x * inverse);
         }
         if let Some(Drift { axis, shifts }) = &self.drift {
-            for ((mut row, shift), length) in scaled.rows_mut().into_iter().zip(shifts).zip(&self.lengths) {
+            for ((mut row, shift), length) in scaled.rows_mut().into_iter().zip(shifts).zip(&self.length_scales) {
                 row.scaled_add(-shift / length, &points.column(*axis));
             }
         }
@@ -91,7 +91,7 @@ impl Covariance {
         if self.drift.is_some() {
             return self.scale(crate::model::single(x)).point(0);
         }
-        x.iter().zip(&self.lengths).map(|(x, length)| x * length.recip()).collect()
+        x.iter().zip(&self.length_scales).map(|(x, length)| x * length.recip()).collect()
     }
 
     /// The squared scaled distances from one scaled point to many.
@@ -102,11 +102,11 @@ impl Covariance {
     }
 
     pub(super) fn distances(&self, a: &Scaled, b: &Scaled) -> Array2<f64> {
-        if self.lengths.len() > WIDE && !self.unordered.contains(&true) {
+        if self.length_scales.len() > WIDE && !self.unordered.contains(&true) {
             return distances_by_product(a, b);
         }
         let mut distances = Array2::zeros((a.count(), b.count()));
-        let mut u = vec![0.0; self.lengths.len()];
+        let mut u = vec![0.0; self.length_scales.len()];
         for (row, point) in rows_mut(&mut distances).zip(a.0.columns()) {
             u.iter_mut().zip(point).for_each(|(u, entry)| *u = *entry);
             add_distances(self, &u, b, row);
@@ -200,10 +200,10 @@ impl Column<'_> {
         let times = |factors: &[f64]| factors.iter().zip(weights).map(|(a, b)| a * b).collect::<Vec<f64>>();
         let (pulls, trend) = (times(&self.slopes), times(&self.base));
         let total: f64 = pulls.iter().sum();
-        let Covariance { lengths, unordered, quadratic, drift, .. } = self.covariance;
+        let Covariance { length_scales, unordered, quadratic, drift, .. } = self.covariance;
         let along = |(axis, row): (usize, &[f64])| {
             let slope = self.u[axis] * total - dot(&pulls, row) + quadratic * dot(&trend, row);
-            if unordered[axis] { 0.0 } else { 2.0 * slope / lengths[axis] }
+            if unordered[axis] { 0.0 } else { 2.0 * slope / length_scales[axis] }
         };
         let mut gradient: Vec<f64> = rows(&self.points.0).enumerate().map(along).collect();
         if let Some(Drift { axis, shifts }) = drift {
@@ -214,9 +214,9 @@ impl Column<'_> {
 
     /// k(x, x) and its gradient.
     pub fn own(&self) -> (f64, Vec<f64>) {
-        let Covariance { lengths, quadratic, .. } = self.covariance;
+        let Covariance { length_scales, quadratic, .. } = self.covariance;
         let base = 1.0 + dot(&self.u, &self.u);
-        let gradient = self.u.iter().zip(lengths).map(|(u, length)| 4.0 * quadratic * base * u / length);
+        let gradient = self.u.iter().zip(length_scales).map(|(u, length)| 4.0 * quadratic * base * u / length);
         (1.0 + quadratic * base * base, gradient.collect())
     }
 }

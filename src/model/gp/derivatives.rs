@@ -49,11 +49,11 @@ impl Gp {
             cross[[0, point]] = value;
             for (i, &axis) in axes.iter().enumerate() {
                 // ds/dx along this axis.
-                growth[i] = 2.0 * (u[axis] - points.0[[axis, point]]) / covariance.lengths[axis];
+                growth[i] = 2.0 * (u[axis] - points.0[[axis, point]]) / covariance.length_scales[axis];
                 cross[[1 + i, point]] = slope * growth[i];
             }
             for (entry, (i, j)) in Expansion::pairs(size).enumerate() {
-                let own = if i == j { 2.0 * slope / covariance.lengths[axes[i]].powi(2) } else { 0.0 };
+                let own = if i == j { 2.0 * slope / covariance.length_scales[axes[i]].powi(2) } else { 0.0 };
                 cross[[1 + size + entry, point]] = curvature * growth[i] * growth[j] + own;
             }
         }
@@ -64,7 +64,7 @@ impl Gp {
     fn expansion_prior(&self, axes: &[usize]) -> Option<Array2<f64>> {
         let (kernel, size) = (self.covariance.kernel, axes.len());
         let (slope, curvature) = (kernel.at(0.0).1, kernel.curvature(0.0)?);
-        let inverse: Vec<f64> = axes.iter().map(|&axis| self.covariance.lengths[axis].powi(-2)).collect();
+        let inverse: Vec<f64> = axes.iter().map(|&axis| self.covariance.length_scales[axis].powi(-2)).collect();
         let total = 1 + size + size * (size + 1) / 2;
         let mut prior = Array2::zeros((total, total));
         prior[[0, 0]] = 1.0;
@@ -88,8 +88,8 @@ impl Gp {
         let cross = self.expansion_cross(x, axes, &self.points)?;
         let mut mean = cross.dot(&ndarray::aview1(&self.weights));
         mean[0] += self.mean;
-        let whitened = product(cross.view(), self.whitener.t());
-        let covariance = (self.expansion_prior(axes)? - product(whitened.view(), whitened.t())) * self.signal;
+        let whitened = product(cross.view(), self.cholesky_inverse.t());
+        let covariance = (self.expansion_prior(axes)? - product(whitened.view(), whitened.t())) * self.signal_variance;
         Some(Expansion { mean, covariance, size: axes.len() })
     }
 }

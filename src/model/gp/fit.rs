@@ -4,8 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use super::covariance::Covariance;
 use super::kernel::Kernel;
-use super::likelihood::solve_sloped;
-use super::sample::Sample;
+use super::likelihood::solve_with_gradient;
+use super::sample::TrainingSet;
 use crate::math::minimize::{Effort, minimize};
 
 /// Distances in the cube grow as √d, so the lengths' prior does too (Hvarfner, Hellsten and Nardi, 2024).
@@ -27,7 +27,8 @@ const NUGGET_UNIT: f64 = 3.0;
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Hyper {
     pub kernel: Kernel,
-    pub log_lengths: Vec<f64>,
+    #[serde(alias = "log_lengths")]
+    pub log_length_scales: Vec<f64>,
     /// The noise variance as a share of the signal's.
     pub log_nugget: f64,
 }
@@ -44,24 +45,24 @@ fn log_length_variance(dimensions: usize) -> f64 {
 impl Hyper {
     /// The prior's lengths, and a nugget large enough for a fit to find noise from.
     pub fn initial(kernel: Kernel, dimensions: usize) -> Self {
-        Self { kernel, log_lengths: vec![typical_log_length(dimensions); dimensions], log_nugget: -4.0 }
+        Self { kernel, log_length_scales: vec![typical_log_length(dimensions); dimensions], log_nugget: -4.0 }
     }
 
     /// Whether values read from a file can be used for this many axes.
     pub fn suits(&self, dimensions: usize) -> bool {
         let within = |value: &f64, (low, high): (f64, f64)| (low - 1e-9..=high + 1e-9).contains(value);
-        self.log_lengths.len() == dimensions
-            && self.log_lengths.iter().all(|length| within(length, LOG_LENGTH_BOUNDS))
+        self.log_length_scales.len() == dimensions
+            && self.log_length_scales.iter().all(|length| within(length, LOG_LENGTH_BOUNDS))
             && within(&self.log_nugget, (FINE_LOG_NUGGET, LOG_NUGGET_BOUNDS.1))
     }
 
     pub fn covariance(&self, unordered: &[bool]) -> Covariance {
-        let lengths = self.log_lengths.iter().map(|length| length.exp()).collect();
-        Covariance { unordered: unordered.to_vec(), ..Covariance::new(self.kernel, lengths) }
+        let length_scales = self.log_length_scales.iter().map(|length| length.exp()).collect();
+        Covariance { unordered: unordered.to_vec(), ..Covariance::new(self.kernel, length_scales) }
     }
 
     /// The negative log prior, up to a constant, and its gradient: by the log lengths, then the log nugget.
-    pub(super) fn prior_cost(&self, sample: &Sample, unordered: &[bool]) -> (f64, Vec<f64>) {
+    pub(super) fn prior_cost(&self, sample: &TrainingSet, unordered: &[bool]) -> (f64, Vec<f64>) {
         let typical = typical_log_length(unordered.len());
         let offset = |(axis, length): (usize, &f64)| {
             let gentle = if sample.fidelities.contains(&axis) { FIDELITY_LOG_STRETCH } else { 0.0 };
@@ -69,12 +70,12 @@ impl Hyper {
             (length - f64::from(unordered[axis]) - gentle - typical, log_length_variance(unordered.len()))
         };
         let nugget = (self.log_nugget - LOG_NUGGET_MEAN, LOG_NUGGET_VARIANCE);
-        let terms = self.log_lengths.iter().enumerate().map(offset).chain([nugget]);
+        let terms = self.log_length_scales.iter().enumerate().map(offset).chain([nugget]);
         let mut cost = terms.clone().map(|(offset, variance)| 0.5 * offset * offset / variance).sum();
         let mut gradient: Vec<f64> = terms.map(|(offset, variance)| offset / variance).collect();
         if sample.noisy {
             // Very short lengths explain noise as well as a nugget does, and promise a lucky trial's value.
-            for (slope, length) in gradient.iter_mut().zip(&self.log_lengths) {
+            for (slope, length) in gradient.iter_mut().zip(&self.log_length_scales) {
                 let short = (length - (typical - 1.0)).min(0.0);
                 cost += SHORT_LENGTH_COST * short * short;
                 *slope += SHORT_LENGTH_COST * 2.0 * short;
@@ -84,25 +85,31 @@ impl Hyper {
     }
 
     /// The negative log likelihood plus `prior` times the prior's cost, and its gradient.
-    pub fn cost(&self, sample: &Sample, unordered: &[bool], prior: f64) -> Option<(f64, Vec<f64>)> {
+    pub fn cost(&self, sample: &TrainingSet, unordered: &[bool], prior: f64) -> Option<(f64, Vec<f64>)> {
         let covariance = self.covariance(unordered);
         let points = covariance.scale(sample.points.view());
-        let (solved, slopes) = solve_sloped(sample, &covariance, &points, self.log_nugget.exp())?;
+        let (solved, slopes) = solve_with_gradient(sample, &covariance, &points, self.log_nugget.exp())?;
         let (prior_cost, prior_slopes) = self.prior_cost(sample, unordered);
-        let slopes = slopes.log_lengths.into_iter().chain([slopes.log_nugget]);
+        let slopes = slopes.log_length_scales.into_iter().chain([slopes.log_nugget]);
         let gradient = slopes.zip(prior_slopes).map(|(own, other)| own + prior * other).collect();
         Some((solved.cost + prior * prior_cost, gradient))
     }
 
     /// Descends `cost` from here, and gives the cost reached. A `prior` of 0 gives maximum likelihood.
-    pub fn fitted(&self, sample: &Sample, unordered: &[bool], prior: f64, evaluations: usize) -> Option<(Self, f64)> {
-        let size = self.log_lengths.len();
+    pub fn fitted(
+        &self,
+        sample: &TrainingSet,
+        unordered: &[bool],
+        prior: f64,
+        evaluations: usize,
+    ) -> Option<(Self, f64)> {
+        let size = self.log_length_scales.len();
         let unpack = |x: &[f64]| Self {
             kernel: self.kernel,
-            log_lengths: x[..size].to_vec(),
+            log_length_scales: x[..size].to_vec(),
             log_nugget: x[size] * NUGGET_UNIT,
         };
-        let start: Vec<f64> = self.log_lengths.iter().copied().chain([self.log_nugget / NUGGET_UNIT]).collect();
+        let start: Vec<f64> = self.log_length_scales.iter().copied().chain([self.log_nugget / NUGGET_UNIT]).collect();
         let mut bounds = vec![LOG_LENGTH_BOUNDS; size];
         let least_nugget = if sample.fine { FINE_LOG_NUGGET } else { LOG_NUGGET_BOUNDS.0 };
         bounds.push((least_nugget / NUGGET_UNIT, LOG_NUGGET_BOUNDS.1 / NUGGET_UNIT));

@@ -3,14 +3,14 @@
 use ndarray::Array2;
 
 use super::covariance::{Covariance, Scaled};
-use super::sample::Sample;
+use super::sample::TrainingSet;
 use crate::math::linalg::{Cholesky, product, rows, rows_mut};
 use crate::math::normal::LOG_ROOT_TAU;
 use crate::math::order::least_by;
 use crate::math::vector::{add_scaled, dot};
 
 /// Warped values are of order 1; constant ones would otherwise give a variance of 0.
-const LEAST_SIGNAL: f64 = 1e-12;
+const MIN_SIGNAL: f64 = 1e-12;
 
 /// A sample solved under one covariance.
 pub(crate) struct Solved {
@@ -18,7 +18,7 @@ pub(crate) struct Solved {
     /// The index of the likeliest warp.
     pub(super) target: usize,
     pub(super) mean: f64,
-    pub(super) signal: f64,
+    pub(super) signal_variance: f64,
     /// α = K⁻¹ (y − m).
     pub(super) alpha: Vec<f64>,
     /// (y − m)ᵀ K⁻¹ (y − m).
@@ -32,7 +32,7 @@ impl Solved {
     pub(super) fn doubled_weights(&self) -> Array2<f64> {
         let mut weights = self.factor.inverse();
         for (row, alpha) in rows_mut(&mut weights).zip(&self.alpha) {
-            add_scaled(row, -alpha / self.signal, &self.alpha);
+            add_scaled(row, -alpha / self.signal_variance, &self.alpha);
         }
         weights
     }
@@ -42,12 +42,12 @@ impl Solved {
 pub(crate) struct Sensitivity {
     /// By each scaled coordinate, laid out as the points are; meaningless along unordered axes.
     pub points: Array2<f64>,
-    pub log_lengths: Vec<f64>,
+    pub log_length_scales: Vec<f64>,
     pub log_nugget: f64,
     pub log_quadratic: f64,
 }
 
-pub(super) fn solve_matrix(sample: &Sample, matrix: Array2<f64>, nugget: f64) -> Option<Solved> {
+pub(super) fn solve_matrix(sample: &TrainingSet, matrix: Array2<f64>, nugget: f64) -> Option<Solved> {
     let factor = Cholesky::new(sample.observe(matrix, nugget))?;
     let size = sample.observations();
     // The constant mean shows in the values and not in the derivatives.
@@ -60,23 +60,24 @@ pub(super) fn solve_matrix(sample: &Sample, matrix: Array2<f64>, nugget: f64) ->
         let mean = dot(&ones, &residual) / precision;
         add_scaled(&mut residual, -mean, &ones);
         let misfit = dot(&residual, &residual);
-        let signal = sample.known_noise.map_or(misfit / size as f64, |noise| noise / nugget).max(LEAST_SIGNAL);
-        let cost = shared + 0.5 * (misfit / signal + size as f64 * signal.ln()) - target.log_slopes.iter().sum::<f64>();
-        (cost, index, mean, signal, misfit, residual)
+        let signal_variance = sample.known_noise.map_or(misfit / size as f64, |noise| noise / nugget).max(MIN_SIGNAL);
+        let cost = shared + 0.5 * (misfit / signal_variance + size as f64 * signal_variance.ln())
+            - target.log_slopes.iter().sum::<f64>();
+        (cost, index, mean, signal_variance, misfit, residual)
     });
-    let (cost, target, mean, signal, misfit, residual) = least_by(fits, |fit| fit.0)?;
+    let (cost, target, mean, signal_variance, misfit, residual) = least_by(fits, |fit| fit.0)?;
     let alpha = factor.solve_transposed(residual);
-    cost.is_finite().then_some(Solved { factor, target, mean, signal, alpha, misfit, cost })
+    cost.is_finite().then_some(Solved { factor, target, mean, signal_variance, alpha, misfit, cost })
 }
 
 /// `points` are the sample's, scaled. `None` where the matrix cannot be factored.
-pub(crate) fn solve(sample: &Sample, covariance: &Covariance, points: &Scaled, nugget: f64) -> Option<Solved> {
+pub(crate) fn solve(sample: &TrainingSet, covariance: &Covariance, points: &Scaled, nugget: f64) -> Option<Solved> {
     solve_matrix(sample, covariance.matrix(points, points), nugget)
 }
 
 /// Like `solve`, with derivatives.
-pub(crate) fn solve_sloped(
-    sample: &Sample,
+pub(crate) fn solve_with_gradient(
+    sample: &TrainingSet,
     covariance: &Covariance,
     points: &Scaled,
     nugget: f64,
@@ -88,7 +89,7 @@ pub(crate) fn solve_sloped(
     let mut log_nugget = 0.5 * nugget * noise.sum::<f64>();
     if sample.known_noise.is_some() {
         // The signal variance is then tied to the nugget instead of being at its best.
-        log_nugget += 0.5 * (solved.misfit / solved.signal - sample.observations() as f64);
+        log_nugget += 0.5 * (solved.misfit / solved.signal_variance - sample.observations() as f64);
     }
     let weights = sample.spread_both(weights);
 
@@ -112,8 +113,8 @@ pub(crate) fn solve_sloped(
         let differing = |(row, own): (&[f64], &f64)| -> f64 {
             row.iter().zip(u).map(|(pull, other)| if own == other { 0.0 } else { *pull }).sum()
         };
-        -rows(&pulls).zip(u).map(differing).sum::<f64>() / covariance.lengths[axis].powi(2)
+        -rows(&pulls).zip(u).map(differing).sum::<f64>() / covariance.length_scales[axis].powi(2)
     };
-    let log_lengths = rows(&points.0).enumerate().map(by_length).collect();
-    Some((solved, Sensitivity { points: by_points, log_lengths, log_nugget, log_quadratic }))
+    let log_length_scales = rows(&points.0).enumerate().map(by_length).collect();
+    Some((solved, Sensitivity { points: by_points, log_length_scales, log_nugget, log_quadratic }))
 }

@@ -11,7 +11,7 @@ use super::{Gp, Kernel};
 use crate::math::linalg::{Cholesky, product, rows};
 use crate::math::random::{Stream, digest};
 use crate::math::vector::{add_scaled, dot};
-use crate::model::{Belief, SlopedBelief, Surrogate};
+use crate::model::{Gaussian, GaussianWithGradient, Posterior};
 
 const WAVES: usize = 512;
 
@@ -56,20 +56,25 @@ impl<'a> Path<'a> {
         let rates: Vec<f64> = (0..WAVES).map(|_| rate(covariance.kernel, stream)).collect();
         let frequency =
             |(axis, wave): (usize, usize)| if covariance.unordered[axis] { 0.0 } else { rates[wave] * stream.normal() };
-        let frequencies = Array2::from_shape_fn((covariance.lengths.len(), WAVES), frequency);
+        let frequencies = Array2::from_shape_fn((covariance.length_scales.len(), WAVES), frequency);
         let phases = (0..WAVES).map(|_| stream.between(0.0, TAU)).collect();
-        let amplitudes = (0..WAVES).map(|_| (2.0 * gp.signal * stream.gamma(1.0) / WAVES as f64).sqrt()).collect();
+        let amplitudes =
+            (0..WAVES).map(|_| (2.0 * gp.signal_variance * stream.gamma(1.0) / WAVES as f64).sqrt()).collect();
         let (choices, seed, weights) = (RefCell::default(), stream.bits(), gp.weights.clone());
         let mut path = Self { gp, frequencies, rates, phases, amplitudes, choices, seed, weights };
 
         // Whitened, the observations have the covariance I. What the prior leaves of that is noise.
         let prior: Vec<f64> = (0..gp.points.count()).map(|index| path.prior(&gp.points.point(index))).collect();
-        let signal = product(gp.whiten(&gp.points).t(), gp.whitener.t());
-        let noise = |jitter: f64| Cholesky::new(Array2::<f64>::eye(signal.nrows()) * (1.0 + jitter) - &signal);
+        let signal_variance = product(gp.whiten(&gp.points).t(), gp.cholesky_inverse.t());
+        let noise = |jitter: f64| {
+            Cholesky::new(Array2::<f64>::eye(signal_variance.nrows()) * (1.0 + jitter) - &signal_variance)
+        };
         let noise = [1e-8, 1e-5, 1e-2].into_iter().find_map(noise)?;
-        let normals = stream.normals(signal.nrows());
+        let normals = stream.normals(signal_variance.nrows());
         let mut seen = gp.whiten_one(&prior);
-        seen.iter_mut().zip(rows(noise.lower())).for_each(|(seen, row)| *seen += gp.signal.sqrt() * dot(row, &normals));
+        seen.iter_mut()
+            .zip(rows(noise.lower()))
+            .for_each(|(seen, row)| *seen += gp.signal_variance.sqrt() * dot(row, &normals));
         add_scaled(&mut path.weights, -1.0, &gp.unwhiten(&seen));
         Some(path)
     }
@@ -90,7 +95,7 @@ impl<'a> Path<'a> {
                     .map(|(z, rate)| z * rate)
                     .collect()
             };
-            let reach = 0.5f64.sqrt() / self.gp.covariance.lengths[axis];
+            let reach = 0.5f64.sqrt() / self.gp.covariance.length_scales[axis];
             add_scaled(&mut angles, reach, self.choices.borrow_mut().entry(choice).or_insert_with(draw));
         }
         angles
@@ -101,12 +106,12 @@ impl<'a> Path<'a> {
     }
 }
 
-fn certain(mean: f64) -> Belief {
-    Belief { mean, sd: f64::MIN_POSITIVE }
+fn certain(mean: f64) -> Gaussian {
+    Gaussian { mean, sd: f64::MIN_POSITIVE }
 }
 
-impl Surrogate for Path<'_> {
-    fn predict(&self, points: ArrayView2<f64>) -> Vec<Belief> {
+impl Posterior for Path<'_> {
+    fn predict(&self, points: ArrayView2<f64>) -> Vec<Gaussian> {
         let Gp { covariance, mean, .. } = self.gp;
         let scaled = covariance.scale(points);
         let cross = covariance.matrix(&scaled, &self.gp.points);
@@ -116,7 +121,7 @@ impl Surrogate for Path<'_> {
             .collect()
     }
 
-    fn predict_sloped(&self, x: &[f64]) -> SlopedBelief {
+    fn predict_with_gradient(&self, x: &[f64]) -> GaussianWithGradient {
         let covariance = &self.gp.covariance;
         let column = covariance.column(x, &self.gp.points);
         let (sines, cosines): (Vec<f64>, Vec<f64>) =
@@ -124,12 +129,12 @@ impl Surrogate for Path<'_> {
         let pulls: Vec<f64> = sines.iter().zip(&self.amplitudes).map(|(sine, amplitude)| sine * amplitude).collect();
         let mut mean_gradient = column.gradient(&self.weights);
         for ((slope, frequencies), length) in
-            mean_gradient.iter_mut().zip(rows(&self.frequencies)).zip(&covariance.lengths)
+            mean_gradient.iter_mut().zip(rows(&self.frequencies)).zip(&covariance.length_scales)
         {
             *slope -= dot(frequencies, &pulls) / length;
         }
         let belief = certain(self.gp.mean + dot(&cosines, &self.amplitudes) + dot(&column.values, &self.weights));
-        SlopedBelief { belief, mean_gradient, sd_gradient: vec![0.0; x.len()] }
+        GaussianWithGradient { belief, mean_gradient, sd_gradient: vec![0.0; x.len()] }
     }
 }
 
@@ -139,12 +144,13 @@ mod tests {
 
     use super::*;
     use crate::math::testing::{assert_close, assert_gradient};
-    use crate::model::gp::{Covariance, Sample};
+    use crate::model::gp::{Covariance, TrainingSet};
     use crate::model::single;
     use crate::model::warp::Warp;
 
     fn model(kernel: Kernel) -> Gp {
-        let sample = Sample::new(array![[0.1, 0.25], [0.5, 0.75], [0.8, 0.25]], &[0.3, -1.0, 0.8], &[Warp::IDENTITY]);
+        let sample =
+            TrainingSet::new(array![[0.1, 0.25], [0.5, 0.75], [0.8, 0.25]], &[0.3, -1.0, 0.8], &[Warp::IDENTITY]);
         Gp::new(&sample, Covariance { unordered: vec![false, true], ..Covariance::new(kernel, vec![0.4, 1.5]) }, 0.1)
             .unwrap()
     }
@@ -180,7 +186,7 @@ mod tests {
         let gp = model(Kernel::Matern52);
         let path = Path::new(&gp, &mut Stream::new(1, "test", 0)).unwrap();
         let (sloped, value) =
-            (path.predict_sloped(&[0.3, 0.75]), |x: &[f64]| path.predict(single(&[x[0], 0.75]))[0].mean);
+            (path.predict_with_gradient(&[0.3, 0.75]), |x: &[f64]| path.predict(single(&[x[0], 0.75]))[0].mean);
         assert_close(sloped.belief.mean, value(&[0.3]), 1e-12);
         assert_gradient(&sloped.mean_gradient[..1], &[0.3], value);
     }

@@ -9,7 +9,7 @@ use std::collections::{BTreeMap, HashMap};
 
 use ndarray::{Array2, s};
 
-use super::Sample;
+use super::TrainingSet;
 use super::fit::{Hyper, LOG_LENGTH_BOUNDS, LOG_NUGGET_BOUNDS};
 use crate::math::linalg::rows;
 use crate::math::order::{ascending, greatest, least_by};
@@ -43,7 +43,7 @@ impl Factor {
     /// and the signal variance at their best, up to a constant.
     fn log_likelihood(&mut self, hyper: &Hyper, unordered: &[bool], points: &Array2<f64>, values: &[f64]) -> f64 {
         let (nugget, known) = (hyper.log_nugget.exp(), self.ones.len());
-        let weights: Vec<f64> = hyper.log_lengths.iter().map(|length| (-2.0 * length).exp()).collect();
+        let weights: Vec<f64> = hyper.log_length_scales.iter().map(|length| (-2.0 * length).exp()).collect();
         let (mut residual, mut solved) = (values.to_vec(), 0);
         for (index, x) in rows(points).enumerate().skip(known) {
             let apart = |axis: usize, other: &[f64]| {
@@ -103,14 +103,14 @@ pub(crate) struct Quadrature {
 fn hyper_at(base: &Hyper, node: &[u32]) -> Hyper {
     let along = |side: usize, (low, high): (f64, f64)| low + (high - low) * f64::from(node[side]) / f64::from(SIDE);
     let mut hyper = Hyper { log_nugget: along(0, LOG_NUGGET_BOUNDS), ..base.clone() };
-    let size = base.log_lengths.len();
+    let size = base.log_length_scales.len();
     if size <= 2 {
-        hyper.log_lengths = (1..=size).map(|side| along(side, LOG_LENGTH_BOUNDS)).collect();
+        hyper.log_length_scales = (1..=size).map(|side| along(side, LOG_LENGTH_BOUNDS)).collect();
         return hyper;
     }
-    for (rank, axis) in ascending(&base.log_lengths).into_iter().enumerate() {
-        let length = base.log_lengths[axis] + along(1 + 2 * rank / size, (-GROUP_REACH, GROUP_REACH));
-        hyper.log_lengths[axis] = length.clamp(LOG_LENGTH_BOUNDS.0, LOG_LENGTH_BOUNDS.1);
+    for (rank, axis) in ascending(&base.log_length_scales).into_iter().enumerate() {
+        let length = base.log_length_scales[axis] + along(1 + 2 * rank / size, (-GROUP_REACH, GROUP_REACH));
+        hyper.log_length_scales[axis] = length.clamp(LOG_LENGTH_BOUNDS.0, LOG_LENGTH_BOUNDS.1);
     }
     hyper
 }
@@ -142,7 +142,13 @@ impl Quadrature {
     /// Hyperparameters with weights that add up to 1, after so many splits. The sample must have one
     /// warp, equal noise and no derivatives. `base` gives the kernel, and with more than two axes the
     /// ratios of the lengths; the factors are dropped when it changes.
-    pub fn integrate(&mut self, sample: &Sample, unordered: &[bool], base: &Hyper, splits: usize) -> Vec<(f64, Hyper)> {
+    pub fn integrate(
+        &mut self,
+        sample: &TrainingSet,
+        unordered: &[bool],
+        base: &Hyper,
+        splits: usize,
+    ) -> Vec<(f64, Hyper)> {
         let base = &hyper_at(base, &[0, SIDE / 2, SIDE / 2]);
         let known = self.points.nrows().min(sample.count);
         if self.base.as_ref() != Some(base) || self.points != sample.points.slice(s![..known, ..]) {
@@ -161,7 +167,7 @@ impl Quadrature {
                 height.max(-1e100)
             })
         };
-        let whole = [SIDE, SIDE, if base.log_lengths.len() > 1 { SIDE } else { 0 }];
+        let whole = [SIDE, SIDE, if base.log_length_scales.len() > 1 { SIDE } else { 0 }];
         let mut cells = vec![cell([0; 3], whole, &mut log_posterior)];
         for _ in 0..splits {
             let Some(worst) =

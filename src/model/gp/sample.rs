@@ -29,7 +29,7 @@ pub(super) struct Target {
 }
 
 #[derive(Clone, Debug)]
-pub(crate) struct Sample {
+pub(crate) struct TrainingSet {
     /// The points with a value, then a pair of points for each derivative.
     pub points: Array2<f64>,
     /// How many points have a value.
@@ -47,7 +47,7 @@ pub(crate) struct Sample {
     pub fine: bool,
 }
 
-impl Sample {
+impl TrainingSet {
     pub fn new(points: Array2<f64>, values: &[f64], warps: &[Warp]) -> Self {
         let target = |&warp: &Warp| Target {
             warp,

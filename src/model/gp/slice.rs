@@ -1,7 +1,7 @@
 //! Draws of the length scales and the nugget from their posterior, by slice sampling (Neal, 2003).
 
 use super::fit::{Hyper, LOG_LENGTH_BOUNDS, LOG_NUGGET_BOUNDS};
-use super::{Sample, likelihood};
+use super::{TrainingSet, likelihood};
 use crate::math::random::Stream;
 
 /// The first width of a slice, for a log length and for the log nugget.
@@ -11,7 +11,7 @@ const SHRINKS: usize = 40;
 
 impl Hyper {
     /// Up to a constant; minus infinity where the matrix cannot be factored.
-    pub fn log_posterior(&self, sample: &Sample, unordered: &[bool]) -> f64 {
+    pub fn log_posterior(&self, sample: &TrainingSet, unordered: &[bool]) -> f64 {
         let covariance = self.covariance(unordered);
         let solved =
             likelihood::solve(sample, &covariance, &covariance.scale(sample.points.view()), self.log_nugget.exp());
@@ -19,16 +19,22 @@ impl Hyper {
     }
 
     fn coordinate(&mut self, index: usize) -> &mut f64 {
-        self.log_lengths.get_mut(index).unwrap_or(&mut self.log_nugget)
+        self.log_length_scales.get_mut(index).unwrap_or(&mut self.log_nugget)
     }
 
     /// A chain from here, with one sweep over all coordinates from each draw to the next.
-    pub fn slice_samples(&self, sample: &Sample, unordered: &[bool], count: usize, stream: &mut Stream) -> Vec<Hyper> {
+    pub fn slice_samples(
+        &self,
+        sample: &TrainingSet,
+        unordered: &[bool],
+        count: usize,
+        stream: &mut Stream,
+    ) -> Vec<Hyper> {
         let mut state = Hyper { log_nugget: self.log_nugget.max(LOG_NUGGET_BOUNDS.0), ..self.clone() };
         let mut height = state.log_posterior(sample, unordered);
         let mut sweep = |_| {
-            for index in 0..=self.log_lengths.len() {
-                let (width, bounds) = if index < self.log_lengths.len() {
+            for index in 0..=self.log_length_scales.len() {
+                let (width, bounds) = if index < self.log_length_scales.len() {
                     (WIDTHS.0, LOG_LENGTH_BOUNDS)
                 } else {
                     (WIDTHS.1, LOG_NUGGET_BOUNDS)
@@ -67,11 +73,11 @@ pub(super) mod tests {
     use crate::model::gp::Kernel;
     use crate::model::warp::Warp;
 
-    pub fn noisy_wave(count: usize) -> Sample {
+    pub fn noisy_wave(count: usize) -> TrainingSet {
         let mut stream = Stream::new(3, "test", 0);
         let (points, values): (Vec<_>, Vec<_>) =
             (0..count).map(|_| stream.point(2)).map(|u| ([u[0]], (7.0 * u[0]).sin() + 0.3 * u[1])).unzip();
-        Sample::new(stack(points, 1), &values, &[Warp::IDENTITY])
+        TrainingSet::new(stack(points, 1), &values, &[Warp::IDENTITY])
     }
 
     /// The means and the standard deviations of the log length and the log nugget.
@@ -79,19 +85,19 @@ pub(super) mod tests {
         let total: f64 = weighted.iter().map(|(weight, _)| weight).sum();
         let mean =
             |of: &dyn Fn(&Hyper) -> f64| weighted.iter().map(|(weight, hyper)| weight * of(hyper)).sum::<f64>() / total;
-        let (length, nugget) = (mean(&|hyper| hyper.log_lengths[0]), mean(&|hyper| hyper.log_nugget));
+        let (length, nugget) = (mean(&|hyper| hyper.log_length_scales[0]), mean(&|hyper| hyper.log_nugget));
         let variances = [
-            mean(&|hyper| (hyper.log_lengths[0] - length).powi(2)),
+            mean(&|hyper| (hyper.log_length_scales[0] - length).powi(2)),
             mean(&|hyper| (hyper.log_nugget - nugget).powi(2)),
         ];
         [length, nugget, variances[0].sqrt(), variances[1].sqrt()]
     }
 
     #[track_caller]
-    pub fn assert_matches_a_grid(sample: &Sample, weighted: &[(f64, Hyper)]) {
+    pub fn assert_matches_a_grid(sample: &TrainingSet, weighted: &[(f64, Hyper)]) {
         let along =
             |(low, high): (f64, f64)| (0..120).map(move |step| low + (high - low) * (f64::from(step) + 0.5) / 120.0);
-        let node = |length, log_nugget| Hyper { kernel: Kernel::Matern52, log_lengths: vec![length], log_nugget };
+        let node = |length, log_nugget| Hyper { kernel: Kernel::Matern52, log_length_scales: vec![length], log_nugget };
         let grid = along(LOG_LENGTH_BOUNDS)
             .flat_map(|length| along(LOG_NUGGET_BOUNDS).map(move |nugget| node(length, nugget)));
         let expected =

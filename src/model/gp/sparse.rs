@@ -57,12 +57,12 @@ impl Gp {
     pub fn sparse(&self, points: ArrayView2<f64>, values: &[f64], inducing: &[usize]) -> Option<Gp> {
         let covariance = &self.covariance;
         let anchors = covariance.scale(points.select(Axis(0), inducing).view());
-        let whitener = Cholesky::with_jitter(&covariance.matrix(&anchors, &anchors))?.whitener();
+        let cholesky_inverse = Cholesky::with_jitter(&covariance.matrix(&anchors, &anchors))?.cholesky_inverse();
         // In whitened coordinates the inducing values have the prior precision I.
         let (mut precision, mut pull) = (Array2::eye(inducing.len()), vec![0.0; inducing.len()]);
         for (block, values) in points.axis_chunks_iter(Axis(0), super::BLOCK).zip(values.chunks(super::BLOCK)) {
             let scaled = covariance.scale(block);
-            let mut features = product(covariance.matrix(&scaled, &anchors).view(), whitener.t());
+            let mut features = product(covariance.matrix(&scaled, &anchors).view(), cholesky_inverse.t());
             for ((row, own), value) in rows_mut(&mut features).zip(covariance.diagonal(&scaled)).zip(values) {
                 let noise = self.nugget + (own - dot(row, row)).max(0.0);
                 add_scaled(&mut pull, (self.warp.apply(*value) - self.mean) / noise, row);
@@ -72,13 +72,13 @@ impl Gp {
         }
         let precision = Cholesky::new(precision)?;
         let mut weights = vec![0.0; inducing.len()];
-        rows(&whitener).zip(precision.solve(&pull)).for_each(|(row, part)| add_scaled(&mut weights, part, row));
+        rows(&cholesky_inverse).zip(precision.solve(&pull)).for_each(|(row, part)| add_scaled(&mut weights, part, row));
         // The data explain I − precision⁻¹. Factored back to front, that is RᵀR with R lower triangular.
         let explained = Array2::<f64>::eye(inducing.len()) - precision.inverse();
         let reversed = Cholesky::with_jitter(&explained.slice(s![..;-1, ..;-1]).to_owned())?;
         let root = reversed.lower().slice(s![..;-1, ..;-1]).t().as_standard_layout().into_owned();
-        let whitener = product(root.view(), whitener.view());
-        Some(Gp { covariance: covariance.clone(), points: anchors, whitener, weights, ..*self })
+        let cholesky_inverse = product(root.view(), cholesky_inverse.view());
+        Some(Gp { covariance: covariance.clone(), points: anchors, cholesky_inverse, weights, ..*self })
     }
 }
 
@@ -88,15 +88,15 @@ mod tests {
     use crate::math::linalg::stack;
     use crate::math::random::Stream;
     use crate::math::testing::assert_close;
-    use crate::model::Surrogate;
-    use crate::model::gp::{Kernel, Sample};
+    use crate::model::Posterior;
+    use crate::model::gp::{Kernel, TrainingSet};
     use crate::model::warp::Warp;
 
     fn exact(count: usize, nugget: f64) -> (Array2<f64>, Vec<f64>, Gp) {
         let mut stream = Stream::new(1, "test", 0);
         let points = stack((0..count).map(|_| stream.point(2)), 2);
         let values: Vec<f64> = rows(&points).map(|x| (4.0 * x[0]).sin() + x[1] * x[1]).collect();
-        let sample = Sample::new(points.clone(), &values, &[Warp::linear(&values)]);
+        let sample = TrainingSet::new(points.clone(), &values, &[Warp::linear(&values)]);
         (points, values, Gp::new(&sample, Covariance::new(Kernel::Matern52, vec![0.5, 0.7]), nugget).unwrap())
     }
 
@@ -129,6 +129,6 @@ mod tests {
         let residuals: Vec<f64> = values.iter().map(|value| gp.warp.apply(*value) - gp.mean).collect();
         let belief = sparse.predict(at.view())[0];
         assert_close(belief.mean, gp.mean + dot(&solved, &residuals), 1e-6);
-        assert_close(belief.sd.powi(2), gp.signal * (1.0 - dot(&solved, &cross)), 1e-6);
+        assert_close(belief.sd.powi(2), gp.signal_variance * (1.0 - dot(&solved, &cross)), 1e-6);
     }
 }

@@ -29,7 +29,7 @@ fn observations(count: usize, dimensions: usize) -> (Array2<f64>, Vec<f64>) {
 pub(crate) fn example(count: usize, dimensions: usize, nugget: f64) -> Gp {
     let (points, values) = observations(count, dimensions);
     let covariance = Covariance::new(Kernel::Matern52, vec![0.4; dimensions]);
-    Gp::new(&Sample::new(points, &values, &[Warp::IDENTITY]), covariance, nugget).unwrap()
+    Gp::new(&TrainingSet::new(points, &values, &[Warp::IDENTITY]), covariance, nugget).unwrap()
 }
 
 fn slopes_of(points: &Array2<f64>) -> Vec<Slope> {
@@ -47,7 +47,13 @@ impl Gp {
         let scaled = self.covariance.scale(points);
         let whitened = self.whiten(&scaled);
         let mut covariance = self.covariance.matrix(&scaled, &scaled);
-        ndarray::linalg::general_mat_mul(-self.signal, &whitened, &whitened.t(), self.signal, &mut covariance);
+        ndarray::linalg::general_mat_mul(
+            -self.signal_variance,
+            &whitened,
+            &whitened.t(),
+            self.signal_variance,
+            &mut covariance,
+        );
         (self.means(points), covariance)
     }
 }
@@ -57,7 +63,7 @@ fn mean_variance_and_likelihood_match_scikit_learn() {
     // GaussianProcessRegressor with σ² (Matern([0.3, 0.8], nu=2.5) + White(0.01)) on y − m, where m and
     // σ² maximize its own likelihood.
     let points = array![[0.1, 0.2], [0.4, 0.9], [0.7, 0.3], [0.9, 0.8], [0.5, 0.5]];
-    let sample = Sample::new(points, &[1.0, -0.5, 0.3, 2.0, 0.1], &[Warp::IDENTITY]);
+    let sample = TrainingSet::new(points, &[1.0, -0.5, 0.3, 2.0, 0.1], &[Warp::IDENTITY]);
     let covariance = Covariance::new(Kernel::Matern52, vec![0.3, 0.8]);
     let solved = likelihood::solve(&sample, &covariance, &covariance.scale(sample.points.view()), 0.01).unwrap();
     let belief = Gp::new(&sample, covariance, 0.01).unwrap().belief(&[0.3, 0.6]);
@@ -104,13 +110,13 @@ fn vector_and_wide_matrices_match_plain_loops() {
 fn the_fit_s_gradient_matches_central_differences() {
     let (mut points, values) = observations(14, 3);
     points.column_mut(2).mapv_inplace(|x| (3.0 * x).floor());
-    let warped = Sample::new(points.clone(), &values, &Warp::for_losses(&values, &[1.0, 0.1]));
+    let warped = TrainingSet::new(points.clone(), &values, &Warp::for_losses(&values, &[1.0, 0.1]));
     let deviations: Vec<f64> = (0..14).map(|index| 0.1 + 0.01 * f64::from(index)).collect();
-    let mut known = Sample::new(points, &values, &[Warp::linear(&values)]).with_known_noise(&deviations);
+    let mut known = TrainingSet::new(points, &values, &[Warp::linear(&values)]).with_known_noise(&deviations);
     (known.noisy, known.fidelities) = (true, vec![1]);
     for (sample, kernel) in [&warped, &known].into_iter().flat_map(|sample| KERNELS.map(|kernel| (sample, kernel))) {
         let cost = |x: &[f64]| {
-            let hyper = Hyper { kernel, log_lengths: x[..3].to_vec(), log_nugget: x[3] };
+            let hyper = Hyper { kernel, log_length_scales: x[..3].to_vec(), log_nugget: x[3] };
             hyper.cost(sample, &[false, false, true], 1.0).unwrap()
         };
         let at = [-2.2, -0.3, 0.4, -4.0];
@@ -122,16 +128,16 @@ fn the_fit_s_gradient_matches_central_differences() {
 fn sensitivities_with_a_trend_and_derivatives_match_central_differences() {
     let (points, values) = observations(6, 2);
     let slopes = slopes_of(&points);
-    let sample = Sample::new(points, &values, &Warp::for_losses(&values, &[1.0])).with_slopes(&values, &slopes);
+    let sample = TrainingSet::new(points, &values, &Warp::for_losses(&values, &[1.0])).with_slopes(&values, &slopes);
     let solved = |x: &[f64]| {
-        let lengths = vec![x[0].exp(), x[1].exp()];
-        let covariance = Covariance { quadratic: x[2].exp(), ..Covariance::new(Kernel::Matern52, lengths) };
+        let length_scales = vec![x[0].exp(), x[1].exp()];
+        let covariance = Covariance { quadratic: x[2].exp(), ..Covariance::new(Kernel::Matern52, length_scales) };
         let points = covariance.scale(sample.points.view());
-        likelihood::solve_sloped(&sample, &covariance, &points, x[3].exp()).unwrap()
+        likelihood::solve_with_gradient(&sample, &covariance, &points, x[3].exp()).unwrap()
     };
     let at = [-1.5, -1.2, -5.0, -3.0];
     let found = solved(&at).1;
-    let gradient = [found.log_lengths[0], found.log_lengths[1], found.log_quadratic, found.log_nugget];
+    let gradient = [found.log_length_scales[0], found.log_length_scales[1], found.log_quadratic, found.log_nugget];
     assert_gradient(&gradient, &at, |x| solved(x).0.cost);
 }
 
@@ -139,10 +145,10 @@ fn sensitivities_with_a_trend_and_derivatives_match_central_differences() {
 fn observed_derivatives_are_reproduced() {
     let (points, values) = observations(6, 2);
     let slopes = slopes_of(&points);
-    let sample = Sample::new(points.clone(), &values, &[Warp::IDENTITY]).with_slopes(&values, &slopes);
+    let sample = TrainingSet::new(points.clone(), &values, &[Warp::IDENTITY]).with_slopes(&values, &slopes);
     let gp = Gp::new(&sample, Covariance::new(Kernel::Matern52, vec![0.5; 2]), 1e-10).unwrap();
     for (x, slope) in rows(&points).zip(&slopes) {
-        assert_close(dot(&gp.mean_sloped(x).1, &slope.direction), slope.value, 1e-3);
+        assert_close(dot(&gp.mean_with_gradient(x).1, &slope.direction), slope.value, 1e-3);
     }
     assert_close(gp.belief(&[0.5, 0.5]).sd, gp.predict(single(&[0.5, 0.5]))[0].sd, 1e-8);
 }
@@ -150,14 +156,14 @@ fn observed_derivatives_are_reproduced() {
 #[test]
 fn blocks_single_points_and_gradients_agree() {
     let (points, values) = observations(12, 3);
-    let sample = Sample::new(points, &values, &[Warp::IDENTITY]);
+    let sample = TrainingSet::new(points, &values, &[Warp::IDENTITY]);
     let (probes, _) = observations(12 + 2 * BLOCK, 3);
     for (kernel, quadratic) in KERNELS.into_iter().zip([0.0, 0.3].into_iter().cycle()) {
         let drift = (quadratic == 0.0).then(|| Drift { axis: 2, shifts: vec![0.2, -0.1, 0.0] });
         let covariance = Covariance { quadratic, drift, ..Covariance::new(kernel, vec![0.3, 0.5, 0.9]) };
         let gp = Gp::new(&sample, covariance, 1e-6).unwrap();
         for (x, belief) in rows(&probes).zip(gp.predict(probes.view())).skip(12).step_by(37) {
-            let sloped = gp.predict_sloped(x);
+            let sloped = gp.predict_with_gradient(x);
             assert_close(sloped.belief.mean, belief.mean, 1e-9);
             assert_close(sloped.belief.sd, belief.sd, 1e-9);
             assert_gradient(&sloped.mean_gradient, x, |x| gp.belief(x).mean);
@@ -185,8 +191,12 @@ fn an_extended_factor_equals_conditioning_the_joint_posterior() {
 fn leave_one_out_equals_a_model_without_the_point() {
     let (points, values) = observations(9, 2);
     let whole = example(9, 2, 1e-2);
-    let mut without =
-        Gp { points: Scaled(Array2::zeros((2, 0))), whitener: Array2::zeros((0, 0)), weights: vec![], ..whole.clone() };
+    let mut without = Gp {
+        points: Scaled(Array2::zeros((2, 0))),
+        cholesky_inverse: Array2::zeros((0, 0)),
+        weights: vec![],
+        ..whole.clone()
+    };
     rows(&points).zip(&values).skip(1).for_each(|(x, value)| without.observe(x, Some(*value), 1e-2));
     let (quick, slow) = (whole.leave_one_out(&values)[0], without.belief(&points.row(0).to_vec()));
     assert_close(quick.mean, slow.mean, 1e-9);
@@ -196,7 +206,7 @@ fn leave_one_out_equals_a_model_without_the_point() {
 #[test]
 fn the_expansion_equals_finite_differences_of_the_joint_posterior() {
     let (points, values) = observations(8, 2);
-    let sample = Sample::new(points, &values, &[Warp::IDENTITY]);
+    let sample = TrainingSet::new(points, &values, &[Warp::IDENTITY]);
     for (kernel, step, tolerance) in [(Kernel::Rbf, 3e-3, 2e-3), (Kernel::Matern52, 1e-3, 3e-2)] {
         let gp = Gp::new(&sample, Covariance::new(kernel, vec![0.4, 0.7]), 1e-4).unwrap();
         let grid = (0..9).map(|index| [0.45 + step * f64::from(index / 3 - 1), 0.6 + step * f64::from(index % 3 - 1)]);
@@ -221,8 +231,8 @@ fn a_fit_finds_the_noise_and_the_axis_that_does_not_matter() {
     let (points, _) = observations(120, 2);
     let mut stream = Stream::new(2, "test", 0);
     let values: Vec<f64> = rows(&points).map(|x| (9.0 * x[0]).sin() + 0.1 * stream.normal()).collect();
-    let sample = Sample::new(points, &values, &[Warp::IDENTITY]);
+    let sample = TrainingSet::new(points, &values, &[Warp::IDENTITY]);
     let (hyper, _) = Hyper::initial(Kernel::Matern52, 2).fitted(&sample, &[false; 2], 1.0, 60).unwrap();
-    assert!(hyper.log_lengths[1] > hyper.log_lengths[0] + 2.0, "{hyper:?}");
+    assert!(hyper.log_length_scales[1] > hyper.log_length_scales[0] + 2.0, "{hyper:?}");
     assert_close(Gp::with_hyper(&sample, &hyper, &[false; 2]).unwrap().noise().sqrt(), 0.1, 0.02);
 }

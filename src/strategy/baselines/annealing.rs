@@ -1,7 +1,7 @@
 //! Simulated annealing (Kirkpatrick and others, 1983), with a step that adapts as in Corana and
 //! others (1987) and a temperature in units of the recent changes, so it needs no scale.
 
-use super::{Arrivals, Context, Merit, Proposal, REDRAWS, Step, Strategy, origin, reflect};
+use super::{Arrivals, Merit, Method, Origin, REDRAWS, Step, StepContext, origin, reflect};
 use crate::math::random::Stream;
 use crate::space::Axis;
 
@@ -40,13 +40,13 @@ impl Annealing {
         new <= old || chance < (-change / temperature).exp()
     }
 
-    fn catch_up(&mut self, context: &Context) {
+    fn catch_up(&mut self, context: &StepContext) {
         let dimensions = context.problem.space.dimensions() as f64;
         let length = context.problem.budget.evaluations.map_or(100.0 * dimensions, |budget| budget as f64).max(1.0);
         for (row, merit) in self.arrivals.take(context) {
             let accepted = match self.current {
                 None => true,
-                Some((_, old)) if row.source == "annealing" => {
+                Some((_, old)) if row.origin == Origin::Annealing => {
                     let chance = Stream::new(context.problem.seed, "accept", row.trial as u64).uniform();
                     let accepted = self.accepts(old, merit, (self.moves as f64 / length).min(1.0), chance);
                     let step = self.step * ((f64::from(accepted) - ACCEPTED) / (1.0 + dimensions / 2.0).sqrt()).exp();
@@ -63,8 +63,8 @@ impl Annealing {
     }
 }
 
-impl Strategy for Annealing {
-    fn propose(&mut self, context: &Context) -> Step {
+impl Method for Annealing {
+    fn propose(&mut self, context: &StepContext) -> Step {
         self.catch_up(context);
         let space = &context.problem.space;
         let from = self.current.as_ref().map_or_else(|| origin(space), |(x, _)| x.clone());
@@ -81,11 +81,11 @@ impl Strategy for Annealing {
                 }
                 _ => reflect(at + self.step * stream.normal()),
             };
-            x = context.held(&space.axes().iter().zip(&from).map(&mut step).collect::<Vec<_>>());
+            x = context.at_target(&space.axes().iter().zip(&from).map(&mut step).collect::<Vec<_>>());
             if context.is_fresh(&x) {
                 break;
             }
         }
-        Step::Try(Proposal::new(x, "annealing"))
+        Step::new(x, Origin::Annealing)
     }
 }

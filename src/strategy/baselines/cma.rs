@@ -16,7 +16,7 @@ pub(super) struct Cma {
     covariance: Array2<f64>,
     /// The covariance's eigenvectors, and the roots of its eigenvalues.
     axes: Array2<f64>,
-    lengths: Array1<f64>,
+    length_scales: Array1<f64>,
     /// Where the mean has been going: as it is, and whitened.
     path: Array1<f64>,
     sigma_path: Array1<f64>,
@@ -75,7 +75,7 @@ impl Cma {
             sigma,
             covariance: Array2::eye(size),
             axes: Array2::eye(size),
-            lengths: Array1::ones(size),
+            length_scales: Array1::ones(size),
             path: Array1::zeros(size),
             sigma_path: Array1::zeros(size),
             generation: 0,
@@ -92,14 +92,17 @@ impl Cma {
     }
 
     pub fn has_converged(&self) -> bool {
-        let (Some(shortest), Some(longest)) = (self.lengths.first(), self.lengths.last()) else { return false };
+        let (Some(shortest), Some(longest)) = (self.length_scales.first(), self.length_scales.last()) else {
+            return false;
+        };
         !(self.sigma * longest >= NARROWEST && (longest / shortest).powi(2) <= WORST_CONDITION)
     }
 
     /// Inside the unit cube, unless nearly all of the Gaussian lies outside it.
     pub fn sample(&self, stream: &mut Stream) -> Array1<f64> {
         let mut draw = || {
-            &self.mean + self.axes.dot(&(&self.lengths * Array1::from(stream.normals(self.mean.len())))) * self.sigma
+            &self.mean
+                + self.axes.dot(&(&self.length_scales * Array1::from(stream.normals(self.mean.len())))) * self.sigma
         };
         (0..10).map(|_| draw()).find(|x| x.iter().all(|x| (0.0..=1.0).contains(x))).unwrap_or_else(draw)
     }
@@ -111,7 +114,7 @@ impl Cma {
         }
         let Rates { ref weights, parents, path, sigma_path, rank_one, rank_many, damping } = self.rates;
         let n = self.mean.len() as f64;
-        let whiten = |step: &Array1<f64>| self.axes.dot(&(self.axes.t().dot(step) / &self.lengths));
+        let whiten = |step: &Array1<f64>| self.axes.dot(&(self.axes.t().dot(step) / &self.length_scales));
         let outer = |step: &Array1<f64>| step * &step.view().insert_axis(Axis(1));
         let mut shift = Array1::zeros(self.mean.len());
         let mut scatter = Array2::zeros(self.covariance.raw_dim());
@@ -140,9 +143,9 @@ impl Cma {
         self.covariance = &self.covariance * kept + outer(&self.path) * rank_one + scatter * rank_many;
         self.sigma *= (sigma_path / damping * (pace - 1.0)).min(1.0).exp();
         if let Some((variances, axes)) = eigen(&self.covariance) {
-            (self.lengths, self.axes) = (variances.mapv(|variance| variance.max(1e-300).sqrt()), axes);
+            (self.length_scales, self.axes) = (variances.mapv(|variance| variance.max(1e-300).sqrt()), axes);
         }
         // A Gaussian wider than the cube says no more than one as wide as it.
-        self.sigma = self.sigma.min(self.lengths[self.lengths.len() - 1].recip());
+        self.sigma = self.sigma.min(self.length_scales[self.length_scales.len() - 1].recip());
     }
 }

@@ -3,10 +3,10 @@
 //! followed by one with twice the population (Auger and Hansen, 2005).
 
 use super::cma::Cma;
-use super::{Arrivals, Context, Merit, Proposal, REDRAWS, Step, Strategy, origin, reflect};
+use super::{Arrivals, Merit, Method, Origin, REDRAWS, Step, StepContext, origin, reflect};
 use crate::math::random::Stream;
 use crate::space::{Axis, Role, Space};
-use crate::strategy::Problem;
+use crate::strategy::problem::Problem;
 
 /// Three standard deviations reach from the centre to each bound.
 const FIRST_SIGMA: f64 = 1.0 / 6.0;
@@ -47,10 +47,10 @@ impl Evolution {
         Self { arrivals, ordered, gaussian, choices, generation: Vec::new(), inherited: None, begun: false }
     }
 
-    fn catch_up(&mut self, context: &Context) {
+    fn catch_up(&mut self, context: &StepContext) {
         let space = &context.problem.space;
         for (row, merit) in self.arrivals.take(context) {
-            self.begun |= row.source == "cma-es";
+            self.begun |= row.origin == Origin::CmaEs;
             if !self.begun {
                 if merit < self.inherited.unwrap_or(Merit::Failed) {
                     self.inherited = Some(merit);
@@ -58,7 +58,7 @@ impl Evolution {
                 }
                 continue;
             }
-            if row.source != "repeat" {
+            if row.origin != Origin::Repeat {
                 self.generation.push((row.x.clone(), merit));
             }
             if self.generation.len() == self.gaussian.population() {
@@ -78,14 +78,17 @@ impl Evolution {
         generation.sort_by(|a, b| a.1.order(&b.1));
         let active: Vec<Vec<bool>> = generation.iter().map(|(x, _)| space.active(x)).collect();
         let rate = 0.5 / (self.choices.len() as f64).sqrt();
-        for (axis, chances) in &mut self.choices {
+        for (axis, log_probability) in &mut self.choices {
             let Some(ladder) = space.axes()[*axis].ladder() else { continue };
-            let mut wanted = vec![0.0; chances.len()];
+            let mut wanted = vec![0.0; log_probability.len()];
             for (((x, _), active), weight) in generation.iter().zip(&active).zip(self.gaussian.weights()) {
                 wanted[ladder.level(x[*axis]) as usize] += if active[*axis] { weight.max(0.0) } else { 0.0 };
             }
             let told: f64 = wanted.iter().sum();
-            chances.iter_mut().zip(wanted).for_each(|(chance, wanted)| *chance += rate * (wanted - told * *chance));
+            log_probability
+                .iter_mut()
+                .zip(wanted)
+                .for_each(|(chance, wanted)| *chance += rate * (wanted - told * *chance));
         }
         // An inactive parameter says nothing of where it is best.
         let ordered = |((x, _), active): (&(Vec<f64>, Merit), &Vec<bool>)| {
@@ -103,27 +106,31 @@ impl Evolution {
             let levels = space.axes()[axis].levels().filter(|_| stream.uniform() < stray);
             x[axis] = reflect(position + levels.map_or(0.0, |levels| stream.normal() / levels as f64));
         }
-        for (axis, chances) in &self.choices {
+        for (axis, log_probability) in &self.choices {
             let strays = stream.uniform() < stray;
-            let choice = if strays { stream.below(chances.len()) } else { stream.weighted(chances.iter().copied()) };
-            x[*axis] = (choice as f64 + 0.5) / chances.len() as f64;
+            let choice = if strays {
+                stream.below(log_probability.len())
+            } else {
+                stream.weighted(log_probability.iter().copied())
+            };
+            x[*axis] = (choice as f64 + 0.5) / log_probability.len() as f64;
         }
         x
     }
 }
 
-impl Strategy for Evolution {
-    fn propose(&mut self, context: &Context) -> Step {
+impl Method for Evolution {
+    fn propose(&mut self, context: &StepContext) -> Step {
         self.catch_up(context);
         let space = &context.problem.space;
         let mut stream = context.stream("cma-es");
         let stray = |attempt: usize| (1.0 + attempt as f64 / 10.0) / (2.0 * space.dimensions() as f64);
         let fresh = (0..REDRAWS)
-            .map(|attempt| context.held(&self.draw(space, stray(attempt), &mut stream)))
+            .map(|attempt| context.at_target(&self.draw(space, stray(attempt), &mut stream)))
             .find(|x| context.is_fresh(x));
-        Step::Try(match fresh {
-            Some(x) => Proposal::new(x, "cma-es"),
-            None => Proposal::new(space.sample(&mut stream), "random"),
-        })
+        match fresh {
+            Some(x) => Step::new(x, Origin::CmaEs),
+            None => Step::new(space.sample(&mut stream), Origin::Random),
+        }
     }
 }

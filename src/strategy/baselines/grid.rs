@@ -1,9 +1,9 @@
 //! Grid search: the largest grid that the budget pays for, then finer ones.
 
-use super::{Context, Proposal, Step, Strategy};
+use super::{Method, Origin, Step, StepContext};
 use crate::math::random::sobol;
 use crate::space::{Axis, Role, Space};
-use crate::strategy::{Finish, Problem};
+use crate::strategy::problem::{Finish, Problem};
 
 /// A larger grid will never be finished, so it is sampled instead of listed.
 const LARGEST_LISTED: u64 = 1_000_000;
@@ -78,28 +78,24 @@ impl Grid {
     }
 }
 
-impl Strategy for Grid {
-    fn propose(&mut self, context: &Context) -> Step {
+impl Method for Grid {
+    fn propose(&mut self, context: &StepContext) -> Step {
         let space = &context.problem.space;
         loop {
             while self.next < size(&self.counts).min(LARGEST_LISTED) {
-                let x = context.held(&self.point(space, context.problem.seed));
+                let x = context.at_target(&self.point(space, context.problem.seed));
                 if context.is_fresh(&x) {
-                    return Step::Try(Proposal::new(x, "grid"));
+                    return Step::new(x, Origin::Grid);
                 }
                 self.next += 1;
             }
             let halved = |(axis, count): (usize, &u64)| (2 * count - 1).max(2).min(capacity(space, axis));
             let finer: Vec<u64> = self.counts.iter().enumerate().map(halved).collect();
             if self.fixed {
-                return if context.data.pending().next().is_some() {
-                    Step::Wait
-                } else {
-                    Step::Stop(Finish::Exhausted)
-                };
+                return if context.has_pending() { Step::Wait } else { Step::Stop(Finish::Exhausted) };
             }
             if finer == self.counts || size(&self.counts) > LARGEST_LISTED {
-                return Step::Try(Proposal::new(space.sample(&mut context.stream("grid")), "random"));
+                return Step::new(space.sample(&mut context.stream("grid")), Origin::Random);
             }
             (self.counts, self.next) = (finer, 0);
         }

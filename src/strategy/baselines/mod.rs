@@ -11,66 +11,36 @@ mod sobol;
 
 use std::cmp::Ordering;
 
-use super::data::{Outcome, Row};
-use super::{Context, Name, Problem, Proposal, Refusal, Step, Strategy};
-use crate::space::{Role, Space};
+use super::context::StepContext;
+use super::dataset::{Origin, Outcome, Row};
+use super::problem::Problem;
+use super::rules::{Rule, State, Step, Turn};
+use super::settings::Name;
+use crate::space::Space;
 
 /// How often a method draws again when it hits a point that is forbidden or was run already.
 const REDRAWS: usize = 100;
 
-/// What all baselines share: the user's `start` comes first.
-struct Baseline<S>(S);
-
-impl<S: Strategy> Strategy for Baseline<S> {
-    fn propose(&mut self, context: &Context) -> Step {
-        let space = &context.problem.space;
-        if let Some(start) = space.start().map(|start| context.held(&start)).filter(|start| context.is_fresh(start)) {
-            return Step::Try(Proposal::new(start, "start"));
-        }
-        self.0.propose(context)
-    }
+trait Method: Send {
+    fn propose(&mut self, context: &StepContext) -> Step;
 }
 
-pub(super) fn build(problem: &Problem) -> Result<Box<dyn Strategy>, Refusal> {
+pub(super) fn rule(problem: &Problem) -> impl Rule + use<> {
     let settings = &problem.settings;
-    let needing_a_model = [
-        ("stop.regret", problem.budget.regret.is_some()),
-        ("stop.improvement", problem.budget.improvement.is_some()),
-        ("strategy.safe", !settings.safe.is_empty()),
-        ("objective.gradient", problem.goal.gradient.is_some()),
-    ];
-    if let Some((key, _)) = needing_a_model.iter().find(|(_, given)| *given) {
-        return Err(Refusal::new(*key, format!("`{key}` needs a strategy with a model; remove it, or use `auto`")));
-    }
-    if let Some(parameter) = problem.space.parameters().iter().find(|parameter| !parameter.likely.is_empty()) {
-        let message = "`likely` needs a strategy with a model; use `start` instead, or use `auto`";
-        return Err(Refusal::new(format!("parameters.{}.likely", parameter.name), message));
-    }
-    if matches!(settings.name, Name::CmaEs | Name::NelderMead | Name::Annealing) {
-        check_ranking(problem)?;
-    }
-    Ok(match settings.name {
-        Name::Sobol => Box::new(Baseline(sobol::Sobol::default())),
-        Name::Grid => Box::new(Baseline(grid::Grid::new(problem, settings.grid_points))),
-        Name::CmaEs => Box::new(Baseline(evolution::Evolution::new(problem, settings.population, settings.sigma))),
-        Name::NelderMead => Box::new(Baseline(nelder_mead::NelderMead::default())),
-        Name::Annealing => Box::new(Baseline(annealing::Annealing::new())),
-        _ => Box::new(Baseline(random::Random)),
-    })
-}
-
-/// A method that ranks its trials needs one objective that means the same in all of them.
-fn check_ranking(problem: &Problem) -> Result<(), Refusal> {
-    if problem.goal.objectives.len() > 1 {
-        let message = "this strategy follows one objective; combine them in one expression, or use `auto` or `sobol`";
-        return Err(Refusal::new("strategy.name", message));
-    }
-    match problem.space.parameters().iter().find(|parameter| matches!(parameter.role, Role::Environment { .. })) {
-        Some(parameter) => Err(Refusal::new(
-            format!("parameters.{}", parameter.name),
-            "this strategy cannot average over an environment; use `auto`, or average in the program",
-        )),
-        None => Ok(()),
+    let mut method: Box<dyn Method> = match settings.name {
+        Name::Sobol => Box::new(sobol::Sobol::default()),
+        Name::Grid => Box::new(grid::Grid::new(problem, settings.grid_points)),
+        Name::CmaEs => Box::new(evolution::Evolution::new(problem, settings.population, settings.sigma)),
+        Name::NelderMead => Box::new(nelder_mead::NelderMead::default()),
+        Name::Annealing => Box::new(annealing::Annealing::new()),
+        _ => Box::new(random::Random),
+    };
+    let has_design = settings.initial.is_some() || settings.design.is_some();
+    move |turn: &Turn, _: &mut State| {
+        if has_design {
+            turn.notify("a strategy without a model has no first design, so `initial` and `design` have no effect");
+        }
+        Some(method.propose(&turn.context))
     }
 }
 
@@ -118,7 +88,7 @@ struct Arrivals {
 }
 
 impl Arrivals {
-    fn take<'a>(&mut self, context: &Context<'a>) -> Vec<(&'a Row, Merit)> {
+    fn take<'a>(&mut self, context: &StepContext<'a>) -> Vec<(&'a Row, Merit)> {
         let rows = &context.data.rows;
         self.open.extend(self.seen..rows.len());
         self.seen = rows.len();

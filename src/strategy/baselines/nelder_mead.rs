@@ -4,7 +4,7 @@
 
 use std::collections::HashMap;
 
-use super::{Context, Merit, Proposal, Step, Strategy, origin};
+use super::{Merit, Method, Origin, Step, StepContext, origin};
 use crate::math::random::{Stream, digest};
 
 /// The edge of a new simplex, as a share of each range.
@@ -39,7 +39,7 @@ fn key(x: &[f64]) -> u64 {
 
 /// What is known of the points that a simplex asks about.
 struct Results<'a> {
-    context: &'a Context<'a>,
+    context: &'a StepContext<'a>,
     rows: &'a HashMap<u64, usize>,
 }
 
@@ -47,7 +47,7 @@ impl Results<'_> {
     /// The merit at a point, if it is known, and the row that tells.
     fn at(&self, x: &[f64]) -> Option<(Merit, usize)> {
         let space = &self.context.problem.space;
-        let x = self.context.held(x);
+        let x = self.context.at_target(x);
         if !space.allows(&x) {
             return Some((Merit::Forbidden(space.margins(&x).iter().map(|margin| margin.max(0.0)).sum()), 0));
         }
@@ -112,8 +112,8 @@ impl Simplex {
     }
 }
 
-impl Strategy for NelderMead {
-    fn propose(&mut self, context: &Context) -> Step {
+impl Method for NelderMead {
+    fn propose(&mut self, context: &StepContext) -> Step {
         let (space, rows) = (&context.problem.space, &context.data.rows);
         for (index, row) in rows.iter().enumerate().skip(self.indexed) {
             self.rows.entry(key(&row.x)).or_insert(index);
@@ -130,12 +130,12 @@ impl Strategy for NelderMead {
             // In a space that is nearly used up, restarts could go on for ever without a new point.
             while simplex.restarts <= rows.len() + 10 {
                 let Err(needed) = simplex.step(&results) else { continue };
-                match needed.into_iter().map(|x| context.held(&x)).find(|x| context.is_fresh(x)) {
-                    Some(x) => return Step::Try(Proposal::new(x, "nelder-mead")),
+                match needed.into_iter().map(|x| context.at_target(&x)).find(|x| context.is_fresh(x)) {
+                    Some(x) => return Step::new(x, Origin::NelderMead),
                     None => break,
                 }
             }
         }
-        Step::Try(Proposal::new(space.sample(&mut context.stream("simplex")), "random"))
+        Step::new(space.sample(&mut context.stream("simplex")), Origin::Random)
     }
 }

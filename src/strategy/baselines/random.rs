@@ -1,12 +1,12 @@
 //! Random search.
 
-use crate::strategy::{Context, Proposal, Step, Strategy};
+use super::{Method, Origin, Step, StepContext};
 
 pub(super) struct Random;
 
-impl Strategy for Random {
-    fn propose(&mut self, context: &Context) -> Step {
+impl Method for Random {
+    fn propose(&mut self, context: &StepContext) -> Step {
         let x = context.problem.space.sample(&mut context.stream("random"));
-        Step::Try(Proposal::new(x, "random"))
+        Step::new(x, Origin::Random)
     }
 }

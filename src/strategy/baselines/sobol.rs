@@ -1,6 +1,6 @@
 //! A scrambled Sobol sequence.
 
-use super::{Context, Proposal, REDRAWS, Step, Strategy};
+use super::{Method, Origin, REDRAWS, Step, StepContext};
 use crate::math::random::sobol;
 
 #[derive(Default)]
@@ -9,17 +9,17 @@ pub(super) struct Sobol {
     next: u64,
 }
 
-impl Strategy for Sobol {
-    fn propose(&mut self, context: &Context) -> Step {
+impl Method for Sobol {
+    fn propose(&mut self, context: &StepContext) -> Step {
         let space = &context.problem.space;
         let end = (REDRAWS * (context.data.trials + 1)) as u64;
         while self.next < end {
-            let x = context.held(&sobol(self.next, space.dimensions(), context.problem.seed));
+            let x = context.at_target(&sobol(self.next, space.dimensions(), context.problem.seed));
             if context.is_fresh(&x) {
-                return Step::Try(Proposal::new(x, "sobol"));
+                return Step::new(x, Origin::Sobol);
             }
             self.next += 1;
         }
-        Step::Try(Proposal::new(space.sample(&mut context.stream("sobol")), "random"))
+        Step::new(space.sample(&mut context.stream("sobol")), Origin::Random)
     }
 }

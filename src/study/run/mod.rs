@@ -4,7 +4,7 @@ mod ending;
 mod starting;
 mod timeout;
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, HashSet, VecDeque};
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
@@ -26,6 +26,8 @@ pub(crate) enum Update<'a> {
         is_better: bool,
     },
     Notice(String),
+    /// A fit that failed. The search goes on without it.
+    Setback(String),
     Standing {
         tally: &'a Tally,
         running: usize,
@@ -62,8 +64,8 @@ struct Run<'a> {
     active: BTreeMap<u64, Active>,
     /// What the search said when it last had no point to give. It stands until a trial ends.
     search_paused: Option<Option<Finish>>,
-    /// The search's last notice, so that each is shown once.
-    notice: Option<&'static str>,
+    /// The search's notices so far, so that each is shown once.
+    noticed: HashSet<&'static str>,
     earlier_seconds: f64,
     outcome: Outcome,
     error: Option<Error>,
@@ -86,7 +88,7 @@ impl Study {
             waiting: VecDeque::new(),
             active: BTreeMap::new(),
             search_paused: None,
-            notice: None,
+            noticed: HashSet::new(),
             earlier_seconds: self.document.seconds,
             outcome: Outcome { ended: 0, signal: None },
             error: None,

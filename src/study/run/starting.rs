@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use super::{Active, Run};
+use super::{Active, Run, Update};
 use crate::history::Entry;
 use crate::strategy::Next;
 use crate::study::{Error, job, now};
@@ -58,10 +58,13 @@ impl Run<'_> {
                     Next::Stop(finish) => self.search_paused = Some(Some(finish)),
                 }
             }
-            if let Some(notice) =
-                self.study.searcher.notice().filter(|notice| self.notice.replace(notice) != Some(notice))
-            {
-                self.tell(notice.into());
+            for notice in std::mem::take(&mut self.study.optimizer.notices) {
+                if self.noticed.insert(notice) {
+                    self.tell(notice.into());
+                }
+            }
+            for error in std::mem::take(&mut self.study.optimizer.setbacks) {
+                (self.observe)(self.study, Update::Setback(format!("trial {}: {error}", self.study.trials().len())));
             }
             let Some(id) = self.waiting.pop_front() else { break };
             self.start(self.study.trials()[id as usize - 1].clone(), 0)?;

@@ -4,6 +4,7 @@
 //! run as part of a config. The set-up commands are left to `make` and `.ci/run`.
 
 mod inline;
+mod layers;
 mod reference;
 
 use crate::harness::{Lab, TWO_REALS, printing, source};

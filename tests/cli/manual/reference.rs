@@ -49,22 +49,6 @@ fn every_key_of_the_schema_is_in_the_manual() {
 }
 
 #[test]
-fn imports_point_down_the_layers_that_the_architecture_page_lists() {
-    let page = read("docs/architecture.md");
-    let layer = |folder: &str| {
-        let row = page.lines().find(|line| line.contains(&format!("| `{folder}/` |")));
-        row.unwrap_or_else(|| panic!("{folder} is not listed")).split('|').nth(1).unwrap().trim().parse::<u8>().unwrap()
-    };
-    let imports = Lab::new("")
-        .shell(&format!("cd '{}' && grep -roE --include='*.rs' '\\bcrate::\\w*' */", source("src")))
-        .succeeds();
-    for line in imports.stdout.lines() {
-        let (user, used) = (line.split('/').next().unwrap(), line.split("::").nth(1).unwrap());
-        assert!(user == used || layer(used) < layer(user), "{line}");
-    }
-}
-
-#[test]
 fn every_link_between_files_leads_somewhere() {
     let links = Lab::new("")
         .shell(&format!(r"cd '{}' && grep -oE '\]\([^)#:]+[)#]' README.md docs/*.md", source("")))

@@ -1,0 +1,130 @@
+//! The list of acquisitions: for each, how its criterion is built on one model.
+
+use ndarray::ArrayView2;
+
+use crate::acquisition::ei::log_expected_improvement;
+use crate::acquisition::es::log_entropy_search;
+use crate::acquisition::kg::log_knowledge_gradient;
+use crate::acquisition::lookahead::log_two_step_improvement;
+use crate::acquisition::mes::log_max_value_entropy;
+use crate::acquisition::noisy::{augmented, log_noisy_improvement};
+use crate::acquisition::pes::log_predictive_entropy;
+use crate::acquisition::probability::log_probability_below;
+use crate::acquisition::search::Region;
+use crate::acquisition::support::{drawn_minima, drawn_minimizers};
+use crate::acquisition::{Criterion, Pointwise, lcb};
+use crate::math::linalg::stack;
+use crate::math::order::{least, least_by};
+use crate::math::random::Stream;
+use crate::model::warp::Warp;
+use crate::model::{Gaussian, Posterior};
+use crate::strategy::context::StepContext;
+use crate::strategy::parts::Acquisition;
+use crate::strategy::surrogates::Member;
+
+/// Draws of the minimum for MES and PES, in all; several models share them.
+const MINIMA: f64 = 16.0;
+/// Entropy search's representers, and its draws of the function on them.
+const REPRESENTERS: usize = 32;
+const ENTROPY_DRAWS: usize = 512;
+const NOISY_DRAWS: usize = 32;
+const DEFAULT_KAPPA: f64 = 2.0;
+
+/// One model, conditioned on the running trials.
+pub(super) struct Informed<'a> {
+    pub weight: f64,
+    pub member: Member<'a>,
+    /// Where its minimum may be, if the acquisition asks.
+    pub support: Vec<Vec<f64>>,
+}
+
+/// What all members of a step share.
+#[derive(Clone, Copy)]
+pub(super) struct Task<'a> {
+    pub context: &'a StepContext<'a>,
+    pub home: &'a Region<'a>,
+    pub warp: Warp,
+    pub margin: f64,
+}
+
+/// The gain on `best` of a function drawn from the posterior (Thompson, 1933).
+struct Drawn<'a> {
+    function: Box<dyn Posterior + 'a>,
+    best: f64,
+}
+
+fn bounded(model: &dyn Posterior, best: f64, kappa: f64) -> impl Criterion + '_ {
+    Pointwise { model, formula: move |belief| lcb::rate(belief, best, kappa) }
+}
+
+impl Criterion for Drawn<'_> {
+    fn values(&self, points: ArrayView2<f64>) -> Vec<f64> {
+        bounded(&*self.function, self.best, 0.0).values(points)
+    }
+
+    fn value_and_gradient(&self, x: &[f64], gradient: &mut [f64]) -> f64 {
+        bounded(&*self.function, self.best, 0.0).value_and_gradient(x, gradient)
+    }
+}
+
+/// `incumbents` are the points that may be the best so far.
+pub(super) fn criterion<'a>(
+    Task { context, home, warp, margin }: Task<'a>,
+    acquisition: Acquisition,
+    informed: &'a Informed,
+    incumbents: &[Vec<f64>],
+    stream: &mut Stream,
+) -> Option<Box<dyn Criterion + 'a>> {
+    let (member, tuning, size) = (&informed.member, &context.problem.settings.parts.tuning, home.space.dimensions());
+    let model = member.posterior();
+    let (incumbents, support, target) = (stack(incumbents, size), stack(&informed.support, size), &home.fixed[..]);
+    let beliefs = model.predict(incumbents.view());
+    let leader = *least_by(&beliefs, |belief| belief.mean)?;
+    let best = leader.mean;
+    let minima = |count, stream: &mut Stream| drawn_minima(member.process()?, &informed.support, count, stream);
+    let share_of_minima = (MINIMA * informed.weight).ceil() as usize;
+    Some(match acquisition {
+        Acquisition::Ei | Acquisition::Reinterpolation => Box::new(log_expected_improvement(model, best - margin)),
+        Acquisition::Pi => {
+            Box::new(log_probability_below(model, warp.apply(warp.invert(best) - tuning.margin.unwrap_or(0.0))))
+        }
+        Acquisition::Mean => Box::new(bounded(model, best, 0.0)),
+        Acquisition::Lcb => Box::new(bounded(model, best, tuning.kappa.unwrap_or(DEFAULT_KAPPA))),
+        Acquisition::AdaptiveLcb => Box::new(bounded(model, best, lcb::adaptive_kappa(size, context.data.informative))),
+        Acquisition::Thompson => Box::new(Drawn { function: member.draw(stream)?, best }),
+        Acquisition::Aei => {
+            // The "effective best" is chosen with one standard deviation's distrust.
+            let (best, noise_sd) = (least_by(&beliefs, |belief| belief.mean + belief.sd)?.mean, member.noise().sqrt());
+            Box::new(Pointwise { model, formula: move |belief: Gaussian| augmented(belief, best, noise_sd) })
+        }
+        Acquisition::NoisyEi => {
+            Box::new(log_noisy_improvement(member.process()?, incumbents.view(), NOISY_DRAWS, stream)?)
+        }
+        Acquisition::Kg => Box::new(log_knowledge_gradient(member.process()?, support.view(), target)),
+        Acquisition::Lookahead => Box::new(log_two_step_improvement(member.process()?, support.view(), best)),
+        Acquisition::Mes => {
+            // A minimum drawn at the best trial's own value would make running that trial again look informative.
+            let ceiling = least(beliefs.iter().map(|belief| belief.mean - 2.0 * belief.sd));
+            let values = minima(share_of_minima, stream)?.into_iter().map(|(_, value)| value.min(ceiling)).collect();
+            Box::new(log_max_value_entropy(member.process()?, values, target))
+        }
+        Acquisition::Pes => {
+            let mut minimizers = drawn_minimizers(member.process()?, home, &informed.support, share_of_minima, stream)?;
+            if !context.problem.goal.constraints.is_empty() {
+                // On an active constraint the gradient does not vanish, so only the value is conditioned on.
+                minimizers.iter_mut().for_each(|(_, axes)| axes.clear());
+            }
+            Box::new(log_predictive_entropy(
+                member.process()?,
+                minimizers,
+                context.data.roles.targets.is_empty().then_some(leader),
+            )?)
+        }
+        Acquisition::Es => {
+            let drawn: indexmap::IndexSet<usize> =
+                minima(8 * REPRESENTERS, stream)?.into_iter().map(|(index, _)| index).collect();
+            let representers = stack(drawn.into_iter().take(REPRESENTERS).map(|index| &informed.support[index]), size);
+            Box::new(log_entropy_search(member.process()?, representers.view(), ENTROPY_DRAWS, stream)?)
+        }
+    })
+}

@@ -1,0 +1,49 @@
+//! Which rule chose a trial. The history stores it as the trial's `source`.
+
+use crate::strategy::parts::{Acquisition, Named, named};
+
+named!(Origin {
+    Start = "start",
+    Design = "design",
+    Likely = "likely",
+    Global = "global",
+    LastFit = "last-fit",
+    Local = "local",
+    Front = "front",
+    Knowledge = "knowledge",
+    Final = "final",
+    BestGuess = "best-guess",
+    Cheap = "cheap",
+    Confirm = "confirm",
+    Repeat = "repeat",
+    NoiseTest = "noise-test",
+    Safe = "safe",
+    Explore = "explore",
+    Forest = "forest",
+    SpaceFilling = "space-filling",
+    RegretReduction = "regret-reduction",
+    QuasiNewton = "quasi-newton",
+    Random = "random",
+    Sobol = "sobol",
+    Grid = "grid",
+    CmaEs = "cma-es",
+    NelderMead = "nelder-mead",
+    Annealing = "annealing",
+    Import = "import",
+});
+
+impl Origin {
+    /// A global step by a named acquisition has that name for its label. An unknown label is another program's.
+    pub fn of(label: &str) -> Origin {
+        let own = Origin::ALL.iter().find(|(word, _)| *word == label).map(|(_, origin)| *origin);
+        own.unwrap_or(if Acquisition::ALL.iter().any(|(word, _)| *word == label) {
+            Origin::Global
+        } else {
+            Origin::Import
+        })
+    }
+
+    pub fn label(self, acquisition: Option<Acquisition>) -> &'static str {
+        acquisition.filter(|_| self == Origin::Global).map_or(self.word(), Named::word)
+    }
+}

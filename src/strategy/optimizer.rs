@@ -1,0 +1,177 @@
+//! The one door to the strategies. It keeps the promises that they all make: every point is
+//! allowed, none is run twice by accident, and a finite space ends.
+
+use serde::Deserialize;
+use serde_json::Value;
+
+use super::context::StepContext;
+use super::dataset::{Dataset, Origin};
+use super::needs::Unsupported;
+use super::parts::Model;
+use super::presets;
+use super::problem::{Finish, Problem};
+use super::recommend::{self, Prediction, Recommendation};
+use super::regret::RegretEstimate;
+use super::rules::{self, FirstOf, Proposal, Rule, Step, Turn, bandit, stopping};
+use super::surface::Surface;
+use super::surrogates::{FitError, FitState, Surrogates};
+use crate::space::Parameters;
+use crate::trial::{State, Trial};
+
+pub(crate) struct Suggestion {
+    pub parameters: Parameters,
+    pub source: &'static str,
+}
+
+pub(crate) enum Next {
+    /// At least one point, and at most as many as were wanted. Each must become a trial, in order.
+    Try(Vec<Suggestion>),
+    /// Nothing can be chosen until an open trial ends.
+    Wait,
+    Stop(Finish),
+}
+
+pub(crate) struct Optimizer {
+    problem: Problem,
+    data: Dataset,
+    rules: FirstOf,
+    state: rules::State,
+    fits: FitState,
+    /// What the user should be told once, and the fits that failed, at the last suggestion.
+    pub notices: Vec<&'static str>,
+    pub setbacks: Vec<FitError>,
+}
+
+impl Optimizer {
+    /// `memory` is null, or what `memory()` gave for the same problem after the last suggestion that was stored.
+    pub fn new(problem: Problem, memory: &Value) -> Result<Self, Unsupported> {
+        let (rules, data) = (presets::build(&problem)?, Dataset::new(&problem.space));
+        let state = rules::State::deserialize(&memory["state"]).unwrap_or_default();
+        let fits = FitState::deserialize(&memory["state"]["models"]).unwrap_or_default();
+        Ok(Self { problem, data, rules, state, fits, notices: Vec::new(), setbacks: Vec::new() })
+    }
+
+    /// What must be stored together with the trials just suggested; null if there is nothing.
+    pub fn memory(&self) -> Value {
+        if self.problem.settings.name.is_baseline() {
+            return Value::Null;
+        }
+        let mut memory = serde_json::json!({"state": self.state});
+        memory["state"]["models"] = serde_json::json!(self.fits);
+        memory
+    }
+
+    /// Chooses up to `count` points. `trials` is the whole study, open trials included: between
+    /// calls it may only grow, and only unsettled trials may change.
+    pub fn suggest(&mut self, trials: &[Trial], count: usize) -> Next {
+        self.data.sync(&self.problem, trials);
+        (self.notices, self.setbacks) = Default::default();
+        let mut suggestions = Vec::new();
+        for wanted in (1..=count.max(1)).rev() {
+            let proposal = match self.step(wanted) {
+                Step::Try(proposal) => proposal,
+                _ if !suggestions.is_empty() => break,
+                Step::Wait => return Next::Wait,
+                Step::Stop(finish) => return Next::Stop(finish),
+            };
+            // Decoding a stored point again could be off by a bit.
+            let earlier = || self.data.rows.iter().rfind(|row| row.x == proposal.x && row.inside);
+            let stored = proposal.replicate.then(earlier).flatten().and_then(|row| {
+                let made_now = || suggestions.get(row.trial - trials.len());
+                let values = trials.get(row.trial).map(|trial| &trial.parameters);
+                let values = values.or_else(|| made_now().map(|s: &Suggestion| &s.parameters))?;
+                self.problem.space.complete(values).ok()
+            });
+            let parameters = stored.unwrap_or_else(|| self.problem.space.decode_as_written(&proposal.x));
+            let id = self.data.trials as u64 + 1;
+            let context = self.context(wanted);
+            let named = context.acquisition().filter(|_| self.problem.settings.parts.is_named || context.is_blossom());
+            let source = proposal.origin.label(named);
+            let trial = Trial::new(id, State::Queued, parameters, source);
+            self.data.add(&self.problem, &trial);
+            suggestions.push(Suggestion { parameters: trial.parameters, source });
+        }
+        Next::Try(suggestions)
+    }
+
+    fn context(&self, wanted: usize) -> StepContext<'_> {
+        StepContext { problem: &self.problem, data: &self.data, wanted }
+    }
+
+    fn step(&mut self, wanted: usize) -> Step {
+        let context = StepContext { problem: &self.problem, data: &self.data, wanted };
+        let turn = Turn::new(context, std::mem::take(&mut self.fits));
+        let step = self.rules.propose(&turn, &mut self.state);
+        self.fits = turn.fits.take();
+        self.notices.extend(turn.notices.take());
+        self.setbacks.extend(turn.setbacks.take());
+        let Some(Step::Try(mut proposal)) = step else { return step.unwrap_or(Step::Wait) };
+        let space = &self.problem.space;
+        proposal.x = context.at_target(&proposal.x);
+        let allowed = space.allows(&proposal.x);
+        if allowed && (proposal.replicate || self.data.is_new(space, &proposal.x)) {
+            return Step::Try(proposal);
+        }
+        match fresh_point(&context) {
+            Some(x) => Step::new(x, Origin::Random),
+            None if self.problem.goal.is_declared_noisy() => {
+                let tried = || self.data.rows.iter().rfind(|row| row.inside && row.at_target).map(|row| row.x.clone());
+                let Some(x) = allowed.then(|| proposal.x.clone()).or_else(tried) else {
+                    return Step::Stop(Finish::Exhausted);
+                };
+                Step::Try(Proposal { x, replicate: true, ..proposal })
+            }
+            None if self.data.pending().next().is_some() => Step::Wait,
+            None => Step::Stop(Finish::Exhausted),
+        }
+    }
+
+    /// The models as the next step would fit them, without disturbing it; `None` while there are too few results.
+    fn surrogates(&mut self, trials: &[Trial]) -> Option<Surrogates<'_>> {
+        self.data.sync(&self.problem, trials);
+        Surrogates::fit(self.context(1), &mut self.fits.clone()).ok()
+    }
+
+    pub fn recommend(&mut self, trials: &[Trial]) -> Recommendation {
+        self.data.sync(&self.problem, trials);
+        let turn = Turn::new(self.context(1), self.fits.clone());
+        let is_bandit = self.problem.settings.parts.model() == Model::Bernoulli;
+        let by_chance = is_bandit.then(|| bandit::recommend(&turn.context)).flatten();
+        by_chance.unwrap_or_else(|| recommend::recommend(&turn.context, turn.judge()))
+    }
+
+    /// How much more there is to gain; `None` without a model, or with several objectives.
+    pub fn regret(&mut self, trials: &[Trial]) -> Option<RegretEstimate> {
+        let basins = self.state.trust_region.clone();
+        let surrogates = self.surrogates(trials).filter(|surrogates| surrogates.objectives.len() == 1)?;
+        Some(stopping::estimate(&surrogates, &basins)?.0)
+    }
+
+    /// The estimate of the last step, at no cost, where a stop rule has worked it out.
+    pub fn last_regret(&self) -> Option<RegretEstimate> {
+        self.state.stopping.outlook
+    }
+
+    /// One prediction for each objective.
+    pub fn predict(&mut self, trials: &[Trial], at: &Parameters) -> Option<Vec<Prediction>> {
+        let (x, surrogates) = (self.problem.space.encode(at)?, self.surrogates(trials)?);
+        let each = surrogates.objectives.iter().zip(&surrogates.context.problem.goal.objectives);
+        Some(each.map(|(gp, objective)| Prediction::new(gp.belief(&x), &gp.warp, objective)).collect())
+    }
+
+    pub fn surface(&mut self, trials: &[Trial]) -> Option<Surface> {
+        self.surrogates(trials).as_ref().map(Surface::of)
+    }
+}
+
+/// Any allowed point that has not been tried.
+fn fresh_point(context: &StepContext) -> Option<Vec<f64>> {
+    let space = &context.problem.space;
+    let mut stream = context.stream("fresh");
+    let if_fresh = |x: Vec<f64>| Some(context.at_target(&x)).filter(|x| context.is_fresh(x));
+    let mut draw = |tries: usize| (0..tries).map(|_| space.sample(&mut stream)).find_map(if_fresh);
+    draw(50).or_else(|| match space.listing() {
+        Some(mut points) => points.find_map(if_fresh),
+        None => draw(5000),
+    })
+}

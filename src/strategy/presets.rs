@@ -1,0 +1,61 @@
+//! The named strategies, each as a tree of rules. A named part replaces one slot, and leaves the tree as it is.
+
+use super::baselines;
+use super::needs::{self, Unsupported};
+use super::parts::Model;
+use super::problem::Problem;
+use super::rules::bandit::Bandit;
+use super::rules::global::Global;
+use super::rules::precision::Precision;
+use super::rules::safe::Toward;
+use super::rules::stopping::Stop;
+use super::rules::{FirstOf, Rule, blossom, design, fallback, fidelity, replicate, safe, stopping, trust_region};
+use super::settings::Name;
+
+/// The first of these rules that proposes something. One with a condition is left out unless that holds.
+macro_rules! first_of {
+    ($($rule:expr $(=> if $wanted:expr)?),+ $(,)?) => {
+        FirstOf([$((true $(&& $wanted)?).then(|| Box::new($rule) as Box<dyn Rule>)),+].into_iter().flatten().collect())
+    };
+}
+
+pub(super) fn build(problem: &Problem) -> Result<FirstOf, Unsupported> {
+    needs::check(problem)?;
+    let settings = &problem.settings;
+    let search = if settings.name.is_baseline() {
+        first_of![design::start, baselines::rule(problem)]
+    } else if settings.parts.model() == Model::Bernoulli {
+        let message =
+            "`bernoulli` needs choices or steps with at most 10,000 combinations; use model = \"gp\" with noisy = true";
+        let bandit =
+            Bandit::new(&problem.space).ok_or(Unsupported { key: "strategy.model".into(), message: message.into() })?;
+        first_of![design::start, bandit]
+    } else {
+        by_model(problem)
+    };
+    Ok(first_of![replicate::confirm, replicate::repeat, search])
+}
+
+/// `bo` has no local steps, `auto` takes them by turns, and `trust-region` whenever it can.
+fn by_model(Problem { settings, .. }: &Problem) -> FirstOf {
+    let (name, is_safe) = (settings.name, !settings.safe.is_empty());
+    let (is_blossom, has_local) = (name == Name::Blossom, name != Name::Bo);
+    let search = first_of![
+        stopping::give_up,
+        safe::first_steps => if is_safe,
+        blossom::descend => if is_blossom,
+        first_of![design::start, design::first_design] => if !is_safe,
+        Stop(Toward(first_of![trust_region::finish => if has_local])),
+        replicate::noise_test,
+        blossom::reduce_regret => if is_blossom,
+        Toward(trust_region::descend(name == Name::TrustRegion)) => if has_local,
+        Toward(fidelity::cheap_trial),
+        first_of![safe::explore, safe::last_resort] => if is_safe,
+        stopping::reduce_regret,
+        fallback::interleave => if settings.parts.model().is_forest(),
+        if name == Name::TrustRegion { Global::boxed() } else { Global::default() },
+        fallback::without_gp,
+    ];
+    // Within the safe set a precision is an axis like any other, as a jump to another level might not be safe.
+    if is_safe { search } else { first_of![Precision(search)] }
+}

@@ -1,0 +1,80 @@
+//! The first trials, before there is anything to model.
+
+use super::{State, Step, Turn, fidelity};
+use crate::math::random::sobol;
+use crate::model::fixed::with_fixed;
+use crate::strategy::context::StepContext;
+use crate::strategy::dataset::Origin;
+use crate::strategy::problem::Problem;
+use crate::strategy::surrogates::{UserPrior, View};
+
+/// A model needs this many results.
+const MIN_RESULTS: usize = 3;
+/// The edges of a range are seldom best, and say little about the rest.
+const MARGIN: f64 = 0.2;
+
+/// The user's `start`, until it has been run.
+pub(in crate::strategy) fn start(turn: &Turn, _: &mut State) -> Option<Step> {
+    let context = &turn.context;
+    let x = context.at_target(&context.problem.space.start()?);
+    (context.is_fresh(&x) && context.data.rows.iter().all(|row| row.origin != Origin::Start))
+        .then(|| Step::new(x, Origin::Start))
+}
+
+/// The user's likeliest point, the centre and then Sobol points, at a cheap fidelity, until a model can take over.
+pub(in crate::strategy) fn first_design(turn: &Turn, _: &mut State) -> Option<Step> {
+    let context @ StepContext { problem, data, .. } = &turn.context;
+    let space = &problem.space;
+    let size = design_size(problem) * problem.settings.repeats.unwrap_or(1);
+    if data.rows.len() >= size && data.informative >= MIN_RESULTS && data.scored > 0 && space.dimensions() > 0 {
+        return None;
+    }
+    let is_untried = |origin: Origin| data.rows.iter().all(|row| row.origin != origin);
+    let if_fresh = |x: Vec<f64>| Some(context.at_target(&x)).filter(|x| context.is_fresh(x));
+    let view = View::new(context);
+    let x = match (chosen_point(context, view.space().dimensions()), &view) {
+        (Some(u), _) => if_fresh(view.lift(&u)).unwrap_or_else(|| space.sample(&mut context.stream("design"))),
+        (None, View::Embedded(inner, _)) => view.lift(&sobol(data.rows.len() as u64, inner.dimensions(), problem.seed)),
+        (None, _) => {
+            let centre = if_fresh(vec![0.5; space.dimensions()]).filter(|_| is_untried(Origin::Design));
+            centre.unwrap_or_else(|| spread(context, if data.rows.len() < size { MARGIN } else { 0.0 }))
+        }
+    };
+    let x = if_fresh(with_fixed(&x, &fidelity::design_level(context))).unwrap_or(x);
+    // Where a known constraint rules the likeliest point out, the nearest allowed one on the way stands for it.
+    let prior = UserPrior::of(context).filter(|_| is_untried(Origin::Likely));
+    let likeliest = prior.and_then(|prior| if_fresh(space.pull_inside(&prior.mode(x.clone()), &x, 30)));
+    Some(likeliest.map_or_else(|| Step::new(x, Origin::Design), |x| Step::new(x, Origin::Likely)))
+}
+
+/// The number of points, any `start` included.
+fn design_size(Problem { space, settings, .. }: &Problem) -> usize {
+    settings.initial.unwrap_or(usize::from(space.start().is_some()) + 1 + space.dimensions().clamp(3, 9))
+}
+
+/// The next point of the design that the settings name, in a cube of so many axes; past its end, a random one.
+fn chosen_point(context: &StepContext, dimensions: usize) -> Option<Vec<f64>> {
+    let StepContext { problem, data, .. } = context;
+    let count = design_size(problem).saturating_sub(usize::from(problem.space.start().is_some()));
+    let done = data.rows.iter().filter(|row| row.origin == Origin::Design).count();
+    let planned = problem.settings.design?.points(count, dimensions, problem.seed).into_iter().nth(done);
+    Some(planned.unwrap_or_else(|| context.stream("beyond").point(dimensions)))
+}
+
+/// The next fresh point of a space-filling sequence, `margin` away from the ends of long axes.
+pub(super) fn spread(context: &StepContext, margin: f64) -> Vec<f64> {
+    let StepContext { problem, data, .. } = context;
+    let space = &problem.space;
+    let step = data.rows.len().saturating_sub(1) as u64;
+    let attempt = |attempt: u64| {
+        let mut x = sobol(step, space.dimensions(), problem.seed.wrapping_add(attempt << 32));
+        for (x, axis) in x.iter_mut().zip(space.axes()) {
+            if axis.is_ordered() && axis.levels().is_none_or(|levels| levels > 10) {
+                *x = margin + *x * (1.0 - 2.0 * margin);
+            }
+        }
+        space.snap(&mut x);
+        context.is_fresh(&x).then_some(x)
+    };
+    (0..20).find_map(attempt).unwrap_or_else(|| space.sample(&mut context.stream("design")))
+}

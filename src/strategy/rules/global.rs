@@ -1,0 +1,127 @@
+//! The global step: the point that the acquisition rates highest, in the whole space or in a box around the best.
+
+use super::{Proposal, Rule, State, Step, Turn, fidelity};
+use crate::math::linalg::stack;
+use crate::math::order::least_by;
+use crate::model::fixed::{FixedFeatures, with_fixed};
+use crate::model::single;
+use crate::strategy::acquire::{Acquirer, DiscreteKg, front};
+use crate::strategy::context::FidelityBy;
+use crate::strategy::dataset::Origin;
+use crate::strategy::surrogates::{FitError, ObjectiveModel, Surrogates};
+
+/// Beside a polished minimum the model still promises a hair's improvement, so from then on a trial
+/// must promise this much, in warped units.
+const MIN_IMPROVEMENT: f64 = 0.03;
+/// The knowledge gradient weighs at most this many environments at a step.
+const MAX_ENVIRONMENTS: usize = 6;
+/// Half the side of the box at the start, half of TuRBO's (Eriksson and others, 2019). It ends at a tenth of that.
+const FIRST_RADIUS: f64 = 0.2;
+/// Every so many steps leave the box.
+const GLOBAL_EVERY: usize = 4;
+
+#[derive(Default)]
+pub(in crate::strategy) struct Global {
+    /// Where the local model cannot work, under noise or with several objectives, a box is the trust region.
+    is_boxed: bool,
+    /// The rest of a batch that was chosen as one, the next point last, and how many trials had ended by then.
+    batch: (Vec<Vec<f64>>, usize),
+}
+
+impl Rule for Global {
+    fn propose(&mut self, turn: &Turn, state: &mut State) -> Option<Step> {
+        let (context, surrogates) = (&turn.context, turn.surrogates()?);
+        let lacks_local_model = context.needs_model() || context.has_several_objectives();
+        let is_local = self.is_boxed && lacks_local_model && !context.data.trials.is_multiple_of(GLOBAL_EVERY);
+        let radius = is_local.then(|| FIRST_RADIUS * (1.0 - 0.9 * context.progress().unwrap_or(0.5)));
+        let chosen = match context.acquisition() {
+            Some(_) => with_acquirer(turn, state, radius, |acquirer| self.acquire(surrogates, acquirer))?,
+            None if context.has_several_objectives() => front::propose(surrogates, radius).zip(Some(Origin::Front)),
+            None => by_knowledge_gradient(surrogates, radius),
+        };
+        let (x, origin) = turn.or_report(chosen.ok_or(FitError::NoCandidate))?;
+        let origin = match origin {
+            Origin::Global | Origin::Front | Origin::Knowledge if is_local => Origin::Local,
+            Origin::Global if surrogates.setbacks.iter().any(|error| matches!(error, FitError::NoLikelihood(_))) => {
+                Origin::LastFit
+            }
+            origin => origin,
+        };
+        Some(Step::Try(Proposal { x, origin, replicate: context.is_noisy() }))
+    }
+}
+
+impl Global {
+    pub fn boxed() -> Self {
+        Self { is_boxed: true, ..Self::default() }
+    }
+
+    fn acquire(&mut self, surrogates: &Surrogates, acquirer: &Acquirer) -> Option<(Vec<f64>, Origin)> {
+        let context = &surrogates.context;
+        let ended = context.data.rows.len() - context.data.pending().count();
+        if self.batch.0.is_empty() || self.batch.1 != ended {
+            self.batch = (acquirer.choose()?.into_iter().rev().collect(), ended);
+        }
+        let next = self.batch.0.pop()?;
+        // Only a trial can be recommended, and a criterion that seeks information, or works under noise, may
+        // never try the point that it believes best.
+        let seeks_information = context.needs_model() || context.acquisition()?.needs_support();
+        let is_due = context.is_last_choice() && seeks_information
+            || context.fidelity_by() == FidelityBy::Acquisition && fidelity::must_confirm(surrogates, &next);
+        let guess = is_due.then(|| acquirer.best_guess()).flatten().zip(Some(Origin::BestGuess));
+        let (x, origin) = guess.unwrap_or((next, Origin::Global));
+        Some((in_best_environment(surrogates, x), origin))
+    }
+}
+
+/// Fits the acquisition's model, and lends out the acquisition on it.
+pub(super) fn with_acquirer<T>(
+    turn: &Turn,
+    state: &mut State,
+    radius: Option<f64>,
+    work: impl FnOnce(&Acquirer) -> T,
+) -> Option<T> {
+    let (surrogates, basins) = (turn.surrogates()?, &state.trust_region);
+    let model = turn.or_report(ObjectiveModel::fit(surrogates, &mut state.objective))?;
+    let mut acquirer =
+        Acquirer::new(surrogates, &model, turn.context.acquisition()?, &|row| basins.is_open(surrogates, row));
+    acquirer.margin = if basins.any_closed() { MIN_IMPROVEMENT } else { 0.0 };
+    acquirer.home.confine(0, radius);
+    Some(work(&acquirer))
+}
+
+/// The point in the environment whose result would tell most about its average over all of them.
+fn in_best_environment(surrogates: &Surrogates, x: Vec<f64>) -> Vec<f64> {
+    let context = &surrogates.context;
+    if !context.data.roles.has_environment() {
+        return x;
+    }
+    let environment = |fixed: &FixedFeatures| {
+        fixed.iter().filter(|own| !context.data.roles.targets.contains(own)).copied().collect::<Vec<_>>()
+    };
+    let looks = surrogates.conditions.iter().map(|(fixed, _)| with_fixed(&x, &environment(fixed)));
+    let looks: Vec<Vec<f64>> = looks.filter(|look| context.is_noisy() || context.is_fresh(look)).collect();
+    let gp = surrogates.conditioned(surrogates.objective());
+    let shared = surrogates.goal(&gp).covariance_with(stack(&looks, x.len()).view(), single(&x));
+    let remaining = |&index: &usize| -shared[[index, 0]].powi(2) / (gp.belief(&looks[index]).sd.powi(2) + gp.noise());
+    least_by(0..looks.len(), remaining).map_or(x, |index| looks[index].clone())
+}
+
+fn by_knowledge_gradient(surrogates: &Surrogates, radius: Option<f64>) -> Option<(Vec<f64>, Origin)> {
+    let context = &surrogates.context;
+    let gp = surrogates.conditioned(surrogates.objective());
+    let kg = DiscreteKg::new(surrogates, &gp, radius)?;
+    // Only a trial can be recommended, so the last one goes where the model expects the best.
+    if context.is_last_choice() || context.is_ending(surrogates.cost_at(&kg.lowest), 1) {
+        return Some((kg.lowest, Origin::Final));
+    }
+    let mut stream = context.stream("environment");
+    let environments: Vec<FixedFeatures> = match surrogates.conditions.len() {
+        ..=MAX_ENVIRONMENTS => surrogates.conditions.iter().map(|condition| condition.0.clone()).collect(),
+        _ => (0..MAX_ENVIRONMENTS).map(|_| context.data.roles.draw_environment(&mut stream)).collect(),
+    };
+    let mut levels = fidelity::levels(context);
+    levels.truncate(if fidelity::is_target_due(context) { 1 } else { levels.len() });
+    let settings = environments.iter().flat_map(|own| levels.iter().map(move |level| [&own[..], level].concat()));
+    kg.best_look(&settings.collect::<Vec<_>>(), surrogates.cost.is_some()).zip(Some(Origin::Knowledge))
+}

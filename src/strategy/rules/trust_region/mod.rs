@@ -1,0 +1,247 @@
+//! The trust region: which basin the local model works on, when it gets a trial, and when it is done.
+
+mod local;
+mod step;
+
+use serde::{Deserialize, Serialize};
+
+use super::{State, Step, Turn};
+use crate::math::linalg::stack;
+use crate::math::order::{ascending, greatest, least_by};
+use crate::math::vector::squared_distance;
+use crate::model::gp::local_metric::LocalMetric;
+use crate::space::Role;
+use crate::strategy::context::StepContext;
+use crate::strategy::dataset::{Origin, Row};
+use crate::strategy::surrogates::Surrogates;
+use local::LocalModel;
+
+/// From this share of the budget on, every trial goes to the local model while it has use for it.
+const LAST_STRETCH: f64 = 0.65;
+/// A full matrix for more axes than this takes too many trials to learn.
+const MAX_AXES: usize = 20;
+/// Among more, one matters if its length scale is below this many times the shortest.
+const RELEVANT: f64 = 15.0;
+/// A ladder with this many levels is as good as continuous.
+const FINE_LADDER: u64 = 200;
+/// A better point this far away, in the metric's units, lies in another basin.
+const FAR: f64 = 3.0;
+/// Only the latest closed basins are remembered, which bounds the time and the memory.
+const MAX_CLOSED: usize = 60;
+
+/// A basin is given up when a step there promises less than this share of its gap to the best.
+const HOPELESS: f64 = 1e-2;
+/// No trial is spent on a gain below this share of both the loss and the losses' spread.
+const NEGLIGIBLE: f64 = 1e-11;
+/// A basin within this of the best, in warped units, may be as deep.
+const RIVAL: f64 = 0.02;
+/// This near to a bottom, in lengths, the global model is too coarse to show a ridge.
+const BESIDE: f64 = 0.15;
+/// A rise of less than this, in warped units, is no ridge between basins.
+const RIDGE: f64 = 1e-2;
+
+/// Why the local model has no point.
+enum Pause {
+    Idle,
+    Closed,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+struct Descent {
+    /// The row at the centre.
+    centre: usize,
+    /// The number of rows when the descent began.
+    began: usize,
+    #[serde(alias = "frame")]
+    metric: LocalMetric,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(in crate::strategy) struct TrustRegionState {
+    descent: Option<Descent>,
+    /// The rows at the bottoms of the basins that are done with.
+    closed: Vec<usize>,
+    /// A descent ended without converging, as it would under noise.
+    pub stalled: bool,
+}
+
+fn is_better(row: &Row, other: &Row) -> bool {
+    row.score().zip(other.score()).is_some_and(|(own, other)| own.rank() < other.rank())
+}
+
+/// Every second trial is the local model's. A success earns it the next, and up to four in a row.
+fn is_local_turn(rows: &[Row], centre: usize) -> bool {
+    let latest = || rows.iter().rev().filter(|row| row.origin != Origin::Repeat);
+    let in_a_row = latest().take_while(|row| row.origin == Origin::Local).count();
+    let gained = latest()
+        .find(|row| row.origin == Origin::Local && !row.is_open())
+        .is_some_and(|row| row.trial == rows[centre].trial);
+    let lately = rows[centre].origin == Origin::Local && rows.len() - centre <= 5;
+    in_a_row == 0 || gained || (lately && in_a_row < 4)
+}
+
+/// The local model takes each result for exact, and follows one objective.
+fn exact_surrogates<'a, 'b>(turn: &'b Turn<'a>) -> Option<&'b Surrogates<'a>> {
+    let context = &turn.context;
+    (!context.needs_model() && !context.has_several_objectives() && !context.is_blossom()).then(|| turn.surrogates())?
+}
+
+/// A local step when it is its turn, or `always` when it has one.
+pub(in crate::strategy) fn descend(always: bool) -> impl FnMut(&Turn, &mut State) -> Option<Step> {
+    move |turn, state| {
+        let insist = always || turn.context.progress().is_some_and(|spent| spent >= LAST_STRETCH);
+        let surrogates = exact_surrogates(turn)?;
+        let x = match state.trust_region.step(surrogates, insist) {
+            // A closed basin makes way for the next at once.
+            Err(Pause::Closed) => state.trust_region.step(surrogates, insist),
+            step => step,
+        };
+        Some(Step::new(x.ok()?, Origin::Local))
+    }
+}
+
+/// A local step in the best trial's own basin, until that is polished.
+pub(in crate::strategy) fn finish(turn: &Turn, state: &mut State) -> Option<Step> {
+    let (surrogates, (best, _)) = (exact_surrogates(turn)?, turn.context.data.best()?);
+    state.trust_region.is_open(surrogates, best).then_some(())?;
+    Some(Step::new(state.trust_region.step(surrogates, true).ok()?, Origin::Local))
+}
+
+/// The metric of the global GP, over the real axes that exist at the centre.
+fn first_metric(surrogates: &Surrogates, centre: &Row) -> Option<LocalMetric> {
+    let (space, scales) = (&surrogates.context.problem.space, &surrogates.objective().covariance.length_scales);
+    let active = space.active(&centre.x);
+    let moves = |&axis: &usize| {
+        let is_fine = space.axes()[axis].is_ordered() && space.axes()[axis].levels().is_none_or(|n| n >= FINE_LADDER);
+        active[axis] && is_fine && space.owner(axis).role == Role::Searched
+    };
+    let mut axes: Vec<usize> = ascending(scales).into_iter().filter(moves).collect();
+    if axes.len() > MAX_AXES {
+        let shortest = scales[axes[0]];
+        axes.retain(|&axis| scales[axis] < RELEVANT * shortest);
+    }
+    axes.sort_unstable();
+    (1..=MAX_AXES).contains(&axes.len()).then(|| LocalMetric::new(axes, scales))
+}
+
+impl TrustRegionState {
+    pub fn any_closed(&self) -> bool {
+        !self.closed.is_empty()
+    }
+
+    /// Whether a row has a result, and lies outside the closed basins.
+    pub fn is_open(&self, surrogates: &Surrogates, row: &Row) -> bool {
+        row.score().is_some() && !self.is_closed(&surrogates.context, surrogates, row)
+    }
+
+    /// Whether the global model runs downhill all the way from a row to a closed basin's bottom.
+    fn is_closed(&self, context: &StepContext, surrogates: &Surrogates, row: &Row) -> bool {
+        const PROBES: usize = 6;
+        let gp = surrogates.objective();
+        let place = gp.covariance.scale_one(&row.x);
+        let local_minima = self.local_minima(context);
+        // Rounding may put a later trial a hair below a bottom.
+        let loss = |row: &Row| row.score().map_or(f64::NAN, |score| gp.warp.apply(score.loss()));
+        let lower = local_minima.filter(|bottom| !is_better(row, bottom) || (loss(bottom) - loss(row)).abs() < 1e-9);
+        let distance = |bottom: &&Row| squared_distance(&place, &gp.covariance.scale_one(&bottom.x));
+        let Some(bottom) = least_by(lower, distance) else { return false };
+        let axes = context.problem.space.axes();
+        if (0..axes.len()).any(|axis| !axes[axis].is_ordered() && row.x[axis] != bottom.x[axis]) {
+            return false;
+        }
+        if distance(&bottom) < BESIDE * BESIDE {
+            return true;
+        }
+        let probe = |step: usize| -> Vec<f64> {
+            row.x.iter().zip(&bottom.x).map(|(from, to)| from + (to - from) * step as f64 / PROBES as f64).collect()
+        };
+        let means = gp.means(stack((0..PROBES).map(probe), row.x.len()).view());
+        greatest(means[1..].iter().copied()) <= means[0] + RIDGE
+    }
+
+    /// The bottoms of the closed basins.
+    pub fn local_minima<'a>(&self, context: &StepContext<'a>) -> impl Iterator<Item = &'a Row> {
+        let rows = &context.data.rows;
+        self.closed.iter().filter_map(|&index| rows.get(index))
+    }
+
+    fn step(&mut self, surrogates: &Surrogates, insist: bool) -> Result<Vec<f64>, Pause> {
+        let context = &surrogates.context;
+        let rows = &context.data.rows;
+        let index = self.centre(context, surrogates).ok_or(Pause::Idle)?;
+        let centre = &rows[index];
+        let locals = || rows.iter().rev().filter(|row| row.origin == Origin::Local);
+        let loss = |row: &Row| row.loss().unwrap_or(0.0);
+        let best = context.data.best().map_or(centre, |(best, _)| best);
+        // A rule on the regret needs other basins ruled out, which is quicker than polishing them.
+        let warp = &surrogates.objective().warp;
+        let tolerance = context.problem.budget.tolerance();
+        let aside = tolerance.is_some() && warp.apply(loss(centre)) - warp.apply(loss(best)) > RIVAL;
+        if aside || !(insist || is_local_turn(rows, index)) {
+            return Err(Pause::Idle);
+        }
+        let fresh = first_metric(surrogates, centre).ok_or(Pause::Idle)?;
+        let near = |descent: &Descent| {
+            descent.metric.suits(&fresh)
+                && rows.get(descent.centre).is_some_and(|old| descent.metric.distance(&old.x, &centre.x) <= FAR)
+        };
+        let mut descent =
+            self.descent.take().filter(near).unwrap_or(Descent { centre: index, began: rows.len(), metric: fresh });
+        descent.centre = index;
+        let model = LocalModel::fit(context, &surrogates.selection, centre, &mut descent.metric).ok_or(Pause::Idle)?;
+
+        let since = rows.get(descent.began).map_or(usize::MAX, |row| row.trial).max(centre.trial + 1);
+        let misses = locals().take_while(|row| row.trial >= since).filter(|row| !row.is_open()).count();
+        let stalled = misses > 2 * descent.metric.axes.len() + 8;
+        self.descent = Some(descent);
+        // Under a rule, the first basin is polished far beyond it, and its rivals only to below it.
+        let rivalled = self.local_minima(context).any(|bottom| loss(bottom) <= loss(centre));
+        let asked = tolerance.unwrap_or(0.0) * if rivalled { 1e-1 } else { 1e-6 };
+        let enough = asked.max(NEGLIGIBLE * loss(centre).abs().min(warp.slope(loss(centre)).recip()));
+        let running = context.data.pending().any(|row| row.origin == Origin::Local);
+        match step::choose(surrogates, &model).filter(|_| !stalled) {
+            Some(step) if running || step.gain >= enough.max(HOPELESS * (loss(centre) - loss(best))) => Ok(step.x),
+            // What is running may be all that there is to try.
+            None if running && !stalled => Err(Pause::Idle),
+            _ => {
+                self.stalled |= stalled && model.loss_range * warp.slope(loss(best)) > 1e-4;
+                self.close(index);
+                Err(Pause::Closed)
+            }
+        }
+    }
+
+    fn close(&mut self, centre: usize) {
+        if self.closed.len() >= MAX_CLOSED {
+            self.closed.remove(1);
+        }
+        self.closed.push(centre);
+        self.descent = None;
+    }
+
+    /// The index of the best row outside the closed basins.
+    fn centre(&mut self, context: &StepContext, surrogates: &Surrogates) -> Option<usize> {
+        let rows = &context.data.rows;
+        let index = |row: &Row| rows.partition_point(|other| other.trial < row.trial);
+        let usable = |row: &&Row| row.is_candidate();
+        // The global model thins out clusters, so a descent's own progress is looked up apart.
+        let own = self.descent.as_ref().and_then(|descent| {
+            let since = rows.iter().skip(descent.began).filter(|row| row.origin == Origin::Local);
+            since.chain(rows.get(descent.centre)).filter(usable).reduce(|a, b| if is_better(b, a) { b } else { a })
+        });
+        let own = own.filter(|own| {
+            let merged = self.is_closed(context, surrogates, own);
+            if merged {
+                self.close(index(own));
+            }
+            !merged
+        });
+        let found = surrogates.selection.good.iter().copied().find(|row| usable(row) && self.is_open(surrogates, row));
+        let best = match (own, found) {
+            (Some(own), Some(found)) if is_better(found, own) => found,
+            _ => own.or(found)?,
+        };
+        Some(index(best))
+    }
+}

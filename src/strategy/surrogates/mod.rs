@@ -1,0 +1,182 @@
+//! All that is fitted at one step: models of the objectives, the constraints, the failures and the cost.
+//!
+//! Each objective always has the default GP, which judges: it makes the recommendation under noise, estimates the
+//! regret and tells basins apart. The acquisition works on `ObjectiveModel`, which is that GP unless another is named.
+
+mod cost;
+mod embedding;
+mod feasibility;
+mod gaussian;
+mod hyper;
+mod member;
+mod objective;
+mod penalty;
+mod selection;
+mod tracker;
+mod training;
+mod user_prior;
+
+use serde::{Deserialize, Serialize};
+
+use super::context::{FidelityBy, StepContext};
+use super::dataset::Row;
+use crate::acquisition::Sum;
+use crate::acquisition::search::Region;
+use crate::model::averaged::Averaged;
+use crate::model::fixed::FixedFeatures;
+use crate::model::gp::Gp;
+use crate::model::single;
+use cost::CostModel;
+pub(super) use embedding::View;
+use feasibility::{FeasibilityModels, FeasibilityState};
+pub(super) use member::Member;
+pub(super) use objective::{ObjectiveModel, ObjectiveState};
+pub(super) use selection::Selection;
+use tracker::{Plan, Tracker};
+pub(super) use training::{WARP_OFFSETS, effort, slopes, unordered};
+pub(super) use user_prior::UserPrior;
+
+/// Running trials beyond the latest so many are not conditioned on, which bounds the time of a step.
+pub(super) const MAX_PENDING: usize = 160;
+
+/// Why a step had to do without a model. The search goes on with what is left.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+pub(crate) enum FitError {
+    #[error("there are too few usable results for a model")]
+    TooFewResults,
+    #[error("the covariance matrix of {0} cannot be factored, even with a larger nugget")]
+    NotPositiveDefinite(String),
+    #[error("the likelihood of {0} is not finite, so its last hyperparameters serve")]
+    NoLikelihood(String),
+    #[error("the acquisition has no finite value at any untried point")]
+    NoCandidate,
+}
+
+/// What the fits carry from one step to the next.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(super) struct FitState {
+    objectives: Vec<Tracker>,
+    #[serde(alias = "guards")]
+    feasibility: FeasibilityState,
+    cost: Tracker,
+}
+
+pub(super) struct Surrogates<'a> {
+    pub context: StepContext<'a>,
+    pub selection: Selection<'a>,
+    /// The default GP of each objective.
+    pub objectives: Vec<Gp>,
+    pub feasibility: FeasibilityModels,
+    /// Where cost matters.
+    pub cost: Option<CostModel>,
+    /// The settings of the roles over which the goal is an average, with their weights.
+    pub conditions: Vec<(FixedFeatures, f64)>,
+    /// The fits that failed without making the rest useless.
+    pub setbacks: Vec<FitError>,
+}
+
+impl<'a> Surrogates<'a> {
+    pub fn fit(context: StepContext<'a>, state: &mut FitState) -> Result<Self, FitError> {
+        let (space, goal, roles) = (&context.problem.space, &context.problem.goal, &context.data.roles);
+        let unordered = unordered(space);
+        state.objectives.resize_with(goal.objectives.len(), Tracker::default);
+        let last = state.objectives[0].hyper(space.dimensions(), Plan::ANY_KERNEL).covariance(&unordered);
+        let selection = Selection::new(&context, &last.length_scales, context.is_noisy());
+        if selection.good.len() < 2 || space.dimensions() == 0 {
+            return Err(FitError::TooFewResults);
+        }
+        let is_alone = context.has_several_objectives() || context.needs_model() || !roles.targets.is_empty();
+        let (mut objectives, mut setbacks) = (Vec::new(), Vec::new());
+        for (objective, tracker) in state.objectives.iter_mut().enumerate() {
+            let name = || format!("`{}`", goal.objectives[objective].expr);
+            let set = training::of_objective(&context, &selection, objective);
+            let estimate =
+                tracker.estimate(&context, &set, &unordered, if is_alone { Plan::ANY_KERNEL } else { Plan::USUAL });
+            let mut gp = estimate
+                .model(&set, &estimate.hyper, &unordered)
+                .ok_or_else(|| FitError::NotPositiveDefinite(name()))?;
+            if let Some(axis) = roles.precision {
+                // A precision changes the noise alone.
+                gp.covariance.length_scales[axis] = 1e12;
+                gp.points.0.row_mut(axis).fill(0.0);
+            }
+            objectives.push(gp);
+            setbacks.extend(estimate.stale.then(|| FitError::NoLikelihood(name())));
+        }
+        let conditions = roles.conditions(space);
+        let feasibility =
+            FeasibilityModels::fit(&context, &selection, &conditions, &mut state.feasibility, &mut setbacks);
+        let is_costly = goal.cost.is_some() || context.fidelity_by() != FidelityBy::Nobody;
+        let cost = is_costly.then(|| CostModel::fit(&context, &mut state.cost)).flatten();
+        Ok(Self { context, selection, objectives, feasibility, cost, conditions, setbacks })
+    }
+
+    pub fn objective(&self) -> &Gp {
+        &self.objectives[0]
+    }
+
+    /// A GP's average over the environments, at the full fidelity.
+    pub fn goal<'b>(&'b self, gp: &'b Gp) -> Averaged<'b> {
+        Averaged::new(gp, &self.conditions)
+    }
+
+    /// The latest running trials.
+    pub fn pending(&self) -> Vec<&'a Row> {
+        let all: Vec<&Row> = self.context.data.pending().collect();
+        all.into_iter().rev().take(MAX_PENDING).collect()
+    }
+
+    /// The trials that remove variance but must not move the mean: the failed, and those passed over.
+    pub fn unlearned(&self) -> impl Iterator<Item = &'a Row> {
+        self.selection.failed.iter().chain(&self.selection.passed_over).copied()
+    }
+
+    /// The GP with those and the running trials at its own mean, as the kriging believer has it.
+    pub fn conditioned(&self, gp: &Gp) -> Gp {
+        let mut gp = gp.clone();
+        self.pending().into_iter().chain(self.unlearned()).for_each(|row| gp.observe(&row.x, None, gp.nugget));
+        gp
+    }
+
+    /// What is added to the logarithm of any acquisition: feasibility, success, the user's prior and the cost.
+    pub fn log_weight(&self) -> Sum<'_> {
+        let mut weight = self.feasibility.log_weight();
+        weight.add(self.log_preference());
+        weight
+    }
+
+    /// The last two alone.
+    pub fn log_preference(&self) -> Sum<'_> {
+        let (context, mut weight) = (&self.context, Sum::default());
+        UserPrior::of(context).into_iter().for_each(|prior| weight.add(prior));
+        let power = match context.fidelity_by() {
+            FidelityBy::Acquisition => Some(1.0),
+            // Cost cooling: cheap trials first, and the best whatever they cost at the end (Lee and others, 2020).
+            _ => context.problem.goal.cost.as_ref().map(|_| 1.0 - context.progress().unwrap_or(0.0)),
+        };
+        self.cost.iter().zip(power).for_each(|(cost, power)| weight.add(cost.cooling(power)));
+        weight
+    }
+
+    /// What a trial at this point is expected to cost; the last one's cost without a model.
+    pub fn cost_at(&self, x: &[f64]) -> f64 {
+        let last = || self.context.data.rows.iter().rev().find_map(|row| row.cost).unwrap_or(0.0);
+        let modelled = self.cost.as_ref().filter(|_| self.context.data.roles.precision.is_none());
+        modelled.map_or_else(last, |cost| cost.costs(single(x))[0])
+    }
+
+    /// The whole space at the goal's setting, searched most closely around the first of these rows.
+    pub fn region<'b>(&'b self, rows: impl Iterator<Item = &'b Row>) -> Region<'b> {
+        let (space, good) = (&self.context.problem.space, &self.selection.good);
+        let centres = rows.filter(|row| row.inside).take(3).map(|row| &row.x[..]).collect();
+        let mut region = Region::new(space, &self.objective().covariance.length_scales, centres);
+        // Each candidate costs n², and among many trials few are needed to find a hill to climb.
+        region.candidates = (30_000 / good.len()).clamp(150, region.candidates);
+        region.fixed.clone_from(&self.conditions[0].0);
+        // An early model is surest of improvement in the corners, where it knows least (Song and others, 2024).
+        let reach = 0.2 + 0.2 * self.context.data.informative as f64 / (5.0 * (space.dimensions() + 1) as f64);
+        region.reach = (reach < 0.5).then(|| (reach, good.iter().map(|row| &row.x[..]).collect()));
+        region
+    }
+}

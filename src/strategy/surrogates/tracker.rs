@@ -1,0 +1,131 @@
+//! One GP's hyperparameters over a study: each fit starts from the last, and fits thin out as
+//! results accumulate.
+
+use serde::{Deserialize, Serialize};
+
+use crate::math::order::least_by;
+use crate::model::gp::{Covariance, Drift, Gp, Hyper, Kernel, TrainingSet};
+use crate::space::Role;
+use crate::strategy::context::StepContext;
+
+/// A fit uses this many results, or ten for each axis if that is more.
+const FIT_RESULTS: usize = 100;
+
+/// What a fit may choose.
+#[derive(Clone, Copy)]
+pub(in crate::strategy) struct Plan {
+    /// `None` lets the likelihood choose between Matérn and RBF, which pays where no local model follows.
+    pub kernel: Option<Kernel>,
+    /// The weight of the prior; 0 gives maximum likelihood.
+    pub prior: f64,
+}
+
+impl Plan {
+    pub const USUAL: Self = Self { kernel: Some(Kernel::Matern52), prior: 1.0 };
+    pub const ANY_KERNEL: Self = Self { kernel: None, prior: 1.0 };
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(in crate::strategy) struct Tracker {
+    last: Option<Hyper>,
+    /// The number of results at the last fit, and at the last one that also started afresh.
+    fitted: usize,
+    restarted: usize,
+    /// The shifts of the drift, where there is one.
+    shifts: Vec<f64>,
+}
+
+pub(in crate::strategy) struct Estimate {
+    pub hyper: Hyper,
+    /// Where there is an ordered fidelity.
+    pub drift: Option<Drift>,
+    /// A fit was due and failed, so the last one has to serve.
+    pub stale: bool,
+}
+
+impl Estimate {
+    /// The GP with this drift and any hyperparameters.
+    pub fn model(&self, sample: &TrainingSet, hyper: &Hyper, unordered: &[bool]) -> Option<Gp> {
+        let covariance = Covariance { drift: self.drift.clone(), ..hyper.covariance(unordered) };
+        Gp::new(sample, covariance, hyper.log_nugget.exp())
+    }
+}
+
+impl Tracker {
+    /// The last fit, if it suits, or else where a first one starts.
+    pub fn hyper(&self, dimensions: usize, plan: Plan) -> Hyper {
+        let is_planned =
+            |own: Kernel| plan.kernel.map_or(matches!(own, Kernel::Matern52 | Kernel::Rbf), |named| own.is_like(named));
+        let last = self.last.clone().filter(|hyper| hyper.suits(dimensions) && is_planned(hyper.kernel));
+        last.unwrap_or_else(|| Hyper::initial(plan.kernel.unwrap_or_default(), dimensions))
+    }
+
+    /// The usual GP of anything but an objective.
+    pub fn model(&mut self, sample: &TrainingSet, unordered: &[bool], results: usize) -> Option<Gp> {
+        Gp::with_hyper(sample, &self.refit(sample, unordered, results, Plan::USUAL).hyper, unordered)
+    }
+
+    /// For an objective, whose features may move with the first ordered fidelity. That drift and the
+    /// other hyperparameters are fitted by turns.
+    pub fn estimate(
+        &mut self,
+        context: &StepContext,
+        sample: &TrainingSet,
+        unordered: &[bool],
+        plan: Plan,
+    ) -> Estimate {
+        let (space, results) = (&context.problem.space, context.data.informative);
+        let Some(&axis) = sample.fidelities.iter().find(|axis| !unordered[**axis]) else {
+            return self.refit(sample, unordered, results, plan);
+        };
+        self.shifts.resize(unordered.len(), 0.0);
+        let drift = Drift { axis, shifts: self.shifts.clone() };
+        let Estimate { hyper, stale, .. } = self.refit(&drift.undone(sample), unordered, results, plan);
+        let is_movable = |axis: &usize| !unordered[*axis] && space.owner(*axis).role == Role::Searched;
+        let movable: Vec<usize> = (0..unordered.len()).filter(is_movable).collect();
+        let (drift, hyper) = drift.fitted(&hyper, sample, unordered, &movable);
+        (self.shifts, self.last) = (drift.shifts.clone(), Some(hyper.clone()));
+        Estimate { hyper, drift: Some(drift), stale }
+    }
+
+    fn refit(&mut self, sample: &TrainingSet, unordered: &[bool], results: usize, plan: Plan) -> Estimate {
+        let last = self.hyper(unordered.len(), plan);
+        let is_first = self.last.as_ref() != Some(&last);
+        // One more result among many moves the hyperparameters little.
+        if !is_first && results.abs_diff(self.fitted) <= (results / 20).min(50) {
+            return Estimate { hyper: last, drift: None, stale: false };
+        }
+        let mut starts = vec![last.clone()];
+        if is_first || results.abs_diff(self.restarted) >= (results / 5).max(5) {
+            // A fresh start escapes a fit that took signal for noise, or the reverse.
+            let fresh = Hyper::initial(last.kernel, unordered.len());
+            starts.extend((!is_first).then(|| fresh.clone()));
+            starts.extend(plan.kernel.is_none().then(|| with_rival_kernel(&last)));
+            starts.extend(sample.noisy.then_some(Hyper { log_nugget: 0.0, ..fresh }));
+            self.restarted = results;
+        }
+        // A few numbers are learned as well from a part of the results, in a fraction of the time.
+        let sample = sample.thinned((if sample.noisy { 2 } else { 1 }) * FIT_RESULTS.max(10 * unordered.len()));
+        let evaluations = if is_first { 50 } else { 20 };
+        let fits = starts.iter().filter_map(|start| start.fitted(&sample, unordered, plan.prior, evaluations));
+        let best = least_by(fits, |(_, cost)| *cost).and_then(|best| {
+            let reshaped = best.0.kernel.other_shapes().into_iter().map(|kernel| Hyper { kernel, ..best.0.clone() });
+            let costed = |hyper: Hyper| hyper.cost(&sample, unordered, plan.prior).map(|(cost, _)| (hyper, cost));
+            least_by([best.clone()].into_iter().chain(reshaped.filter_map(costed)), |(_, cost)| *cost)
+        });
+        let (stale, hyper) = (best.is_none(), best.map_or(last, |(best, _)| best));
+        (self.last, self.fitted) = (Some(hyper.clone()), results);
+        Estimate { hyper, drift: None, stale }
+    }
+}
+
+/// RBF for Matérn or the reverse, with lengths that make it about as smooth.
+fn with_rival_kernel(hyper: &Hyper) -> Hyper {
+    let (kernel, stretch) = if hyper.kernel == Kernel::Rbf { (Kernel::Matern52, 0.4) } else { (Kernel::Rbf, -0.4) };
+    Hyper {
+        kernel,
+        log_length_scales: hyper.log_length_scales.iter().map(|length| length + stretch).collect(),
+        ..*hyper
+    }
+}
