@@ -27,4 +27,4 @@ build-tools:
 	@.ci/install build-essential pkg-config libopenblas-dev
 
 test-tools: build-tools
-	@.ci/install ngspice procps python3-sklearn chromium
+	@.ci/install ngspice procps python3-sklearn chromium cadical zstd redis-server

@@ -41,7 +41,7 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
         .config
         .space
         .passed()
-        .filter_map(|(name, parameter)| Some(flag(name, parameter.flag.as_deref(), values.get(name)?)));
+        .filter_map(|(name, parameter)| Some(flag(name, &parameter.flag, values.get(name)?)));
     let words: Vec<String> = passed.flatten().collect();
     print_exact(&shell_words(&words))?;
     Ok(ExitCode::SUCCESS)

@@ -9,10 +9,10 @@ use serde_json::json;
 use super::FAILED;
 use super::output::{error_line, note, print, print_json, say};
 use crate::config::Config;
-use crate::report::words::objective_values;
-use crate::runner::{Program, Runner, last_lines, placeholder};
-use crate::study::{Gauge, Launch, Study, missing_output_hint, try_once};
-use crate::text::{columns, count, nearest, shell_words};
+use crate::report::words::{misses, objective_values};
+use crate::runner::{LOGS, Program, Runner, Stage, last_lines, placeholder};
+use crate::study::{Gauge, Launch, OFF_SPELLING, Study, missing_output_hint, try_once};
+use crate::text::{columns, count, list, nearest, shell_words};
 use crate::trial::State;
 
 /// Validate a config, and try its command once; stores nothing
@@ -46,7 +46,13 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
     let program = launch.program(&study.config, !args.no_run && !is_for_cluster)?;
     let dimensions = study.config.space.dimensions();
     study.config.warnings().iter().for_each(|text| note(text));
-    warn_of_slips(&program);
+    warn_of_slips(&study, &program);
+    let one_way = study.config.space.parameters().iter().filter(|own| own.is_one_way() && own.start.is_empty());
+    let one_way: Vec<&str> =
+        one_way.filter(|own| program.passes_as_flag(&own.name)).map(|own| own.name.as_str()).collect();
+    if !one_way.is_empty() && !program.argv.is_empty() {
+        note(&format!("for {}, {OFF_SPELLING}; `default = false` says that it is off", list(one_way)));
+    }
     if !args.json {
         print(&format!("{} is valid: {} to search.", args.config.display(), count(dimensions, "dimension")))?;
     }
@@ -63,7 +69,7 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
     let (job, report, signal) =
         try_once(&mut runner, &study.config, &mut trial, scratch.path(), study.document.seed, &mut gauge, None)?;
     study.document.units = gauge.new_units();
-    gauge.notes.iter().for_each(|text| note(text));
+    gauge.notes.iter().chain(&study.unheeded(std::slice::from_ref(&trial))).for_each(|text| note(text));
     let call = job.call(runner.program());
     let line_of = |name: &String| report.collected.found.get(name).map(|found| found.line.clone());
     if args.json {
@@ -75,10 +81,11 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
             "lines": lines, "value": study.values(&trial).map(|values| values[0]),
         }))?;
     } else {
-        let mut rows = vec![
-            vec!["command".into(), shell_words(&call.argv)],
-            vec!["in".into(), call.workdir.display().to_string()],
-        ];
+        let label = |stage: Stage| if stage == Stage::Run { "command" } else { stage.name() };
+        let stages = job.stages(runner.program());
+        let mut rows: Vec<_> =
+            stages.iter().map(|(stage, call)| vec![label(*stage).into(), shell_words(&call.argv)]).collect();
+        rows.push(vec!["in".into(), call.workdir.display().to_string()]);
         rows.extend(
             call.env
                 .iter()
@@ -86,7 +93,11 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
         );
         let carrier = if call.stdin.is_some() { "stdin" } else { "parameters" };
         rows.push(vec![carrier.into(), json!(trial.parameters).to_string()]);
-        let source = |name| line_of(name).map_or("measured by bopt".into(), |line| format!("from: {line}"));
+        let source = |name| {
+            line_of(name)
+                .filter(|line| !line.is_empty())
+                .map_or("measured by bopt".into(), |line| format!("from: {line}"))
+        };
         let outputs: Vec<_> = trial
             .outputs
             .iter()
@@ -97,7 +108,7 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
             print(&format!(
                 "Result: {}{}",
                 objective_values(&study, &trial),
-                if score.feasible { "" } else { " (breaks a constraint)" }
+                if score.feasible { String::new() } else { format!(" (breaks {})", misses(&study, &score)) }
             ))?;
         }
     }
@@ -105,15 +116,24 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
         return Ok(ExitCode::SUCCESS);
     }
     error_line(&format!("the trial failed: {}", trial.reason.as_deref().unwrap_or_default()));
-    for stream in ["stdout", "stderr"] {
+    for stream in LOGS.into_iter().rev() {
         last_lines(&job.folder.join(stream), 10).iter().for_each(|line| say(&format!("  {stream} | {line}")));
     }
     missing_output_hint(&trial, &study.config.goal, &job.folder).iter().for_each(|hint| note(hint));
     Ok(ExitCode::from(signal.map_or(FAILED, |signal| 128 + signal as u8)))
 }
 
-/// Braces around an unknown name stay as they are, which hides a slip of the pen.
-pub(super) fn warn_of_slips(program: &Program) {
+/// What is valid, but most likely not what the user meant.
+pub(super) fn warn_of_slips(study: &Study, program: &Program) {
+    study.unseen(program).iter().for_each(|text| note(text));
+    let uses = |name: &str| study.config.goal.expressions().flat_map(|expr| expr.names()).any(|own| own == name);
+    if program.is_remote() && uses("seconds") {
+        note("unless the program prints its own, `seconds` includes the launcher's time, such as a wait in a queue");
+    }
+    if program.is_remote() && (uses("cpu_seconds") || uses("peak_memory")) {
+        note("bopt cannot measure `cpu_seconds` or `peak_memory` behind this launcher, so the program must print them");
+    }
+    // Braces around an unknown name stay as they are, which hides a slip of the pen.
     let misformatted =
         program.texts().flat_map(placeholder::misformatted).filter(|(_, name)| program.parameters.contains_key(*name));
     for (written, name) in misformatted.take(10) {
@@ -123,7 +143,13 @@ pub(super) fn warn_of_slips(program: &Program) {
     }
     let used: std::collections::BTreeSet<&str> = program.placeholders().collect();
     let unused = program.parameters.keys().map(String::as_str).filter(|name| !used.contains(name));
-    for name in used.iter().filter(|name| !program.parameters.contains_key(**name) && !name.contains(' ')).take(100) {
+    for name in used
+        .iter()
+        .filter(|name| {
+            !program.parameters.contains_key(**name) && !program.switches.contains_key(**name) && !name.contains(' ')
+        })
+        .take(100)
+    {
         if let Some(meant) = nearest(name, unused.clone()) {
             note(&format!("{{{name}}} is not a parameter, so it stays as it is; did you mean {{{meant}}}?"));
         }

@@ -22,6 +22,7 @@ use clap::error::{ContextKind, ContextValue, ErrorKind};
 use clap::{Parser, Subcommand};
 
 use crate::config::ConfigError;
+use crate::runner::usage;
 use crate::study::{Error, Study};
 use output::{error_line, note};
 
@@ -78,6 +79,14 @@ enum Command {
 
 /// Runs the `bopt` command with this process's arguments.
 pub fn main() -> ExitCode {
+    if let [_, first, file, program, arguments @ ..] = &std::env::args_os().collect::<Vec<_>>()[..]
+        && first == usage::RELAY
+    {
+        return usage::relay(file.as_ref(), program.as_ref(), arguments).unwrap_or_else(|error| {
+            error_line(&format!("cannot run `{}`: {error}", program.display()));
+            ExitCode::from(127)
+        });
+    }
     let result = match Cli::try_parse().unwrap_or_else(|error| with_tip(error).exit()).command {
         Command::Run(args) => run::run(args),
         Command::Resume(args) => run::resume(args),

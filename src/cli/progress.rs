@@ -3,15 +3,19 @@
 use std::io::IsTerminal;
 use std::time::Duration;
 
+use console::{measure_text_width, truncate_str};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::output::{note, say};
-use crate::report::words::{objective_values, value_text};
+use crate::expr::Value;
+use crate::report::words::{misses, objective_values, value_text};
 use crate::study::{Study, Tally, Update};
-use crate::text::{duration, printable, rounded, shortened};
+use crate::text::{duration, printable, rounded};
 use crate::trial::{State, Trial};
 
 const BAR_STEPS: u64 = 1000;
+/// The columns for a trial's values where there is no terminal to fit.
+const PIPE_ROOM: usize = 200;
 /// On a terminal, later failures are only counted.
 const FAILURES_SHOWN: usize = 5;
 
@@ -22,6 +26,8 @@ pub(super) struct Display {
     /// The share of the budget that was used, and the study's seconds, when this run began.
     start: Option<(f64, f64)>,
     failures: usize,
+    /// The best trial so far, from which the next ones are shown as changes.
+    best: Option<Trial>,
 }
 
 impl Display {
@@ -34,7 +40,7 @@ impl Display {
             bar.enable_steady_tick(Duration::from_millis(120));
             bar
         });
-        Display { quiet, verbose, bar, start: None, failures: 0 }
+        Display { quiet, verbose, bar, start: None, failures: 0, best: None }
     }
 
     pub fn show(&mut self, study: &Study, update: Update) {
@@ -46,8 +52,11 @@ impl Display {
             Update::Ended { trial, is_better } => {
                 self.failures += usize::from(trial.state == State::Failed);
                 if self.bar.is_none() || is_better || trial.state == State::Failed && self.failures <= FAILURES_SHOWN {
-                    self.above(|| say(&trial_line(study, trial, is_better)));
+                    // In a pipe a line may be long, and is still one line.
+                    let columns = self.bar.as_ref().map(|_| usize::from(console::Term::stderr().size().1));
+                    self.above(|| say(&trial_line(study, trial, is_better, self.best.as_ref(), columns)));
                 }
+                self.best = if is_better { Some(trial.clone()) } else { self.best.take() };
             }
             Update::Standing { tally, running, seconds } => self.stand(study, tally, running, seconds),
         }
@@ -100,23 +109,46 @@ fn estimate(study: &Study) -> Option<String> {
     Some(format!("{name} ≈ {}", rounded(size, 2)))
 }
 
-fn trial_line(study: &Study, trial: &Trial, is_better: bool) -> String {
+fn trial_line(study: &Study, trial: &Trial, is_better: bool, best: Option<&Trial>, columns: Option<usize>) -> String {
     let reason = trial.reason.as_deref().unwrap_or_default();
     let result = match (trial.state, study.score(trial)) {
         (State::Pruned, _) => format!("pruned: {reason}"),
         (_, None) => format!("failed: {reason}"),
         (_, Some(score)) => {
             let mark = match (is_better, score.feasible) {
-                (true, _) if score.losses.len() > 1 => " (on the front)",
-                (true, _) => " (new best)",
-                (_, true) => "",
-                (_, false) => " (breaks a constraint)",
+                (true, _) if score.losses.len() > 1 => " (on the front)".into(),
+                (true, _) => " (new best)".into(),
+                (_, true) => String::new(),
+                (_, false) => format!(" (breaks {})", misses(study, &score)),
             };
             format!("{}{mark}", objective_values(study, trial))
         }
     };
     let result = estimate(study).map_or(result.clone(), |estimate| format!("{result}, {estimate}"));
-    let values: Vec<_> =
-        trial.parameters.iter().map(|(name, value)| format!("{name}={}", value_text(value, 4))).collect();
-    printable(&format!("trial {}: {result}  [{}]", trial.id, shortened(&values.join(" "), 200))).into_owned()
+    let head = printable(&format!("trial {}: {result}", trial.id)).into_owned();
+    let room = columns.map_or(PIPE_ROOM, |columns| columns.saturating_sub(measure_text_width(&head) + "  []".len()));
+    let line = format!("{head}  [{}]", values_within(trial, best, room));
+    columns.map_or(line.clone(), |columns| truncate_str(&line, columns, "…").into_owned())
+}
+
+/// All values if they fit; else those that differ from the best trial, as many as fit.
+fn values_within(trial: &Trial, best: Option<&Trial>, room: usize) -> String {
+    let shown = |(name, value): (&String, &Value)| printable(&format!("{name}={}", value_text(value, 4))).into_owned();
+    let all = trial.parameters.iter().map(shown).collect::<Vec<_>>().join(" ");
+    if measure_text_width(&all) <= room {
+        return all;
+    }
+    let differs = |(name, value): &(&String, &Value)| best.is_none_or(|best| best.parameters.get(*name) != Some(value));
+    let changes: Vec<String> = trial.parameters.iter().filter(differs).map(shown).collect();
+    let mut text = best
+        .map_or(String::new(), |best| format!("as trial {}{}", best.id, if changes.is_empty() { "" } else { " but" }));
+    for (index, change) in changes.iter().enumerate() {
+        let rest = |left: usize| if left == 0 { String::new() } else { format!(" +{left} more") };
+        if measure_text_width(&format!("{text} {change}{}", rest(changes.len() - index - 1))) > room {
+            text += &rest(changes.len() - index);
+            break;
+        }
+        text = format!("{text} {change}");
+    }
+    text.trim_start().into()
 }

@@ -11,7 +11,7 @@ use super::{FAILED, answer, show_notes, wrong_call};
 use crate::config::{Config, Override, parse_override};
 use crate::history::{Hold, trial_folder};
 use crate::report::words;
-use crate::runner::{Program, last_lines};
+use crate::runner::{LOGS, Program, last_lines};
 use crate::study::{self, Launch, Study, missing_output_hint};
 use crate::text::{count, shell_path};
 use crate::trial::State;
@@ -134,7 +134,7 @@ fn drive(mut study: Study, program: Program, common: &Common) -> Result<ExitCode
         introduce(&study);
     }
     show_notes(&mut study);
-    super::check::warn_of_slips(&program);
+    super::check::warn_of_slips(&study, &program);
     let mut display = Display::new(common.quiet, common.verbose);
     let outcome = study.run(program, &mut |study, update| display.show(study, update));
     drop(display);
@@ -158,9 +158,8 @@ fn drive(mut study: Study, program: Program, common: &Common) -> Result<ExitCode
     if has_failed || recommendation.best.or(recommendation.nearest).is_none() {
         explain_last_failure(&study);
     }
-    if let Some(warning) = words::never_changed(&study) {
-        note(&warning);
-    }
+    let warnings = words::never_changed(&study).map_or_else(|| study.unheeded(study.trials()), |warning| vec![warning]);
+    warnings.iter().for_each(|warning| note(warning));
     if !common.quiet || outcome.ended == 0 {
         let further = further
             .map_or(String::new(), |option| format!("\nTo go on:    {}", format!("{resume} {option}").trim_end()));
@@ -189,7 +188,7 @@ fn explain_last_failure(study: &Study) {
     };
     let folder = trial_folder(study.folder(), trial.id);
     say(&format!("Trial {} failed: {}", trial.id, trial.reason.as_deref().unwrap_or_default()));
-    let logs = ["stderr", "stdout"].map(|stream| (stream, last_lines(&folder.join(stream), 10)));
+    let logs = LOGS.map(|stream| (stream, last_lines(&folder.join(stream), 10)));
     if let Some((stream, lines)) = logs.iter().find(|(_, lines)| !lines.is_empty()) {
         say(&format!("The end of its {stream}:\n  | {}", lines.join("\n  | ").replace('\t', "    ")));
     }

@@ -5,7 +5,7 @@ use regex::RegexBuilder;
 use super::Fault;
 use super::field::Field;
 use super::shape::{Key, Shape, key, words};
-use crate::runner::{Pass, Program, Rule, Source, Take};
+use crate::runner::{Pass, Program, Rule, Service, Source, Take};
 
 const TAKES: &[(&str, Take)] = &[
     ("last", Take::Last),
@@ -19,13 +19,28 @@ const TAKES: &[(&str, Take)] = &[
 const PASSES: &[(&str, Pass)] =
     &[("flags", Pass::Flags), ("positional", Pass::Positional), ("stdin", Pass::Stdin), ("none", Pass::None)];
 
+const WORDS: Shape = Shape::List(&Shape::Text, 10_000);
+/// Seconds for a service to get ready.
+const DEFAULT_PATIENCE: f64 = 60.0;
+
+const SERVICE_KEYS: &[Key] = &[
+    key("argv", WORDS, "The server and its arguments. It must stay in the foreground."),
+    key("ready", WORDS, "A command that is repeated until it succeeds; then the trial's argv starts."),
+    key("timeout", Shape::Text, "How long the server may take to get ready; 60 s by default."),
+];
+
 pub(super) const KEYS: &[Key] = &[
-    key("argv", Shape::List(&Shape::Text, 10_000), "The program and its arguments. A command after -- replaces it."),
+    key("argv", WORDS, "The program and its arguments. A command after -- replaces it."),
     key(
         "pass",
         Shape::Word(|| words(PASSES)),
         "How the parameters that no placeholder carries are passed; flags by default.",
     ),
+    key("success", Shape::List(&Shape::Whole(0, 255), 256), "The exit statuses of a good trial; [0] by default."),
+    key("build", WORDS, "A command to run before argv, untimed, once for all runs of a point."),
+    key("exclusive", Shape::Boolean, "Builds run side by side, but argv runs while nothing else does."),
+    key("service", Shape::Table(SERVICE_KEYS), "A server that is up while argv runs, and is then ended."),
+    key("launcher", WORDS, "What goes in front of build and argv, such as srun or ssh."),
     key("env", Shape::Names(&Shape::Text, 1000), "Variables to set; they take placeholders."),
     key(
         "templates",
@@ -36,7 +51,7 @@ pub(super) const KEYS: &[Key] = &[
     key(
         "workdir",
         Shape::Word(|| vec!["here", "trial"]),
-        "Where the program runs; trial if templates or link are used.",
+        "Where the program runs; trial if templates, link or build are used.",
     ),
     key("timeout", Shape::Text, "A time such as \"10m\", or a multiple of the good trials' median such as \"3x\"."),
     key("retries", Shape::Whole(0, 1000), "Further attempts after exit status 75 or a node's failure; 2 by default."),
@@ -48,6 +63,7 @@ pub(super) const OUTPUT_KEYS: &[Key] = &[
     key("file", Shape::Text, "A file that the program writes, relative to its working folder; takes placeholders."),
     key("stream", Shape::Word(|| vec!["stdout", "stderr"]), "The stream to read; stdout by default."),
     key("take", Shape::Word(|| words(TAKES)), "Which value counts where several are printed; last by default."),
+    key("measure", Shape::Word(|| vec!["size"]), "The output is the size of the file or stream, in bytes."),
     key("unit", Shape::Text, "The unit to convert to, such as \"ms\"; by default the first one that is printed."),
 ];
 
@@ -120,16 +136,37 @@ pub(super) fn outline(root: &Field) -> Result<Program, Fault> {
     if let Some(option) = options.texts().iter().find(taken) {
         return Err(options.fault(&format!("cannot hold {option}: bopt names, logs and follows each job itself")));
     }
-    let has_files = table.get("templates").is_given() || table.get("link").is_given();
+    let has_files = ["templates", "link", "build"].iter().any(|key| table.get(key).is_given());
+    for field in ["success", "build", "launcher"].map(|key| table.get(key)) {
+        if field.is_given() && field.items().next().is_none() {
+            return Err(field.fault("is empty; fill it in, or remove it"));
+        }
+    }
+    let exclusive = table.get("exclusive").boolean().unwrap_or(false);
+    let whole_node = if exclusive { vec!["--exclusive".to_owned()] } else { Vec::new() };
     Ok(Program {
+        success: table.get("success").items().filter_map(|status| Some(status.whole()? as i32)).collect(),
+        build: table.get("build").texts(),
+        exclusive,
+        service: Some(table.get("service")).filter(Field::is_given).as_ref().map(service).transpose()?,
+        launcher: table.get("launcher").texts(),
         argv: table.get("argv").texts(),
         in_trial_folder: table.get("workdir").text().map_or(has_files, |workdir| workdir == "trial"),
         pass: table.get("pass").word(PASSES).unwrap_or_default(),
         env,
         rules: root.get("outputs").entries().map(|(name, field)| rule(name, &field)).collect::<Result<_, _>>()?,
-        slurm: root.get("slurm").is_given().then(|| options.texts()),
+        slurm: root.get("slurm").is_given().then(|| [whole_node, options.texts()].concat()),
         ..Program::default()
     })
+}
+
+fn service(field: &Field) -> Result<Service, Fault> {
+    let (argv, ready) = (field.get("argv").texts(), field.get("ready").texts());
+    if argv.is_empty() || ready.is_empty() {
+        let example = "{ argv = [\"my_server\"], ready = [\"my_client\", \"ping\"] }";
+        return Err(field.fault(&format!("needs `argv`, and `ready` to tell when it is up, as in {example}")));
+    }
+    Ok(Service { argv, ready, patience: field.get("timeout").duration()?.unwrap_or(DEFAULT_PATIENCE) })
 }
 
 /// sbatch takes the start of a long option for the whole.
@@ -144,6 +181,10 @@ fn rule(name: &str, field: &Field) -> Result<Rule, Fault> {
         (_, Some("stderr")) => Source::Stderr,
         _ => Source::Stdout,
     };
+    let is_size = field.get("measure").is_given();
+    if let Some(stray) = ["pattern", "take"].map(|key| field.get(key)).iter().find(|key| is_size && key.is_given()) {
+        return Err(stray.fault("does not go with `measure`, which reads nothing; remove one"));
+    }
     let written = field.get("pattern");
     let compile = |text: &str| {
         if text.contains('\n') || text.replace(r"\\", "").replace(r"[^\n]", "").contains(r"\n") {
@@ -159,6 +200,7 @@ fn rule(name: &str, field: &Field) -> Result<Rule, Fault> {
     Ok(Rule {
         name: name.into(),
         source,
+        is_size,
         pattern: written.text().map(compile).transpose()?,
         take: field.get("take").word(TAKES).unwrap_or_default(),
         unit: field.get("unit").text().map(|unit| unit.trim().into()),

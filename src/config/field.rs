@@ -25,6 +25,15 @@ impl<'a> Field<'a> {
         Field { json: &self.json[key], path: below(&self.path, key) }
     }
 
+    /// A parameter's `start`, under either of its two names.
+    pub fn start(&self) -> Result<Field<'a>, Fault> {
+        match [self.get("start"), self.get("default")] {
+            [start, default] if !default.is_given() => Ok(start),
+            [start, default] if !start.is_given() => Ok(default),
+            [_, default] => Err(default.fault("is another word for `start`; keep one")),
+        }
+    }
+
     pub fn is_given(&self) -> bool {
         !self.json.is_null()
     }
@@ -59,7 +68,7 @@ impl<'a> Field<'a> {
     }
 
     pub fn texts(&self) -> Vec<String> {
-        self.items().filter_map(|item| item.text().map(str::to_owned)).collect()
+        self.items().filter_map(|item| item.text()).chain(self.text()).map(str::to_owned).collect()
     }
 
     pub fn value(&self) -> Option<Value> {

@@ -11,6 +11,7 @@ pub(crate) mod shape;
 mod slips;
 pub(crate) mod source;
 pub(crate) mod strategy;
+mod switches;
 
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
@@ -111,7 +112,9 @@ impl Config {
     }
 
     pub(crate) fn load_with(path: &Path, overrides: &[Override]) -> Result<Config, ConfigError> {
-        let (source, json) = Source::load(path, "config", MAX_CONFIG_MB).map_err(ConfigError)?;
+        let (source, mut json) = Source::load(path, "config", MAX_CONFIG_MB).map_err(ConfigError)?;
+        switches::read_files(&mut json, path.parent().unwrap_or(path))
+            .map_err(|fault| explain(&source, &[], &fault))?;
         let folder = std::path::absolute(path).ok().and_then(|path| path.parent()?.canonicalize().ok());
         let path = folder.map(|folder| folder.join(path.file_name().unwrap_or_default()));
         Ok(Config { path, ..Config::build(&json, source, overrides)? })
@@ -135,10 +138,14 @@ impl Config {
         let parameters = parameters::read(&root.get("parameters"))?;
         let names: HashSet<String> =
             parameters.iter().flat_map(|parameter| parameter.passed_names()).cloned().collect();
-        let (mut goal, known) = goal::read(&root, &|name| names.contains(name))?;
+        let (mut goal, mut known) = goal::read(&root, &|name| names.contains(name))?;
+        known.extend(switches::limits(&root.get("parameters"))?);
         goal::note_absences(&mut goal, &parameters);
         let space = Space::new(parameters, known).map_err(|error| {
             let key = match error.culprit {
+                Culprit::Parameter { name, key: "start" } if json["parameters"][&name]["start"].is_null() => {
+                    format!("parameters.{name}.default")
+                }
                 Culprit::Parameter { name, key } => format!("parameters.{name}.{key}"),
                 Culprit::Constraints(names) => format!("constraints.{}", names.first().map_or("", String::as_str)),
             };

@@ -1,10 +1,10 @@
 //! The `[parameters]` table.
 
-use super::Fault;
 use super::field::Field;
 use super::shape::{Key, Shape, key};
+use super::{Fault, switches};
 use crate::expr::Value;
-use crate::space::{Kind, Parameter, Role};
+use crate::space::{Kind, Parameter, Permutation, Role};
 
 pub(super) const MAX_PARAMETERS: usize = 2000;
 const MAX_CHOICES: usize = 10_000;
@@ -12,7 +12,9 @@ const MAX_CHOICES: usize = 10_000;
 pub(super) const KEYS: &[Key] = &[
     key(
         "type",
-        Shape::Word(|| vec!["real", "float", "int", "integer", "bool", "boolean", "simplex"]),
+        Shape::Word(|| {
+            vec!["real", "float", "int", "integer", "bool", "boolean", "simplex", "switches", "permutation"]
+        }),
         "Left out, a range is real.",
     ),
     key("min", Shape::Number, "The lowest value."),
@@ -23,9 +25,14 @@ pub(super) const KEYS: &[Key] = &[
     key("ordered", Shape::Boolean, "Neighbouring choices are alike. The default for numbers."),
     key("parts", Shape::List(&Shape::Text, 200), "The names of a simplex's shares."),
     key("total", Shape::Number, "What a simplex's parts add up to; 1 by default."),
+    key("of", Shape::List(&Shape::Text, 200), "The items that a permutation puts in order."),
+    key("separator", Shape::Text, "What stands between a permutation's items; a comma by default."),
+    key("names", Shape::TextOrList(MAX_PARAMETERS), "The switches, or a file with one on each line."),
+    key("most", Shape::Whole(1, MAX_PARAMETERS as u64), "At most so many of the switches are on."),
     key("formula", Shape::Text, "An expression over other parameters: passed, not searched."),
     key("when", Shape::Text, "A condition; where it is false, the parameter is not passed."),
-    key("start", Shape::List(&Shape::Scalar, 200), "The value to try first."),
+    key("start", Shape::List(&Shape::Scalar, MAX_PARAMETERS), "The value to try first."),
+    key("default", Shape::List(&Shape::Scalar, MAX_PARAMETERS), "Another word for start."),
     key("likely", Shape::List(&Shape::Scalar, MAX_CHOICES), "Where you expect the best value: a belief, not a bound."),
     key(
         "role",
@@ -34,17 +41,29 @@ pub(super) const KEYS: &[Key] = &[
     ),
     key("target", Shape::Scalar, "The fidelity at which results count; by default the highest."),
     key("weights", Shape::List(&Shape::Number, MAX_CHOICES), "The weight of each value of an environment."),
-    key("flag", Shape::Text, "Replaces --name= before the value; with a trailing space they are two arguments."),
+    key("flag", Shape::TextOrList(2), "Replaces --name= before the value; for a boolean, also [on, off]."),
 ];
 
 pub(super) fn read(table: &Field) -> Result<Vec<Parameter>, Fault> {
-    let parts: Vec<String> = table.entries().flat_map(|(_, field)| field.get("parts").texts()).collect();
+    let parts: Vec<String> = table
+        .entries()
+        .flat_map(|(_, field)| [field.get("parts").texts(), field.get("names").texts()].concat())
+        .collect();
     if table.entries().count() + parts.len() > MAX_PARAMETERS {
-        return Err(table.fault(&format!("has more than the limit of {MAX_PARAMETERS} names, simplex parts included")));
+        return Err(table.fault(&format!(
+            "has more than the limit of {MAX_PARAMETERS} names, simplex parts and switches included"
+        )));
     }
     let is_parameter = |name: &str| table.get(name).is_given() || parts.iter().any(|part| part == name);
-    let all: Vec<_> =
-        table.entries().map(|(name, field)| parameter(name, &field, &is_parameter)).collect::<Result<_, _>>()?;
+    let mut all = Vec::new();
+    for (name, field) in table.entries() {
+        let own = match field.get("type").text() {
+            Some("switches") => switches::expand(name, &field, &is_parameter)?,
+            _ => vec![parameter(name, &field, &is_parameter)?],
+        };
+        own.iter().flat_map(Parameter::passed_names).try_for_each(|name| check_name(name, &field))?;
+        all.extend(own);
+    }
     if all.is_empty() {
         return Err(table
             .fault("is missing or empty; write [parameters], and below it a line such as x = { min = 0, max = 1 }"));
@@ -52,19 +71,28 @@ pub(super) fn read(table: &Field) -> Result<Vec<Parameter>, Fault> {
     Ok(all)
 }
 
+fn check_name(name: &str, field: &Field) -> Result<(), Fault> {
+    let awkward = |c: char| c.is_control() || c.is_whitespace() || "{}:!=`".contains(c);
+    if name.is_empty() || name.len() > 200 || name.contains(awkward) || name.starts_with("bopt.") {
+        let rule = "has 1 to 200 bytes, no space and none of {}:!=`, and does not start with `bopt.`";
+        return Err(field.fault(&format!("cannot use the name `{name}`: a name {rule}")));
+    }
+    Ok(())
+}
+
 fn parameter(name: &str, field: &Field, is_parameter: &dyn Fn(&str) -> bool) -> Result<Parameter, Fault> {
     let mut parameter = Parameter::new(name, kind(field, is_parameter)?);
-    for name in parameter.passed_names() {
-        let awkward = |c: char| c.is_control() || c.is_whitespace() || "{}:!=`".contains(c);
-        if name.is_empty() || name.len() > 200 || name.contains(awkward) || name.starts_with("bopt.") {
-            let rule = "has 1 to 200 bytes, no space and none of {}:!=`, and does not start with `bopt.`";
-            return Err(field.fault(&format!("cannot use the name `{name}`: a name {rule}")));
-        }
+    let values = |field: Field| field.items().filter_map(|item| fitted(&parameter.kind, &item)).collect();
+    (parameter.start, parameter.likely) = (values(field.start()?), values(field.get("likely")));
+    if let (Kind::Permutation(permutation), [_, _, ..]) = (&parameter.kind, &parameter.start[..]) {
+        let items: Vec<String> = parameter.start.iter().map(Value::to_string).collect();
+        parameter.start = vec![Value::Text(items.join(&permutation.separator))];
     }
-    let values = |key| field.get(key).items().filter_map(|item| fitted(&parameter.kind, &item)).collect();
-    (parameter.start, parameter.likely) = (values("start"), values("likely"));
     parameter.when = field.get("when").expression(is_parameter)?;
-    parameter.flag = field.get("flag").text().map(str::to_owned);
+    parameter.flag = field.get("flag").texts();
+    if parameter.flag.len() == 2 && !matches!(parameter.kind, Kind::Bool) {
+        return Err(field.get("flag").fault("has two spellings, which only a boolean takes; keep one"));
+    }
     parameter.role = role(field, &parameter.kind)?;
     Ok(parameter)
 }
@@ -88,6 +116,10 @@ fn kind(field: &Field, is_parameter: &dyn Fn(&str) -> bool) -> Result<Kind, Faul
                 let (parts, total) = (field.get("parts").texts(), field.get("total").number().unwrap_or(1.0));
                 (Kind::Simplex { parts, total }, "a simplex", &["type", "parts", "total"])
             }
+            (Some("permutation"), _) => {
+                let (items, separator) = (field.get("of").texts(), field.get("separator").text().unwrap_or(",").into());
+                (Kind::Permutation(Permutation { items, separator }), "a permutation", &["type", "of", "separator"])
+            }
             (Some("int" | "integer"), _) => {
                 let step = if field.get("step").is_given() { integer(&field.get("step"))? } else { 1 };
                 let (min, max) = (integer(&bound("min")?)?, integer(&bound("max")?)?);
@@ -102,7 +134,7 @@ fn kind(field: &Field, is_parameter: &dyn Fn(&str) -> bool) -> Result<Kind, Faul
                 )
             }
         };
-    let common = ["when", "start", "likely", "role", "target", "weights", "flag"];
+    let common = ["when", "start", "default", "likely", "role", "target", "weights", "flag"];
     match field.entries().find(|(key, _)| !own.contains(key) && !common.contains(key)) {
         Some((_, stray)) => Err(stray.fault(&format!("does not go with {noun}; remove it"))),
         None => Ok(kind),

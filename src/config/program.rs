@@ -7,7 +7,7 @@ use super::field::Field;
 use super::{Config, Fault};
 use crate::expr::Expr;
 use crate::runner::{Pass, Passing, Program, Source, Take, Template, placeholder};
-use crate::space::Kind;
+use crate::space::{Kind, Role};
 use crate::text::suggestion;
 
 const MAX_TEMPLATE_MB: u64 = 64;
@@ -18,15 +18,22 @@ pub(super) fn assemble(config: &Config, argv: &[String], folder: &Path, home: &P
     let table = root.get("command");
     let mut program = Program { argv: argv.into(), home: home.into(), ..config.outline.clone() };
     for parameter in config.space.parameters() {
-        if parameter.flag.is_some() && matches!(program.pass, Pass::Stdin | Pass::None) {
+        let name = parameter.group.as_ref().unwrap_or(&parameter.name);
+        let is_spelled = parameter.flag.len() == 2 || parameter.group.is_some();
+        let is_placed = || is_spelled && program.placeholders().any(|own| own == name || own == parameter.name);
+        if !parameter.flag.is_empty() && matches!(program.pass, Pass::Stdin | Pass::None) && !is_placed() {
             return Err(root
                 .get("parameters")
-                .get(&parameter.name)
+                .get(name)
                 .get("flag")
                 .fault("has no effect with this `pass`; remove one"));
         }
         let made_from = if let Kind::Formula(formula) = &parameter.kind { formula.names() } else { &[] };
-        let passing = Passing { flag: parameter.flag.clone(), made_from: made_from.into() };
+        let is_instance = matches!(parameter.role, Role::Environment { .. });
+        let passing = Passing { flag: parameter.flag.clone(), made_from: made_from.into(), is_instance };
+        if let Some(group) = &parameter.group {
+            program.switches.entry(group.clone()).or_default().push(parameter.name.clone());
+        }
         program.parameters.extend(parameter.passed_names().iter().map(|name| (name.clone(), passing.clone())));
     }
     for (target, field) in table.get("templates").entries() {
@@ -46,6 +53,10 @@ pub(super) fn assemble(config: &Config, argv: &[String], folder: &Path, home: &P
         }
         program.links.push(path);
     }
+    let elsewhere = program.texts().filter(|text| !program.launcher.iter().any(|word| word.as_bytes() == *text));
+    if elsewhere.flat_map(placeholder::names).any(|name| name == placeholder::COMMAND) {
+        return Err(table.fault("uses {bopt.command}, which only `launcher` takes; remove it"));
+    }
     let files = program.files();
     let mut named = program.placeholders().chain(files.iter().flat_map(|file| placeholder::names(file.as_bytes())));
     if let Some(name) = named.find(|name| name.starts_with("bopt.") && !placeholder::RESERVED.contains(name)) {
@@ -54,8 +65,16 @@ pub(super) fn assemble(config: &Config, argv: &[String], folder: &Path, home: &P
         );
     }
     drop(named);
+    if !program.build.is_empty()
+        && !program.in_trial_folder
+        && !program.placeholders().any(|name| name == "bopt.trial_dir")
+    {
+        let remedy = "name what it makes by {bopt.trial_dir}, or remove `workdir`";
+        return Err(table.get("build").fault(&format!("works in the trial's folder, but `argv` does not; {remedy}")));
+    }
     refuse_shared_files(&program, &root, config.schedule.workers)?;
     (program.needed, program.progress) = outputs_in_use(config);
+    program.helper = std::env::current_exe().unwrap_or_default();
     let extremes = config.goal.expressions().chain(&config.goal.cost).flat_map(Expr::extremes);
     let take = |function| if function == "min" { Take::Min } else { Take::Max };
     program.extremes = extremes.map(|(function, name)| (format!("{function}({name})"), take(function))).collect();
@@ -91,7 +110,7 @@ fn template(target: &str, field: &Field, folder: &Path) -> Result<Template, Faul
     if let Some((encoding, _)) = encoding_rs::Encoding::for_bom(&text) {
         text = encoding.decode(&text).0.into_owned().into_bytes();
     }
-    Ok(Template { target, text, permissions: data.permissions() })
+    Ok(Template { target, source: field.text().unwrap_or_default().into(), text, permissions: data.permissions() })
 }
 
 fn refuse_shared_files(program: &Program, root: &Field, workers: usize) -> Result<(), Fault> {

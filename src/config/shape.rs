@@ -29,6 +29,8 @@ pub(crate) enum Shape {
     Word(fn() -> Vec<&'static str>),
     /// A list of at most so many; a lone item is a list of one.
     List(&'static Shape, usize),
+    /// A text, or a list of at most so many, which means something else.
+    TextOrList(usize),
     /// bopt's own keys.
     Table(&'static [Key]),
     /// At most so many names that the user chooses.
@@ -85,6 +87,8 @@ impl Shape {
                 let unknown = || Fault::new(path, format!("`{path}` cannot be `{typed}`; {}", remedy()));
                 words().into_iter().find(|word| *word == typed).map(Json::from).ok_or_else(unknown)
             }
+            (Shape::TextOrList(most), Json::Array(_)) => Shape::List(&Shape::Text, *most).normalize(value, path),
+            (Shape::TextOrList(_), _) => Shape::Text.normalize(value, path),
             (Shape::List(_, most), Json::Array(items)) if items.len() > *most => {
                 Err(too_many(path, items.len(), *most))
             }
@@ -118,6 +122,7 @@ impl Shape {
             Shape::List(shape, most) => {
                 json!({"anyOf": [{"type": "array", "items": shape.schema(), "maxItems": most}, shape.schema()]})
             }
+            Shape::TextOrList(most) => Shape::List(&Shape::Text, *most).schema(),
             Shape::Table(keys) => {
                 let described = |key: &Key| {
                     let mut schema = key.shape.schema();

@@ -77,6 +77,9 @@ pub(crate) fn value(kind: &Kind, text: &str, decimal: Decimal) -> Result<Value, 
         Kind::Choice { choices, .. } => choice(choices, text, finite),
         Kind::Constant(constant) => choice(std::slice::from_ref(constant), text, finite)
             .or(Ok(finite.map_or(Value::Text(text.into()), Value::whole))),
+        Kind::Permutation(order) => Some(Value::Text(text.into()))
+            .filter(|value| kind.contains(value))
+            .ok_or_else(|| format!("`{shown}` is not an order such as `{}`", order.items.join(&order.separator))),
         Kind::Formula(_) => Ok(finite.map_or(Value::Text(text.into()), Value::whole)),
     }
 }

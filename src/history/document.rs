@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
+use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 use serde_json::Value as Json;
 
@@ -30,6 +31,9 @@ pub(crate) struct Document {
     pub origin: Origin,
     #[serde(default, skip_serializing_if = "Units::is_empty")]
     pub units: Units,
+    /// A digest of each file of the program, as of the last run.
+    #[serde(default, skip_serializing_if = "IndexMap::is_empty")]
+    pub digests: IndexMap<String, String>,
     /// What the strategy carries from one suggestion to the next.
     #[serde(default)]
     pub memory: Json,
@@ -82,6 +86,7 @@ impl Document {
             seconds: 0.0,
             origin,
             units,
+            digests: IndexMap::new(),
             memory,
             entries: 0,
             trials,

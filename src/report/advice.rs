@@ -3,6 +3,7 @@
 use super::words::{never_changed, value_text};
 use super::{Findings, NEGLIGIBLE, failures};
 use crate::space::{Kind, Role};
+use crate::study::OFF_SPELLING;
 use crate::text::{list, rounded};
 
 /// The share of held-out results that a model must explain before its word is passed on.
@@ -15,10 +16,17 @@ impl Findings<'_> {
         }
         let idle = self.idle_parameters();
         let mut advice = self.on_bounds(&idle);
+        let unseen = self.study.stored_program().map_or(Vec::new(), |program| self.study.unseen(&program));
+        advice.extend(
+            unseen.iter().chain(&self.study.unheeded(self.study.trials())).map(|note| format!("Note that {note}.")),
+        );
+        let mut parameters = self.study.config.space.parameters().iter();
+        let one_way = parameters.any(|own| own.is_one_way() && idle.contains(&own.name.as_str()));
+        let spelling = if one_way { format!(" For a boolean, {OFF_SPELLING}.") } else { String::new() };
         if !idle.is_empty() {
             let (verb, them) = if idle.len() == 1 { ("has", "it") } else { ("have", "them") };
             advice.push(format!(
-                "{} {verb} almost no effect. Fix {them} at any value, and check that the program reads {them}.",
+                "{} {verb} almost no effect. Fix {them} at any value, and check that the program reads {them}.{spelling}",
                 list(idle)
             ));
         }

@@ -18,8 +18,11 @@ pub(super) fn cluster(space: &Space, trials: &[Trial]) -> Option<String> {
         [failed, of - failed].iter().filter(|n| **n > 0).map(|&n| n as f64 * (n as f64 / of as f64).ln()).sum::<f64>()
     };
     let mut best = (CLUSTERED, None);
-    for (axis, shape) in
-        space.axes().iter().enumerate().filter(|(axis, _)| !matches!(space.owner(*axis).kind, Kind::Simplex { .. }))
+    for (axis, shape) in space
+        .axes()
+        .iter()
+        .enumerate()
+        .filter(|(axis, _)| !matches!(space.owner(*axis).kind, Kind::Simplex { .. } | Kind::Permutation(_)))
     {
         let name = &space.owner(axis).name;
         points.sort_by(|a, b| a.0[axis].total_cmp(&b.0[axis]));

@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use super::Findings;
 use crate::expr::Value;
-use crate::space::Space;
+use crate::space::{Kind, Space};
 
 const CURVE_POINTS: u64 = 48;
 const GRID_POINTS: u64 = 51;
@@ -47,6 +47,15 @@ fn moved(space: &Space, base: &[f64], changes: &[(usize, f64)]) -> Vec<f64> {
 fn sweep(space: &Space, base: &[f64], axis: usize, most: u64) -> Option<Sweep> {
     let parameter = space.owner(axis);
     let part = (0..axis).filter(|&earlier| space.owner(earlier).name == parameter.name).count();
+    if let Kind::Permutation(permutation) = &parameter.kind {
+        // The item is put just before whichever has that place, or just after it when it comes from the front.
+        let count = permutation.items.len();
+        let beside = |at: f64| at + 1e-6f64.copysign(at - base[axis]);
+        let positions = (0..count).map(|place| beside((place as f64 + 0.5) / count as f64)).collect();
+        let name = format!("{}: place of {}", parameter.name, permutation.items[part]);
+        let values = (1..=count as i64).map(Value::Int).collect();
+        return Some(Sweep { name, values, discrete: true, log: false, positions });
+    }
     let name = parameter.passed_names()[part].clone();
     let mut positions: Vec<f64> = match space.axes()[axis].ladder().filter(|ladder| ladder.levels <= most) {
         Some(ladder) => (0..ladder.levels).map(|level| ladder.position(level)).collect(),

@@ -6,7 +6,7 @@ use crate::expr::{Expr, Value};
 use crate::strategy::Prediction;
 use crate::study::{Study, Tally};
 use crate::text::{count, duration, rounded, shortened};
-use crate::trial::{State, Trial};
+use crate::trial::{Score, State, Trial};
 
 pub(crate) const BELOW_TARGET: &str =
     "No trial has run at the target fidelity yet, so this is a cheaper one's result; `bopt resume` goes on.";
@@ -132,10 +132,14 @@ pub(crate) fn no_answer(study: &Study, nearest: Option<usize>) -> String {
         }
         .into();
     };
+    format!("no trial satisfies the constraints; trial {} came nearest, and misses {}", trial.id, misses(study, &score))
+}
+
+/// "`strong` by 12": the constraints that a result breaks.
+pub(crate) fn misses(study: &Study, score: &Score) -> String {
     let margins =
         study.config.goal.margin_names().into_iter().zip(&score.constraint_values).filter(|(_, margin)| **margin > 0.0);
-    let misses: Vec<_> = margins.map(|(name, margin)| format!("`{name}` by {}", rounded(*margin, 3))).collect();
-    format!("no trial satisfies the constraints; trial {} came nearest, and misses {}", trial.id, misses.join(" and "))
+    margins.map(|(name, margin)| format!("`{name}` by {}", rounded(*margin, 3))).collect::<Vec<_>>().join(" and ")
 }
 
 /// A warning if every result is the same, as when the program ignores its arguments.

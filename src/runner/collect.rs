@@ -11,7 +11,7 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
 use super::program::{Program, Source};
-use super::reading::{Findings, Reader};
+use super::reading::{Findings, Found, Reader};
 use super::{Job, log};
 use crate::math::random::digest;
 
@@ -72,6 +72,7 @@ fn open(path: &Path) -> Option<File> {
 pub(super) struct Collector {
     program: Arc<Program>,
     streams: [Reader; 2],
+    sizes: [u64; 2],
     files: Vec<Option<PathBuf>>,
     before: Vec<Option<Stamp>>,
 }
@@ -86,11 +87,12 @@ pub(crate) struct Collected {
 impl Collector {
     pub fn new(program: Arc<Program>, files: Vec<Option<PathBuf>>, before: Vec<Option<Stamp>>) -> Collector {
         let streams = [Source::Stdout, Source::Stderr].map(|source| Reader::new(program.wanted(&source)));
-        Collector { program, streams, files, before }
+        Collector { program, streams, sizes: [0; 2], files, before }
     }
 
     /// Reads on in a stream, and returns the steps of progress that this completes.
     pub fn feed(&mut self, stream: usize, bytes: &[u8]) -> Vec<Findings> {
+        self.sizes[stream] += bytes.len() as u64;
         self.streams[stream].feed(bytes);
         let mut steps = self.streams[stream].steps();
         steps.iter_mut().for_each(|step| summarize(&self.program, step));
@@ -98,11 +100,11 @@ impl Collector {
     }
 
     pub fn finish(self) -> Collected {
-        let Collector { program, streams, files, before } = self;
+        let Collector { program, streams, sizes, files, before } = self;
         let [stdout, stderr] = streams.map(Reader::finish);
         let mut collected = Collected { found: stdout.clone(), absent: IndexMap::new() };
-        collected.take(&program, &Source::Stdout, Ok(stdout));
-        collected.take(&program, &Source::Stderr, Ok(stderr));
+        collected.take(&program, &Source::Stdout, Ok((stdout, sizes[0])));
+        collected.take(&program, &Source::Stderr, Ok((stderr, sizes[1])));
         for (index, (name, path)) in program.files().into_iter().zip(files).enumerate() {
             let source = Source::File(name.to_owned());
             let found = match path.as_deref().and_then(open) {
@@ -112,7 +114,10 @@ impl Collector {
                 }
                 Some(file) => {
                     let start = before.get(index).and_then(Option::as_ref).map_or(0, |old| old.start_in(&file));
-                    read(file, start, Reader::new(program.wanted(&source))).map_err(|error| format!("{name}: {error}"))
+                    let size = file.metadata().map_or(0, |data| data.len());
+                    let is_read = program.rules.iter().any(|rule| rule.source == source && !rule.is_size);
+                    let found = is_read.then(|| read(file, start, Reader::new(program.wanted(&source)))).transpose();
+                    found.map(|found| (found.unwrap_or_default(), size)).map_err(|error| format!("{name}: {error}"))
                 }
             };
             collected.take(&program, &source, found);
@@ -138,25 +143,30 @@ pub(crate) fn reread(program: &Arc<Program>, job: &Job) -> Option<Findings> {
     let files = job.call(program).files.into_iter().map(|file| file.filter(|file| file.starts_with(&job.folder)));
     let mut collector = Collector::new(program.clone(), files.collect(), Vec::new());
     for (stream, name) in STREAMS.iter().enumerate() {
-        collector.streams[stream].feed(&log::whole(&job.folder.join(name))?);
-        collector.streams[stream].steps();
+        collector.feed(stream, &log::whole(&job.folder.join(name))?);
     }
     Some(collector.finish().found)
 }
 
 impl Collected {
     /// Takes from `source` the outputs whose rules name it.
-    fn take(&mut self, program: &Program, source: &Source, found: Result<Findings, String>) {
+    fn take(&mut self, program: &Program, source: &Source, found: Result<(Findings, u64), String>) {
         let rules: Vec<_> = program.rules.iter().filter(|rule| rule.source == *source).collect();
         for rule in &rules {
             let all = match &found {
-                Ok(all) => all,
+                Ok((_, size)) if rule.is_size => {
+                    self.found.insert(rule.name.clone(), Found::measured(*size as f64, "B"));
+                    continue;
+                }
+                Ok((all, _)) => all,
                 Err(why) => {
                     self.absent.insert(rule.name.clone(), why.clone());
                     continue;
                 }
             };
-            let bare = || all.get("value").filter(|_| rule.pattern.is_none() && rules.len() == 1);
+            let is_alone = rules.iter().filter(|rule| !rule.is_size).count() == 1;
+            let is_measured = *source == Source::Stdout && !super::unit_of_measured(&rule.name).is_empty();
+            let bare = || all.get("value").filter(|_| rule.pattern.is_none() && is_alone && !is_measured);
             if let Some(found) = all.get(&rule.name).or_else(bare) {
                 self.found.insert(rule.name.clone(), found.clone());
             }

@@ -1,5 +1,6 @@
 //! Parameters in, outputs out: runs trials as local processes or as Slurm jobs.
 
+mod build;
 mod call;
 mod collect;
 mod local;
@@ -10,6 +11,8 @@ mod program;
 mod reading;
 mod signals;
 mod slurm;
+mod sources;
+pub(crate) mod usage;
 
 use std::collections::HashMap;
 use std::io;
@@ -19,22 +22,31 @@ use std::time::Duration;
 
 use rustix::process::Signal;
 
-pub(crate) use call::{Job, flag};
+pub(crate) use call::{Job, Stage, flag};
 pub(crate) use collect::{Collected, reread};
 pub(crate) use log::last_lines;
 pub(crate) use preflight::{crowding, obstacle};
-pub(crate) use program::{Pass, Passing, Program, Rule, Source, Template};
+pub(crate) use program::{Pass, Passing, Program, Rule, Service, Source, Template};
 pub(crate) use reading::{Findings, Found, Take, read_text};
 pub(crate) use slurm::abandon;
 
 /// How long a trial has to tidy up between TERM and KILL.
 const GRACE: Duration = Duration::from_secs(10);
+/// `EX_TEMPFAIL` of sysexits.h: the program asks to be tried again.
+pub(crate) const TRY_AGAIN: i32 = 75;
 /// A program that reports progress faster than it is read waits, so memory stays bounded.
 const MAX_EVENTS: usize = 1024;
 
+/// A trial's logs. The first that is not empty is likeliest to say why it failed.
+pub(crate) const LOGS: [&str; 5] = ["stderr", "stdout", "service.log", "ready.log", "build.log"];
+
 /// The unit of an output that bopt measures itself; empty for any other.
 pub(crate) fn unit_of_measured(name: &str) -> &'static str {
-    if name == "seconds" { "s" } else { "" }
+    match name {
+        "seconds" | "cpu_seconds" => "s",
+        "peak_memory" => "B",
+        _ => "",
+    }
 }
 
 pub(crate) enum Event {
@@ -56,6 +68,7 @@ pub(crate) struct Report {
     pub ending: Ending,
     /// Unknown where a job vanished.
     pub seconds: Option<f64>,
+    pub usage: usage::Usage,
     pub collected: Collected,
 }
 
@@ -76,9 +89,28 @@ pub(crate) enum Ending {
     Trouble(String),
 }
 
+/// Why a trial ended before its `argv` could, or without its service.
+#[derive(Clone, Copy)]
+enum Mishap {
+    Build(i32),
+    ServiceEnded,
+    NotReady,
+}
+
+impl From<Mishap> for Ending {
+    fn from(mishap: Mishap) -> Ending {
+        Ending::Failed(match mishap {
+            Mishap::Build(TRY_AGAIN) => return Ending::Exit(TRY_AGAIN),
+            Mishap::Build(status) => format!("the build failed with exit status {status}"),
+            Mishap::ServiceEnded => "the service ended too early; it must stay in the foreground".into(),
+            Mishap::NotReady => "the service did not get ready in time; check `ready`, or raise its `timeout`".into(),
+        })
+    }
+}
+
 impl Report {
     pub fn bare(ending: Ending) -> Report {
-        Report { ending, seconds: None, collected: Collected::default() }
+        Report { ending, seconds: None, usage: usage::Usage::default(), collected: Collected::default() }
     }
 }
 
@@ -86,6 +118,7 @@ impl Report {
 pub(crate) struct Runner {
     program: Arc<Program>,
     groups: Arc<local::Groups>,
+    gate: Arc<local::Gate>,
     sender: SyncSender<Event>,
     events: Receiver<Event>,
     local: HashMap<u64, Sender<Signal>>,
@@ -100,6 +133,7 @@ impl Runner {
         Runner {
             program: Arc::new(program),
             groups,
+            gate: Arc::default(),
             sender,
             events,
             local: HashMap::new(),
@@ -130,7 +164,7 @@ impl Runner {
         }
         let (id, (order, orders)) = (job.id, mpsc::channel());
         let (program, groups, events) = (self.program.clone(), self.groups.clone(), self.sender.clone());
-        let process = local::Process { program, groups, job, events, orders };
+        let process = local::Process { program, groups, gate: self.gate.clone(), job, events, orders };
         std::thread::Builder::new()
             .spawn(move || process.events.send(Event::Ended { id, report: process.run() }).is_ok())?;
         self.local.insert(id, order);

@@ -8,8 +8,10 @@ use regex::bytes::Regex;
 use crate::expr::Value;
 
 /// What bopt itself offers, besides the parameters.
-pub(crate) const RESERVED: [&str; 5] =
-    ["bopt.trial", "bopt.trial_dir", "bopt.seed", "bopt.worker", "bopt.parameters_file"];
+pub(crate) const RESERVED: [&str; 6] =
+    ["bopt.trial", "bopt.trial_dir", "bopt.seed", "bopt.worker", "bopt.parameters_file", COMMAND];
+/// In a launcher: the whole call as one line for a shell.
+pub(crate) const COMMAND: &str = "bopt.command";
 
 /// Anything shaped like a placeholder. It is one only if its name is known.
 struct Braces<'a> {

@@ -68,8 +68,13 @@ fn locate(name: &str, call: &Call) -> Option<PathBuf> {
         return Some(call.workdir.join(name.strip_prefix("./").unwrap_or(name)));
     }
     let own = call.env.iter().find(|(variable, _)| variable == "PATH").and_then(|(_, value)| value.clone());
+    on_path(name, &call.workdir, own)
+}
+
+/// `own` replaces bopt's PATH.
+pub(super) fn on_path(name: &str, workdir: &Path, own: Option<String>) -> Option<PathBuf> {
     let folders = own.map(Into::into).or_else(|| std::env::var_os("PATH")).unwrap_or("/usr/bin:/bin".into());
-    let found = std::env::split_paths(&folders).map(|folder| call.workdir.join(folder).join(name));
+    let found = std::env::split_paths(&folders).map(|folder| workdir.join(folder).join(name));
     found.filter(|path| path.is_file()).min_by_key(|path| access(path, Access::EXEC_OK).is_err())
 }
 

@@ -6,12 +6,21 @@ use std::path::{Path, PathBuf};
 use indexmap::IndexMap;
 use regex::Regex;
 
-use super::placeholder;
 use super::reading::{Take, Wanted};
+use super::{Ending, placeholder};
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Program {
     pub argv: Vec<String>,
+    /// The exit statuses of a good trial; empty for 0 alone.
+    pub success: Vec<i32>,
+    pub build: Vec<String>,
+    /// `argv` runs while no other trial does anything.
+    pub exclusive: bool,
+    pub service: Option<Service>,
+    pub launcher: Vec<String>,
+    /// bopt's own binary, which stands between where only it can measure what a program uses.
+    pub helper: PathBuf,
     /// The folder in which `argv` makes sense.
     pub home: PathBuf,
     /// Work in the trial's folder instead of `home`.
@@ -19,6 +28,8 @@ pub(crate) struct Program {
     pub pass: Pass,
     /// Every name that the program can be given.
     pub parameters: IndexMap<String, Passing>,
+    /// The booleans that each name of `switches` stands for.
+    pub switches: IndexMap<String, Vec<String>>,
     pub env: Vec<(String, String)>,
     pub templates: Vec<Template>,
     pub links: Vec<PathBuf>,
@@ -33,6 +44,14 @@ pub(crate) struct Program {
     pub slurm: Option<Vec<String>>,
 }
 
+#[derive(Clone, Debug)]
+pub(crate) struct Service {
+    pub argv: Vec<String>,
+    pub ready: Vec<String>,
+    /// The seconds that it has to get ready.
+    pub patience: f64,
+}
+
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) enum Pass {
     #[default]
@@ -44,8 +63,10 @@ pub(crate) enum Pass {
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Passing {
-    /// What stands in for `--name=`.
-    pub flag: Option<String>,
+    /// What stands in for `--name=`, or a boolean's two spellings.
+    pub flag: Vec<String>,
+    /// It names what a point is run on, and is no part of the point.
+    pub is_instance: bool,
     /// The names that its formula uses, if it has one.
     pub made_from: Vec<String>,
 }
@@ -54,6 +75,8 @@ pub(crate) struct Passing {
 pub(crate) struct Template {
     /// Relative to the trial's folder.
     pub target: PathBuf,
+    /// The file that it was read from, as the config names it.
+    pub source: String,
     pub text: Vec<u8>,
     pub permissions: Permissions,
 }
@@ -63,6 +86,8 @@ pub(crate) struct Template {
 pub(crate) struct Rule {
     pub name: String,
     pub source: Source,
+    /// The output is the size of its source.
+    pub is_size: bool,
     /// Without one, the source is read as stdout is.
     pub pattern: Option<Regex>,
     pub take: Take,
@@ -77,9 +102,24 @@ pub(crate) enum Source {
 }
 
 impl Program {
+    /// The ending that an exit status stands for. `Exit(0)` is every good one.
+    pub(super) fn ending(&self, status: i32) -> Ending {
+        match status {
+            _ if self.success.contains(&status) => Ending::Exit(0),
+            0 if !self.success.is_empty() => Ending::Failed("exit status 0, which `success` does not list".into()),
+            _ => Ending::Exit(status),
+        }
+    }
+
+    /// Every command as written; some may be empty.
+    pub fn commands(&self) -> impl Iterator<Item = &Vec<String>> {
+        let service = self.service.iter().flat_map(|service| [&service.argv, &service.ready]);
+        [&self.launcher, &self.build, &self.argv].into_iter().chain(service)
+    }
+
     /// The arguments, the variables and the templates.
     pub fn texts(&self) -> impl Iterator<Item = &[u8]> {
-        let texts = self.argv.iter().chain(self.env.iter().map(|(_, value)| value)).map(String::as_bytes);
+        let texts = self.commands().flatten().chain(self.env.iter().map(|(_, value)| value)).map(String::as_bytes);
         texts.chain(self.templates.iter().map(|template| &template.text[..]))
     }
 
@@ -93,6 +133,7 @@ impl Program {
         let mut waiting: Vec<&str> = self.placeholders().collect();
         let mut carried = vec![waiting.contains(&"bopt.parameters_file"); self.parameters.len()];
         while let Some(name) = waiting.pop() {
+            waiting.extend(self.switches.get(name).into_iter().flatten().map(String::as_str));
             if let Some((index, _, passing)) = self.parameters.get_full(name)
                 && !std::mem::replace(&mut carried[index], true)
             {
@@ -100,6 +141,12 @@ impl Program {
             }
         }
         carried
+    }
+
+    /// Whether a boolean, or a name of `switches`, reaches the program as a flag and not as a value.
+    pub fn passes_as_flag(&self, name: &str) -> bool {
+        let is_appended = |index: usize| self.pass == Pass::Flags && !self.carried()[index];
+        self.switches.contains_key(name) || self.parameters.get_index_of(name).is_some_and(is_appended)
     }
 
     /// Whether some parameter reaches the program through bopt's own variables alone.
@@ -133,14 +180,18 @@ impl Program {
     }
 
     pub(super) fn wanted(&self, source: &Source) -> Wanted {
-        let (here, elsewhere): (Vec<&Rule>, Vec<&Rule>) = self.rules.iter().partition(|rule| rule.source == *source);
+        let (here, elsewhere): (Vec<&Rule>, Vec<&Rule>) =
+            self.rules.iter().partition(|rule| rule.source == *source && !rule.is_size);
         let patterns: Vec<_> =
             here.iter().filter_map(|rule| Some((rule.name.clone(), rule.pattern.clone()?))).collect();
         let main = *source == Source::Stdout;
         let mut reserved: Vec<_> = patterns.iter().map(|(name, _)| name.clone()).collect();
         reserved.extend(elsewhere.iter().filter(|_| main).map(|rule| rule.name.clone()));
+        // What is printed to be counted may be any bytes, and is searched only for what the study lacks.
+        let is_counted = elsewhere.iter().any(|rule| rule.source == *source)
+            && self.needed.iter().all(|name| reserved.contains(name) || !super::unit_of_measured(name).is_empty());
         Wanted {
-            automatic: main || patterns.len() < here.len(),
+            automatic: main && !is_counted || patterns.len() < here.len(),
             patterns,
             reserved,
             needed: self.needed.iter().cloned().chain(here.iter().map(|rule| rule.name.clone())).collect(),

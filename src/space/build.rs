@@ -68,7 +68,9 @@ impl Space {
             places.push(Place { axes: first..axes.len(), slot: first_slots[index], solution });
             needs.push(needed.into_iter().map(|slot| slot_owners[slot]).collect());
         }
+        let orders = parameters.iter().zip(&places).filter(|(own, _)| matches!(own.kind, Kind::Permutation(_)));
         let mut space = Space {
+            permutations: orders.map(|(_, place)| place.axes.clone()).collect(),
             order: dependency_order(&parameters, &needs)?,
             conditional: parameters.iter().any(|parameter| parameter.when.is_some()),
             restricted: !names.is_empty()

@@ -1,5 +1,6 @@
 //! The kinds of parameter, and how their values map to positions on an axis.
 
+use super::Permutation;
 use super::axis::{Axis, Ladder, Scale};
 use crate::expr::{Expr, Value};
 
@@ -10,6 +11,7 @@ pub(crate) enum Kind {
     Choice { choices: Vec<Value>, ordered: bool },
     Bool,
     Simplex { parts: Vec<String>, total: f64 },
+    Permutation(Permutation),
     Formula(Expr),
     Constant(Value),
 }
@@ -21,13 +23,16 @@ impl Kind {
 
     /// Whether its values are listed, with nothing in between.
     pub fn is_choice(&self) -> bool {
-        matches!(self, Kind::Choice { .. } | Kind::Bool)
+        matches!(self, Kind::Choice { .. } | Kind::Bool | Kind::Permutation(_))
     }
 
     /// The axes of the unit cube that it takes; none if it has only one value.
     pub(super) fn axes(&self) -> Vec<Axis> {
         let axis = match self {
             Kind::Simplex { parts, .. } => return vec![Axis::Real; parts.len() - 1],
+            Kind::Permutation(Permutation { items, .. }) => {
+                return vec![Axis::Ordered(Ladder::counting(items.len())); items.len()];
+            }
             Kind::Formula(_) | Kind::Constant(_) => return Vec::new(),
             Kind::Real { min, max, step: None, .. } if min == max => return Vec::new(),
             Kind::Choice { choices, ordered: false } => Axis::Unordered(choices.len()),
@@ -53,7 +58,7 @@ impl Kind {
         }
     }
 
-    /// The value at a position on its axis. A simplex or a formula has none of its own.
+    /// The value at a position on its axis. A simplex, a permutation or a formula has none of its own.
     pub fn value_at(&self, position: f64) -> Option<Value> {
         let level = self.ladder().map_or(0, |ladder| ladder.level(position));
         Some(match *self {
@@ -63,7 +68,7 @@ impl Kind {
             Kind::Choice { ref choices, .. } => choices[level as usize].clone(),
             Kind::Bool => Value::Bool(level == 1),
             Kind::Constant(ref value) => value.clone(),
-            Kind::Simplex { .. } | Kind::Formula(_) => return None,
+            Kind::Simplex { .. } | Kind::Permutation(_) | Kind::Formula(_) => return None,
         })
     }
 
@@ -95,6 +100,9 @@ impl Kind {
 
     /// Whether the search could choose this very value.
     pub fn contains(&self, value: &Value) -> bool {
+        if let Kind::Permutation(permutation) = self {
+            return permutation.positions(value).is_some();
+        }
         let Some(position) = self.position_of(value) else { return false };
         match (self, value.as_f64()) {
             (Kind::Real { min, max, step: None, .. }, Some(x)) => (*min..=*max).contains(&x),

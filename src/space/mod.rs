@@ -7,6 +7,7 @@ mod design;
 mod equality;
 mod kind;
 mod parameter;
+mod permutation;
 mod sample;
 mod simplex;
 mod slots;
@@ -25,6 +26,7 @@ pub(crate) use design::Design;
 use equality::Solution;
 pub(crate) use kind::Kind;
 pub(crate) use parameter::{Parameter, Role};
+pub(crate) use permutation::Permutation;
 
 /// A trial's values by name, in the config's order. An inactive parameter is absent.
 pub type Parameters = IndexMap<String, Value>;
@@ -50,6 +52,8 @@ pub(crate) struct Space {
     axes: Vec<Axis>,
     /// For each axis, its parameter.
     owners: Vec<usize>,
+    /// The axes of each permutation.
+    permutations: Vec<Range<usize>>,
     /// The known constraints but for the equalities, one comparison each.
     limits: Vec<Constraint>,
     /// A point that every known constraint allows.
@@ -138,6 +142,7 @@ impl Space {
     /// Moves a point to the nearest one that stands for values: in the cube, on the levels, with
     /// inactive parameters at their centre.
     pub fn snap(&self, x: &mut [f64]) {
+        self.permutations.iter().for_each(|axes| permutation::snap(&mut x[axes.clone()]));
         for (position, axis) in x.iter_mut().zip(&self.axes) {
             *position = axis.snap(*position);
         }
@@ -148,6 +153,13 @@ impl Space {
                 }
             }
         }
+    }
+
+    /// If the axis is an item of a permutation: the points at which that item has moved, and others have made way.
+    pub fn reorderings(&self, x: &[f64], axis: usize) -> Option<Vec<Vec<f64>>> {
+        let axes = self.permutations.iter().find(|axes| axes.contains(&axis))?;
+        let moves = permutation::moves(&x[axes.clone()], axis - axes.start);
+        Some(moves.iter().map(|moved| [&x[..axes.start], moved, &x[axes.end..]].concat()).collect())
     }
 
     /// For each axis, whether its parameter exists at this point.

@@ -19,8 +19,10 @@ pub(crate) struct Parameter {
     /// Where the user expects the best value: a range's two ends, one value, or some choices.
     pub likely: Vec<Value>,
     pub role: Role,
-    /// Replaces `--name=` in front of the value.
-    pub flag: Option<String>,
+    /// What replaces `--name=` in front of the value; or a boolean's two spellings, on and off.
+    pub flag: Vec<String>,
+    /// The name of the `switches` that it is one of.
+    pub group: Option<String>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -41,7 +43,7 @@ pub(super) type Fault = (&'static str, String);
 impl Parameter {
     pub fn new(name: impl Into<String>, kind: Kind) -> Self {
         let (start, likely) = (Vec::new(), Vec::new());
-        Self { name: name.into(), kind, when: None, start, likely, role: Role::Searched, flag: None }
+        Self { name: name.into(), kind, when: None, start, likely, role: Role::Searched, flag: Vec::new(), group: None }
     }
 
     /// The names under which the program gets it: a simplex's parts, or else its own.
@@ -50,6 +52,17 @@ impl Parameter {
             Kind::Simplex { parts, .. } => parts,
             _ => std::slice::from_ref(&self.name),
         }
+    }
+
+    /// Whether the search chooses it for its own sake.
+    pub fn is_searched(&self) -> bool {
+        self.role == Role::Searched && !self.kind.axes().is_empty()
+    }
+
+    /// Whether it is a boolean whose `false` is passed by passing nothing.
+    pub fn is_one_way(&self) -> bool {
+        let has_value = |flag: &String| flag.is_empty() || flag.ends_with([' ', '=']);
+        matches!(self.kind, Kind::Bool) && self.flag.len() < 2 && !self.flag.iter().any(has_value)
     }
 
     pub(super) fn validate(&self) -> Result<(), Fault> {
@@ -138,6 +151,7 @@ impl Kind {
                 validate_range(min as f64, max as f64, log, Some(step as f64))
             }
             Kind::Choice { ref choices, .. } => validate_choices(choices),
+            Kind::Permutation(ref permutation) => permutation.validate(),
             Kind::Simplex { ref parts, .. } if parts.len() < 2 => {
                 Err(("parts", "a simplex needs two parts or more".into()))
             }

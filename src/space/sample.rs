@@ -20,6 +20,7 @@ impl Space {
                     let shares: Vec<f64> = start.iter().filter_map(|v| v.as_f64()).collect();
                     simplex::positions(&shares, *total)?
                 }
+                (Kind::Permutation(permutation), start) => permutation.positions(&start[0])?,
                 (kind, start) => vec![kind.position_of(&start[0])?],
             };
             x[place.axes.clone()].copy_from_slice(&positions);

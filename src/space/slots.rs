@@ -51,6 +51,7 @@ impl Space {
                     }
                     continue;
                 }
+                (Kind::Permutation(permutation), _) => Some(permutation.value(positions)),
                 (Kind::Formula(formula), _) => self.compute(formula, &slots),
                 (kind, Some(solution)) => solution.value(kind, &slots),
                 (kind, None) => kind.value_at(positions.first().copied().unwrap_or(0.0)),
@@ -93,6 +94,7 @@ impl Space {
                     let positions = simplex::positions(&place.shares(slots)?, *total)?;
                     x[place.axes.clone()].copy_from_slice(&positions);
                 }
+                (Kind::Permutation(order), _) => x[place.axes.clone()].copy_from_slice(&order.positions(value)?),
                 (_, Some(solution)) => solution.agrees(value, slots).then_some(())?,
                 (kind, None) if place.axes.is_empty() => kind.contains(value).then_some(())?,
                 (kind, None) => x[place.axes.start] = kind.position_of(value)?,

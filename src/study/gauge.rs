@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use crate::runner::{Findings, Found, Program};
+use crate::runner::{Findings, Found, Program, Source};
 use crate::text::rounded;
 use crate::text::units::{convert, is_unit};
 use crate::trial::{Outputs, Units};
@@ -13,6 +13,8 @@ pub(crate) struct Gauge {
     stored: usize,
     /// The outputs whose unit the config gives.
     declared: Vec<String>,
+    /// Those that it says where to read.
+    ruled: Vec<String>,
     needed: Vec<String>,
     /// What has been said, so that each thing is said once.
     said: HashSet<String>,
@@ -31,7 +33,15 @@ impl Gauge {
         let mut units = known.clone();
         units.extend(declared.clone());
         let (needed, said, notes) = (program.needed.clone(), HashSet::new(), Vec::new());
-        Gauge { units, stored: known.len(), declared: declared.into_keys().collect(), needed, said, notes }
+        let ruled = program.rules.iter().filter(|rule| rule.pattern.is_some() || rule.source != Source::Stdout);
+        let ruled = ruled.map(|rule| rule.name.clone()).collect();
+        Gauge { units, stored: known.len(), declared: declared.into_keys().collect(), ruled, needed, said, notes }
+    }
+
+    /// Whether the program is known to give this output itself.
+    pub fn is_read(&self, name: &str) -> bool {
+        let has = |names: &[String]| names.iter().any(|own| own == name);
+        has(&self.ruled) || self.units.contains_key(name) && !has(&self.declared)
     }
 
     /// The units that were first seen since the last call.

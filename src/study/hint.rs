@@ -26,6 +26,13 @@ struct Log {
 /// For a trial that ran well but lacks a needed output: what it did print, and the line that would mend it.
 /// `folder` has its logs.
 pub(crate) fn missing_output_hint(trial: &Trial, goal: &Goal, folder: &Path) -> Option<String> {
+    let status = trial.reason.as_deref().and_then(|reason| reason.strip_prefix("exit status ")?.parse::<u8>().ok());
+    let uses_output = goal.expressions().flat_map(Expr::names).any(|name| trial.outputs.contains_key(name));
+    if let Some(status) =
+        status.filter(|status| (2..126).contains(status) && uses_output && lack(trial, goal).is_none())
+    {
+        return Some(format!("if exit status {status} means success, write under [command]:  success = [0, {status}]"));
+    }
     let Some(Unscored::Missing(name)) = lack(trial, goal) else { return None };
     if !trial.unscored || trial.reason != Some(Unscored::Missing(name.clone()).to_string()) {
         return None;

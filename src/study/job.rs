@@ -6,7 +6,7 @@ use super::Error;
 use crate::config::Config;
 use crate::history::trial_folder;
 use crate::math::random::{Stream, digest};
-use crate::runner::{self, Job, Program};
+use crate::runner::{self, Job, Program, Stage};
 use crate::trial::{State, Trial};
 
 pub(super) fn of(trial: &Trial, study: &Path, seed: u64, timeout: Option<f64>) -> Job {
@@ -23,17 +23,23 @@ pub(super) fn of(trial: &Trial, study: &Path, seed: u64, timeout: Option<f64>) -
 
 /// Refuses a program that cannot be started.
 pub(super) fn preflight(config: &Config, program: &Program) -> Result<(), Error> {
-    let first = Path::new(&program.argv[0]);
-    let is_provided = |word: &String| program.in_trial_folder && program.provides(Path::new(word));
-    let comes_with_trial = program.argv[0].contains('{') || is_provided(&program.argv[0]);
-    // A cluster's nodes may have programs that this machine lacks.
-    let is_elsewhere = program.slurm.is_some() && (first.is_absolute() || !program.argv[0].contains('/'));
-    if comes_with_trial || is_elsewhere {
-        return Ok(());
-    }
     let parameters = config.space.decode(&config.space.sample(&mut Stream::new(0, "preflight", 0)));
-    let mut call = of(&Trial::new(1, State::Queued, parameters, ""), &program.home, 0, None).call(program);
-    call.workdir = program.home.clone();
-    call.argv.truncate(if program.argv.get(1).is_some_and(is_provided) { 1 } else { 2 });
-    runner::obstacle(&call).map_or(Ok(()), |why| Err(Error::Input(why)))
+    let job = of(&Trial::new(1, State::Queued, parameters, ""), &program.home, 0, None);
+    let service = program.service.iter().flat_map(|service| [&service.argv, &service.ready]);
+    let launched = |own| if program.launcher.is_empty() { own } else { &program.launcher };
+    let written = Some(&program.build).filter(|build| !build.is_empty()).map(launched).into_iter();
+    let is_provided = |word: &String| program.in_trial_folder && program.provides(Path::new(word));
+    for (words, (stage, mut call)) in written.chain(service).chain([launched(&program.argv)]).zip(job.stages(program)) {
+        let first = &words[0];
+        let is_built = !program.build.is_empty() && stage != Stage::Build && first.contains('/');
+        // A cluster's nodes may have programs that this machine lacks.
+        let is_elsewhere = program.slurm.is_some() && (first.starts_with('/') || !first.contains('/'));
+        if first.contains('{') || is_provided(first) || is_built || is_elsewhere {
+            continue;
+        }
+        call.workdir = program.home.clone();
+        call.argv.truncate(if words.get(1).is_some_and(is_provided) || !program.build.is_empty() { 1 } else { 2 });
+        runner::obstacle(&call).map_or(Ok(()), |why| Err(Error::Input(why)))?;
+    }
+    Ok(())
 }

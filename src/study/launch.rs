@@ -7,7 +7,7 @@ use super::{Error, Study, job};
 use crate::config::Config;
 use crate::history::{self, Document, Hold, Origin};
 use crate::runner::{self, Pass, Program};
-use crate::text::{printable, shell_words};
+use crate::text::{list, printable, shell_words};
 use crate::trial::{State, Trial};
 
 /// What `bopt run` is told besides the config.
@@ -47,6 +47,7 @@ impl Study {
         study.notes.extend(aside.iter().flat_map(|aside| retire(aside)));
         study.take_command(command, &program.home, launch.keep)?;
         study.document.origin.started_in = origin.started_in;
+        study.take_digests(&program);
         Ok((study, program))
     }
 
@@ -84,7 +85,28 @@ impl Study {
         if self.document.command.is_empty() {
             self.document.command = self.config.argv().into();
         }
-        runnable(&self.config, &self.document.command, &self.document.origin, local)
+        let program = runnable(&self.config, &self.document.command, &self.document.origin, local)?;
+        self.take_digests(&program);
+        Ok(program)
+    }
+
+    /// Warns of the program's files that have changed since trials were stored.
+    fn take_digests(&mut self, program: &Program) {
+        let old = std::mem::replace(&mut self.document.digests, program.digests());
+        let changed = self.document.digests.iter().filter(|(name, new)| old.get(*name).is_some_and(|old| old != *new));
+        let changed: Vec<&str> = changed.map(|(name, _)| name.as_str()).collect();
+        if !changed.is_empty() && self.trials().iter().any(|trial| trial.state.is_settled() && !trial.imported) {
+            // What was built from the old files is no longer this program.
+            let _ = std::fs::remove_dir_all(self.document.origin.study.join("trials/built"));
+            self.notes.push(
+                printable(&format!(
+                    "{} changed since the stored trials ran, so new results may not compare with them; \
+                 if that matters, start again with `bopt run --fresh`",
+                    list(changed)
+                ))
+                .into_owned(),
+            );
+        }
     }
 
     /// The program that made the stored trials, if there is one and its files are still there.
@@ -98,7 +120,8 @@ impl Study {
         let (program, Document { origin, seed, .. }) = (self.stored_program()?, &self.document);
         let job = job::of(trial, &origin.study, *seed, None);
         let needs_folder = program.in_trial_folder || program.pass == Pass::Stdin;
-        (!needs_folder || job.folder.exists())
+        let needs_folder = needs_folder || !program.build.is_empty();
+        (program.service.is_none() && (!needs_folder || job.folder.exists()))
             .then(|| [program.relies_on_variables(), true].map(|in_full| job.shell_line(&program, in_full)))
     }
 }

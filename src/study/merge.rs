@@ -131,7 +131,9 @@ impl Study {
                     ref kind => kind.position_of(value),
                 };
                 let [a, b] = [&record.trial, trial].map(|trial| trial.parameters.get(name).and_then(place));
-                a.zip(b).is_none_or(|(a, b)| (a - b).abs() <= NEAR)
+                let is_reordered = matches!(parameter.kind, Kind::Permutation(_))
+                    && record.trial.parameters.get(name) != trial.parameters.get(name);
+                !is_reordered && a.zip(b).is_none_or(|(a, b)| (a - b).abs() <= NEAR)
             })
         };
         let mut near = trials.filter(is_near).filter(|trial| self.is_rounding_of(record, trial));

@@ -5,6 +5,7 @@ mod corrections;
 mod edits;
 mod gauge;
 mod hint;
+mod inert;
 mod job;
 mod launch;
 mod merge;
@@ -27,6 +28,7 @@ use crate::text::units::is_unit;
 use crate::trial::{Score, State, Trial};
 pub(crate) use gauge::Gauge;
 pub(crate) use hint::missing_output_hint;
+pub(crate) use inert::OFF_SPELLING;
 pub(crate) use launch::Launch;
 pub(crate) use merge::Merged;
 pub(crate) use once::try_once;
@@ -117,7 +119,8 @@ impl Study {
 
     /// The unit to show with an output's values; empty if it has none.
     pub(crate) fn unit_of(&self, name: &str) -> &str {
-        let unit = self.document.units.get(name).map_or("", String::as_str);
+        let is_size = self.config.json["outputs"][name].get("measure").is_some() || name == "peak_memory";
+        let unit = self.document.units.get(name).map_or(if is_size { "B" } else { "" }, String::as_str);
         if is_unit(unit) || self.config.declared_units().contains_key(name) { unit } else { "" }
     }
 

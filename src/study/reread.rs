@@ -72,7 +72,9 @@ impl Study {
         for (name, unit) in self.config.declared_units() {
             let old = self.document.units.insert(name.clone(), unit.clone()).unwrap_or_default();
             let has_values = self.trials().iter().any(|trial| trial.outputs.contains_key(&name));
-            let old = if old.is_empty() { runner::unit_of_measured(&name).into() } else { old };
+            let is_size = self.config.json["outputs"][&name].get("measure").is_some();
+            let measured = if is_size { "B" } else { runner::unit_of_measured(&name) };
+            let old = if old.is_empty() { measured.into() } else { old };
             if old == unit || !has_values {
                 continue;
             } else if convert(1.0, &old, &unit).is_none() {

@@ -2,7 +2,8 @@
 
 use super::Gauge;
 use crate::expr::{EvalError, Expr};
-use crate::runner::{Ending, Findings, Found, Report};
+use crate::runner::usage::Usage;
+use crate::runner::{Ending, Found, Report, unit_of_measured};
 use crate::text::duration;
 use crate::trial::{Goal, State, Trial, Unscored};
 
@@ -49,8 +50,15 @@ pub(super) fn lack(trial: &Trial, goal: &Goal) -> Option<Unscored> {
 
 pub(super) fn add_seconds(trial: &mut Trial, report: &Report, gauge: &mut Gauge) {
     trial.run_seconds = report.seconds.map(|seconds| (seconds * 1e6).round() / 1e6);
-    if let Some(seconds) = trial.run_seconds.filter(|_| !trial.outputs.contains_key("seconds")) {
-        trial.outputs.extend(gauge.outputs(&mut Findings::from([("seconds".into(), Found::measured(seconds, "s"))])));
+    let Usage { cpu_seconds, peak_memory } = report.usage;
+    for (name, value) in [("seconds", trial.run_seconds), ("cpu_seconds", cpu_seconds), ("peak_memory", peak_memory)] {
+        // Where a program has a number of its own by one of the later names, bopt's must never stand in for it.
+        let is_printed = name != "seconds" && (report.collected.found.contains_key(name) || gauge.is_read(name));
+        let is_taken =
+            is_printed || trial.outputs.contains_key(name) || name != "seconds" && trial.parameters.contains_key(name);
+        let found =
+            value.filter(|_| !is_taken).map(|value| (name.into(), Found::measured(value, unit_of_measured(name))));
+        trial.outputs.extend(gauge.outputs(&mut found.into_iter().collect()));
     }
 }
 

@@ -50,3 +50,41 @@ fn the_filter_with_two_objectives_has_the_same_front_in_best_status_export_and_r
     lab.bopt("best s.bopt").succeeds().prints(&format!("Pareto front, {} trials", points.len()));
     lab.bopt("report s.bopt -o -").succeeds().prints("A balanced choice from the front");
 }
+
+#[test]
+fn gcc_makes_smaller_code_and_the_same_again_from_the_printed_flags() {
+    let lab = Lab::new("");
+    let best = run_example(&lab, "gcc", "--evaluations 40")["value"].as_f64().unwrap();
+    let size = |flags: &str| {
+        let build = format!("gcc -O2 {flags} '{}' -o w && objcopy -O binary -j .text w c", source("configs/words.c"));
+        lab.shell(&format!("{build} && wc -c < c")).succeeds().stdout.trim().parse::<f64>().unwrap()
+    };
+    assert!(best == size("$(bopt best s.bopt --args)") && best < 0.95 * size(""), "{best}");
+}
+
+#[test]
+fn the_solver_needs_the_conflicts_that_were_stored() {
+    let lab = Lab::new("");
+    let best = run_example(&lab, "sat", "--evaluations 12");
+    assert_eq!(lab.column("/state"), ["done"; 12]);
+    let again = format!("cadical $(bopt best s.bopt --args) '{}'", source("configs/formula.cnf"));
+    let conflicts = lab.shell(&format!("{again} | awk '$2 == \"conflicts:\" {{ print $3 }}'")).json();
+    assert_eq!(conflicts.as_f64(), best["value"].as_f64());
+}
+
+#[test]
+fn zstd_is_measured_in_bytes_and_processor_time() {
+    let lab = Lab::new("");
+    let best = run_example(&lab, "zstd", "--evaluations 12");
+    let bytes = lab.shell("zstd $(bopt best s.bopt --args) --stdout /bin/bash | wc -c").json();
+    assert_eq!(bytes.as_f64(), best["value"].as_f64());
+    assert!(best["outputs"]["cpu_seconds"].as_f64().unwrap() > 0.0);
+}
+
+#[test]
+fn redis_is_started_and_ended_for_each_trial() {
+    let lab = Lab::new("");
+    assert!(run_example(&lab, "redis", "--evaluations 4")["value"].as_f64().unwrap() > 10.0);
+    assert_eq!(lab.column("/state"), ["done"; 4]);
+    assert!(lab.read("s.bopt/trials/0004/service.log").contains("ready to exit"));
+}

@@ -80,6 +80,10 @@ impl Region<'_> {
     }
 
     fn other_levels(&self, from: &[f64], axis: usize, (low, high): (f64, f64)) -> Vec<Vec<f64>> {
+        if let Some(orders) = self.space.reorderings(from, axis) {
+            let within = orders.into_iter().filter(|x| (low..=high).contains(&x[axis]));
+            return within.filter_map(|x| self.admit(x, None)).filter(|x| x != from).collect();
+        }
         let kind = self.space.axes()[axis];
         let Some(ladder) = kind.ladder() else { return Vec::new() };
         let own = ladder.level(from[axis]);

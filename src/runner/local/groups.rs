@@ -35,7 +35,7 @@ while IFS='|' read -r live new; do groups=$live pipes=$new; done
         } while (grown)
     }') $groups
 for pipe in $pipes; do
-    for pid in $(find /proc/[0-9]*/fd/[12] -lname "pipe:\[$pipe\]" | cut -d / -f 3); do kill -s KILL -- "-$pid" "$pid"; done
+    for pid in $(find /proc/[0-9]*/fd/[012] -lname "pipe:\[$pipe\]" | cut -d / -f 3); do kill -s KILL -- "-$pid" "$pid"; done
 done"#;
 
 pub(in crate::runner) struct Groups {
@@ -64,23 +64,37 @@ impl Groups {
     /// Starts `command` as the leader of a new group, and returns it with its stdout and stderr.
     /// `marker` is an entry of its environment that no other trial has.
     pub(super) fn spawn(&self, mut command: Command, marker: Vec<u8>) -> io::Result<(Child, [File; 2])> {
+        let ((stdout, to_stdout), (stderr, to_stderr)) = (io::pipe()?, io::pipe()?);
+        let pipes = [stdout, stderr].map(|pipe| File::from(OwnedFd::from(pipe)));
+        command.stdout(to_stdout).stderr(to_stderr);
+        let names = format!("{} {}", pipes[0].metadata()?.ino(), pipes[1].metadata()?.ino());
+        Ok((self.start(command, marker, &names)?, pipes))
+    }
+
+    /// The same for a command that writes to a file. The guard knows it by its stdin, an empty pipe.
+    pub(super) fn spawn_logged(&self, mut command: Command, marker: Vec<u8>) -> io::Result<Child> {
+        let stdin = File::from(OwnedFd::from(io::pipe()?.0));
+        let name = stdin.metadata()?.ino().to_string();
+        command.stdin(stdin);
+        self.start(command, marker, &name)
+    }
+
+    fn start(&self, mut command: Command, marker: Vec<u8>, pipes: &str) -> io::Result<Child> {
         let mut inner = self.lock();
         if inner.guard.is_none() {
             let mut guard = Command::new("/bin/sh");
             guard.args(["-c", GUARD, "bopt-guard"]).process_group(0).current_dir("/");
             inner.guard = Some(guard.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null()).spawn()?);
         }
-        let ((stdout, to_stdout), (stderr, to_stderr)) = (io::pipe()?, io::pipe()?);
-        let pipes = [stdout, stderr].map(|pipe| File::from(OwnedFd::from(pipe)));
-        inner.tell_guard(&format!("{} {}", pipes[0].metadata()?.ino(), pipes[1].metadata()?.ino()));
-        let child = command.stdout(to_stdout).stderr(to_stderr).process_group(0).spawn();
+        inner.tell_guard(pipes);
+        let child = command.process_group(0).spawn();
         inner.live.extend(child.as_ref().ok().map(|child| Family {
             leader: Pid::from_child(child),
             marker,
             others: Vec::new(),
         }));
         inner.tell_guard("");
-        Ok((child?, pipes))
+        child
     }
 
     /// Counts the processes of the trial that `leader` leads, and sends them `signals`.

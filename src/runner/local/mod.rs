@@ -1,7 +1,9 @@
 //! Runs one trial as a child process, on a thread of its own.
 
 mod family;
+mod gate;
 mod groups;
+mod stages;
 
 use std::fs::File;
 use std::io::{self, Read};
@@ -17,7 +19,9 @@ use rustix::process::{Pid, Signal, WaitId, WaitIdOptions, waitid};
 use super::call::{Call, Job};
 use super::collect::{Collector, STREAMS, Stamp};
 use super::log::Log;
-use super::{Ending, Event, GRACE, Program, Report, preflight};
+use super::usage::{self, Usage};
+use super::{Ending, Event, GRACE, Mishap, Program, Report, preflight};
+pub(super) use gate::Gate;
 pub(super) use groups::Groups;
 
 /// How soon a timeout, an order, or an exit behind an open pipe is noticed.
@@ -31,6 +35,7 @@ const LAST_READS: usize = 64;
 pub(super) struct Process {
     pub program: Arc<Program>,
     pub groups: Arc<Groups>,
+    pub gate: Arc<Gate>,
     pub job: Job,
     pub events: SyncSender<Event>,
     /// Signals with which to end the trial.
@@ -39,24 +44,24 @@ pub(super) struct Process {
 
 impl Process {
     pub fn run(&self) -> Report {
-        self.supervise().unwrap_or_else(|error| Report::bare(Ending::Trouble(error.to_string())))
+        self.supervise().unwrap_or_else(Report::bare)
     }
 
-    fn supervise(&self) -> io::Result<Report> {
+    fn supervise(&self) -> Result<Report, Ending> {
         let call = self.job.call(&self.program);
         let collector = Collector::new(self.program.clone(), call.files.clone(), Stamp::before(&call.files));
+        self.build()?;
+        let _alone = self.program.exclusive.then(|| self.await_turn(gate::Need::Alone)).transpose()?;
+        let service = self.serve()?;
         let logs = [Log::create(&self.job.folder.join(STREAMS[0]))?, Log::create(&self.job.folder.join(STREAMS[1]))?];
-        let command = self.command(&call)?;
-        let name = command.get_program().to_owned();
+        let relay = self.program.relay(&self.job);
+        if let Some(why) = (!relay.is_empty()).then(|| preflight::obstacle(&call)).flatten() {
+            return Err(Ending::CannotStart(why));
+        }
+        let command = self.command(&Call { argv: [&relay[..], &call.argv].concat(), ..call.clone() })?;
         let marker = format!("BOPT_TRIAL_DIR={}", self.job.folder.display()).into_bytes();
         let started = self.groups.clock();
-        let (mut child, pipes) = match self.groups.spawn(command, marker) {
-            Ok(spawned) => spawned,
-            Err(error) => {
-                let plain = || format!("cannot start `{}`: {error}", name.display());
-                return Ok(Report::bare(Ending::CannotStart(preflight::obstacle(&call).unwrap_or_else(plain))));
-            }
-        };
+        let (child, pipes) = self.groups.spawn(command, marker).map_err(|error| self.cannot_start(&call, &error))?;
         let mut streams = Streams { pipes: pipes.map(Some), logs, collector, buffer: vec![0; 1 << 16] };
         let cut_short = self.watch(&child, started, &mut streams);
         let seconds = (self.groups.clock() - started).as_secs_f64();
@@ -66,8 +71,14 @@ impl Process {
                 streams.wait(TICK, self);
             }
         }
+        let is_unserved = service.is_some_and(|service| service.status().is_some());
         self.groups.finish(Pid::from_child(&child));
-        let status = child.wait()?;
+        let (status, usage) = usage::reap(child)?;
+        let usage = match () {
+            _ if self.program.is_remote() => Usage::default(),
+            _ if relay.is_empty() => usage.of_direct_child(),
+            _ => Usage::relayed(&self.job.folder).unwrap_or_default(),
+        };
         for _ in 0..LAST_READS {
             if !streams.read(Duration::ZERO, self) {
                 break;
@@ -75,8 +86,9 @@ impl Process {
         }
         let ending = cut_short
             .map(|(ending, _)| ending)
+            .or(is_unserved.then(|| Mishap::ServiceEnded.into()))
             .or(status.signal().map(Ending::Signal))
-            .unwrap_or(Ending::Exit(status.code().unwrap_or(1)));
+            .unwrap_or(self.program.ending(status.code().unwrap_or(1)));
         if matches!(ending, Ending::Signal(libc::SIGINT | libc::SIGTERM | libc::SIGHUP) | Ending::Exit(129 | 130 | 143))
         {
             // A shutdown signals every process at once. If bopt is among them, that news should come first.
@@ -86,9 +98,20 @@ impl Process {
         if let Err(error) = streams.logs.into_iter().try_for_each(Log::close)
             && ending != Ending::Exit(0)
         {
-            return Err(error);
+            return Err(error.into());
         }
-        Ok(Report { ending, seconds: Some(seconds), collected: streams.collector.finish() })
+        Ok(Report { ending, seconds: Some(seconds), usage, collected: streams.collector.finish() })
+    }
+
+    fn cannot_start(&self, call: &Call, error: &io::Error) -> Ending {
+        let name = call.argv.first().map_or("", String::as_str);
+        let why = preflight::obstacle(call).unwrap_or_else(|| format!("cannot start `{name}`: {error}"));
+        let is_lost = !self.program.build.is_empty() && name.starts_with("./");
+        Ending::CannotStart(if is_lost {
+            format!("{why}; if the build does not make it, give it to `link`")
+        } else {
+            why
+        })
     }
 
     fn command(&self, call: &Call) -> io::Result<Command> {

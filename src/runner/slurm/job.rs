@@ -10,7 +10,8 @@ use std::time::{Duration, Instant};
 use super::commands::Standing;
 use super::script::{ACCEPTED, CLAIM, Exit, LOG, Ticket};
 use crate::runner::collect::{Collector, STREAMS};
-use crate::runner::{Ending, Event, Job, Program, Report, log};
+use crate::runner::usage::Usage;
+use crate::runner::{Ending, Event, Job, LOGS, Program, Report, log};
 
 /// NFS may hide a new file for a minute, by default.
 const FILE_DELAY: Duration = Duration::from_secs(90);
@@ -87,7 +88,7 @@ impl Tracked {
 
     /// How the trial ended and how long it ran, once that is known.
     pub fn outcome(&mut self) -> Option<(Ending, Option<f64>)> {
-        let Some(exit) = Exit::read(&self.job.folder, &self.ticket) else {
+        let Some(exit) = Exit::read(&self.job.folder, &self.ticket, &self.program) else {
             // A requeued job removes the file when it starts again.
             self.exited = None;
             let reason = match self.standing.clone() {
@@ -105,7 +106,7 @@ impl Tracked {
         if !self.shows(&exit.sizes) && !self.has_waited() {
             return None;
         }
-        self.verdict(&exit).map(|ending| (ending, Some(exit.seconds)))
+        self.verdict(&exit).map(|ending| (ending, exit.seconds))
     }
 
     /// A program that is told to end may save its state and exit with status 0. That is no result.
@@ -182,10 +183,11 @@ impl Tracked {
         // The result is read from the start, as a requeued job may have rewritten its logs unseen.
         self.forget();
         self.follow(events);
-        for name in STREAMS {
+        for name in LOGS {
             let _ = log::trim(&self.job.folder.join(name));
         }
-        let report = Report { ending, seconds, collected: self.collector.finish() };
+        let usage = Usage::relayed(&self.job.folder).unwrap_or_default();
+        let report = Report { ending, seconds, usage, collected: self.collector.finish() };
         let _ = events.send(Event::Ended { id: self.job.id, report });
     }
 }

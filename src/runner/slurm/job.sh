@@ -5,7 +5,7 @@ grep -qF "$bopt_name" slurm.json || exit 0
 # Of two jobs for one trial only the first runs. A requeued job keeps its id, and so its claim.
 (set -C; echo "$SLURM_JOB_ID" > slurm.id) 2> /dev/null || [ "$(cat slurm.id)" = "$SLURM_JOB_ID" ] || exit 0
 bopt_exit=slurm.$bopt_name.exit
-rm -f "$bopt_exit" slurm.absent
+rm -f "$bopt_exit" slurm.absent slurm.mishap usage.json
 
 # What a program does after Slurm has told it to end is not a result.
 bopt_told=0
@@ -64,10 +64,44 @@ bopt_outwait() {
     kill -s KILL -- "-$bopt_group"
 } 2> /dev/null
 
-bopt_began=$(date +%s.%N)
-(bopt_become slurm.call) > stdout 2> stderr
-bopt_status=$?
-bopt_ended=$(date +%s.%N)
+# Runs a stage with a limit: inf is none, and 0 is none but in a group of its own.
+bopt_stage() {
+    bopt_limit=$2
+    bopt_become "slurm.$1" > "$1.log" 2>&1
+}
+
+bopt_build() {
+    (bopt_stage build inf)
+    bopt_status=$?
+    [ "$bopt_status" = 0 ] || { echo build > slurm.mishap; return 1; }
+    find . > build.made.new && mv build.made.new build.made
+}
+
+bopt_serve() {
+    bopt_stage service 0 &
+    bopt_service=$! bopt_until=$(($(date +%s) + bopt_patience))
+    while sleep 0.1; do
+        kill -s 0 "$bopt_service" 2> /dev/null || { echo ended > slurm.mishap; return 1; }
+        [ "$(date +%s)" -le "$bopt_until" ] || { echo late > slurm.mishap; return 1; }
+        (bopt_stage ready "$bopt_patience") && return
+        [ ! -f slurm.absent ] || return 1
+    done
+    return 1
+}
+
+bopt_status=1 bopt_began=0 bopt_ended=0 bopt_service=
+if { [ ! -f slurm.build ] || bopt_build; } && { [ ! -f slurm.service ] || bopt_serve; }; then
+    bopt_began=$(date +%s.%N)
+    (bopt_become slurm.call) > stdout 2> stderr
+    bopt_status=$?
+    bopt_ended=$(date +%s.%N)
+fi
+if [ -n "$bopt_service" ]; then
+    kill -s 0 "$bopt_service" || echo ended > slurm.mishap
+    kill -s TERM -- "-$bopt_service"
+    bopt_outwait slurm.service
+fi 2> /dev/null
+[ ! -f slurm.absent ] || bopt_status=127
 [ "$bopt_status" != 124 ] || [ "$bopt_limit" = inf ] || bopt_outwait slurm.call
 {
     echo "$bopt_status $bopt_limit $bopt_began $bopt_ended"
@@ -78,4 +112,6 @@ bopt_ended=$(date +%s.%N)
     [ "$bopt_told" = 0 ] || echo told
 } > "$bopt_exit.new" && mv "$bopt_exit.new" "$bopt_exit"
 [ "$bopt_told" = 0 ] || exit 143
+[ ! -f slurm.mishap ] || exit 1
+case " $bopt_success " in *" $bopt_status "*) exit 0 ;; esac
 exit "$bopt_status"

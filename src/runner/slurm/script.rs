@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::runner::call::{Call, Job};
 use crate::runner::collect::{STREAMS, Stamp};
-use crate::runner::{Ending, GRACE, Program};
+use crate::runner::{Ending, GRACE, Mishap, Program, Stage};
 use crate::text::shell_path;
 
 pub(super) const SCRIPT: &str = "slurm.sh";
@@ -17,7 +17,8 @@ pub(super) const LOG: &str = "slurm.log";
 pub(super) const CLAIM: &str = "slurm.id";
 /// Exists once sbatch has accepted the job.
 pub(super) const ACCEPTED: &str = "slurm.accepted";
-const CALL: &str = "slurm.call";
+/// Holds a word for what went wrong with the build or the service.
+const MISHAP: &str = "slurm.mishap";
 /// Holds a word for the cause and the program's name, if the node cannot start it.
 const ABSENT: &str = "slurm.absent";
 const TICKET: &str = "slurm.json";
@@ -46,8 +47,16 @@ impl Ticket {
         let call = job.call(program);
         let name = format!("bopt-{}-{:08x}", job.id, rand::random::<u32>());
         let ticket = Ticket { name, before: Stamp::before(&call.files), files: call.files.clone() };
-        fs::write(job.folder.join(CALL), call_file(job, program, &call))?;
-        fs::write(job.folder.join(SCRIPT), script(job, &ticket))?;
+        for (stage, mut call) in job.stages(program) {
+            match stage {
+                Stage::Build if job.reuse_build(program) => continue,
+                Stage::Build => job.offer_build(program),
+                Stage::Run => call.argv = [program.relay(job), call.argv].concat(),
+                _ => {}
+            }
+            fs::write(job.folder.join(format!("slurm.{}", stage.name())), call_file(job, program, &call))?;
+        }
+        fs::write(job.folder.join(SCRIPT), script(job, program, &ticket))?;
         let mut file = File::create(job.folder.join(TICKET))?;
         file.write_all(&serde_json::to_vec(&ticket)?)?;
         file.sync_all().map(|()| ticket)
@@ -55,10 +64,16 @@ impl Ticket {
 }
 
 /// The same for every trial but for its first lines. No value is in it: sbatch reads a script's text for options.
-fn script(job: &Job, ticket: &Ticket) -> String {
+fn script(job: &Job, program: &Program, ticket: &Ticket) -> String {
     let (folder, name, limit) = (shell_path(&job.folder), &ticket.name, job.timeout.unwrap_or(f64::INFINITY));
     let settings = format!("bopt_folder={folder}\nbopt_name={name} bopt_limit={limit} bopt_grace={}", GRACE.as_secs());
-    format!("#!/bin/sh\n{settings}\n{}", include_str!("job.sh"))
+    let success: Vec<String> = program.success.iter().map(i32::to_string).collect();
+    let patience = program.service.as_ref().map_or(0.0, |service| service.patience.ceil());
+    format!(
+        "#!/bin/sh\n{settings} bopt_success='{}' bopt_patience={patience}\n{}",
+        success.join(" "),
+        include_str!("job.sh")
+    )
 }
 
 /// The call as the script reads it: a kind and a word on each line.
@@ -80,7 +95,8 @@ fn call_file(job: &Job, program: &Program, call: &Call) -> String {
 /// What the script wrote when the program ended.
 pub(super) struct Exit {
     pub ending: Ending,
-    pub seconds: f64,
+    /// `None` if `argv` never began.
+    pub seconds: Option<f64>,
     /// The script got TERM before the program ended.
     pub was_told: bool,
     /// Of stdout, stderr and each result file, as the node saw them.
@@ -88,7 +104,7 @@ pub(super) struct Exit {
 }
 
 impl Exit {
-    pub fn read(folder: &Path, ticket: &Ticket) -> Option<Exit> {
+    pub fn read(folder: &Path, ticket: &Ticket, program: &Program) -> Option<Exit> {
         // Listing a folder makes a network file system forget that a file was missing.
         let _ = fs::read_dir(folder).map(|mut entries| entries.next());
         let text = fs::read_to_string(folder.join(ticket.exit_file())).ok()?;
@@ -100,9 +116,19 @@ impl Exit {
             // How `timeout` reports a TERM and a KILL.
             (124 | 137, _) if seconds >= limit => Ending::Timeout,
             (126 | 127, Ok(fault)) => Ending::CannotStart(cannot_start(&fault)),
-            (status, _) => Ending::Exit(status),
+            (status, _) => match fs::read_to_string(folder.join(MISHAP)).unwrap_or_default().trim() {
+                "build" => Mishap::Build(status).into(),
+                "ended" => Mishap::ServiceEnded.into(),
+                "late" => Mishap::NotReady.into(),
+                _ => program.ending(status),
+            },
         };
-        Some(Exit { ending, seconds, was_told, sizes: sizes.iter().map(|&size| size as u64).collect() })
+        Some(Exit {
+            ending,
+            seconds: (began > 0.0).then_some(seconds),
+            was_told,
+            sizes: sizes.iter().map(|&size| size as u64).collect(),
+        })
     }
 }
 

@@ -4,12 +4,10 @@ use std::time::{Duration, Instant};
 
 use super::{Active, Run, Update};
 use crate::history::{Entry, trial_folder};
-use crate::runner::{Ending, Findings, Report};
+use crate::runner::{Ending, Findings, Report, TRY_AGAIN};
 use crate::study::{Error, missing_output_hint, verdict};
 use crate::trial::{State, Trial};
 
-/// `EX_TEMPFAIL` of sysexits.h: the program asks to be tried again.
-const TRY_AGAIN: i32 = 75;
 /// The wait before a retry doubles from a second, up to this power of two.
 const LONGEST_WAIT: usize = 6;
 

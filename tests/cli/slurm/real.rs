@@ -3,8 +3,10 @@
 use rustix::process::Signal;
 
 use super::cluster::Cluster;
-use crate::harness::{Lab, ONE_REAL, source, wait_until};
+use crate::harness::{Lab, ONE_REAL, distinct, source, wait_until};
+use crate::measures::{HUNGRY, assert_hungry};
 use crate::pruning::{LEARNER, PRUNED};
+use crate::stages::{BUILDER, BUILT, SERVED, SERVER, assert_built_once, assert_served};
 
 const WAIT_FOR_GO: &str = "echo $SLURM_JOB_ID >> started; while ! test -f go; do sleep 0.05; done; echo $BOPT_TRIAL";
 
@@ -162,4 +164,35 @@ fn a_job_that_can_never_start_is_named_with_slurms_reason() {
     let cluster = cluster(ONE_REAL, "echo 1");
     let _live = cluster.lab.start("bopt run s.toml --set 'slurm.options=[\"-pshort\", \"--time=60\"]' -- ./sim");
     wait_until("bopt shows the reason", || cluster.lab.read("live.log").contains("PartitionTimeLimit"));
+}
+
+#[test]
+#[ignore = "needs root and Slurm"]
+fn a_job_builds_once_and_knows_its_good_statuses() {
+    let cluster = cluster(BUILT, BUILDER);
+    cluster.lab.bopt("run s.toml --set command.exclusive=true").succeeds();
+    assert_built_once(&cluster.lab);
+}
+
+#[test]
+#[ignore = "needs root and Slurm"]
+fn a_job_has_its_service_and_measures_what_it_uses() {
+    let cluster = cluster(&format!("{ONE_REAL}{SERVED}"), SERVER);
+    let lab = &cluster.lab;
+    lab.bopt("run s.toml --evaluations 2 --workers 2").succeeds();
+    assert_served(lab);
+    lab.script("sim", "exit 1");
+    lab.bopt("run s.toml --evaluations 1 --fresh").exits(1).says("the service ended too early");
+    lab.script("sim", HUNGRY);
+    lab.write("s.toml", format!("objective.minimize = 'cpu_seconds'\n{ONE_REAL}[slurm]"));
+    assert_hungry(&lab.run("--evaluations 1 --fresh --json").json()["outputs"]);
+}
+
+#[test]
+#[ignore = "needs root and Slurm"]
+fn srun_launches_the_trials_as_steps_of_one_allocation() {
+    let config = format!("{ONE_REAL}[command]\nlauncher = ['srun', '--ntasks=1', '--exact']\nworkers = 2");
+    let cluster = Cluster::around(Lab::with_sim(&config, "echo job: $SLURM_JOB_ID; echo $SLURM_STEP_ID"));
+    cluster.lab.shell("sbatch --wait --ntasks=2 --wrap 'bopt run s.toml --evaluations 4 -- ./sim'").succeeds();
+    assert_eq!(["/outputs/job", "/outputs/value"].map(|name| distinct(&cluster.lab.column(name))), [1, 4]);
 }
