@@ -97,12 +97,7 @@ fn drive(cell: &Cell, seed: u64, judge: &Judge, evaluate: &mut Evaluate) -> Resu
                 // Their own `suggest_seconds` stays 0, so that no measured time feeds the search.
                 Next::Try(points) => points.into_iter().for_each(|point| {
                     tally.spent += 1;
-                    study.document.trials.push(Trial::new(
-                        tally.spent as u64,
-                        State::Running,
-                        point.parameters,
-                        point.source,
-                    ));
+                    study.document.trials.push(point.trial(tally.spent as u64, State::Running));
                 }),
                 Next::Wait => {}
                 Next::Stop(reason) => finish = Some(key_of(reason)),

@@ -6,6 +6,7 @@ use serde_json::{Value as Json, json};
 
 use super::FAILED;
 use super::output::{error_line, print, print_json, say};
+use crate::report::gain;
 use crate::report::words::{BELOW_TARGET, deciding_outputs, interval, no_answer, objective_values, value_text};
 use crate::strategy::{Prediction, Recommendation};
 use crate::study::Study;
@@ -39,13 +40,25 @@ pub(super) fn json(study: &Study, recommendation: &Recommendation) -> Json {
     if study.config.goal.objectives.len() > 1 {
         object["front"] = recommendation.front.iter().map(|&index| trial_json(study, index)).collect();
     }
+    let evidence = &recommendation.evidence;
+    if let (Some(baseline), Some(gain)) = (&evidence.baseline, evidence.gain) {
+        object["baseline"] = json!({"value": baseline.value, "runs": baseline.runs});
+        let share = gain::share(recommendation, gain.mean);
+        object["gain"] = json!({"mean": gain.mean, "low": gain.low, "high": gain.high, "share": share, "measured": !evidence.is_guess});
+    }
+    if evidence.runs > 0 {
+        object["fresh"] = json!({"runs": evidence.runs, "feasible": evidence.held, "failed": evidence.failed});
+    }
+    if let Some(chance) = recommendation.chance {
+        object["feasible_probability"] = chance.into();
+    }
     if recommendation.below_target {
         object["below_target"] = true.into();
     }
     object
 }
 
-pub(super) fn text(study: &Study, recommendation: &Recommendation) -> Option<String> {
+pub(super) fn text(study: &Study, recommendation: &Recommendation, left_out: &[String]) -> Option<String> {
     let best = &study.trials()[recommendation.best?];
     let values = objective_values(study, best);
     let mut lines = Vec::new();
@@ -63,9 +76,15 @@ pub(super) fn text(study: &Study, recommendation: &Recommendation) -> Option<Str
         None if lines.is_empty() => format!("Best: trial {}, {values}", best.id),
         None => format!("A balanced choice: trial {}, {values}", best.id),
     });
-    lines.push(parameters(best));
+    let mut shown = best.clone();
+    shown.parameters.retain(|name, _| !left_out.contains(name));
+    lines.push(parameters(&shown));
+    lines.splice(..0, gain::headline(study, recommendation));
     lines.extend(deciding_outputs(study, best).map(|outputs| format!("It gave {outputs}")));
-    if let Some(luckiest) = recommendation.luckiest.map(|index| &study.trials()[index]) {
+    lines.extend(gain::grounds(study, recommendation));
+    // Beside a gain over the defaults, a lucky trial would only distract.
+    let luckiest = recommendation.luckiest.filter(|_| recommendation.evidence.baseline.is_none());
+    if let Some(luckiest) = luckiest.map(|index| &study.trials()[index]) {
         let values = objective_values(study, luckiest);
         lines.push(format!(
             "Luckiest: trial {}, {values}, which is partly noise\n{}",
@@ -98,8 +117,25 @@ fn front(study: &Study, members: &[usize]) -> String {
 
 /// Prints the answer, or says why there is none.
 pub(super) fn show(study: &Study, recommendation: &Recommendation, as_json: bool) -> std::io::Result<ExitCode> {
-    match text(study, recommendation) {
-        Some(_) if as_json => print_json(&json(study, recommendation))?,
+    show_without(study, recommendation, as_json, &[])
+}
+
+/// The same without some parameters.
+pub(super) fn show_without(
+    study: &Study,
+    recommendation: &Recommendation,
+    as_json: bool,
+    left_out: &[String],
+) -> std::io::Result<ExitCode> {
+    match text(study, recommendation, left_out) {
+        Some(_) if as_json => {
+            let mut object = json(study, recommendation);
+            object["parameters"]
+                .as_object_mut()
+                .into_iter()
+                .for_each(|values| values.retain(|name, _| !left_out.contains(name)));
+            print_json(&object)?;
+        }
         Some(text) => print(&text)?,
         None => {
             error_line(&no_answer(study, recommendation.nearest));

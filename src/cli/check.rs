@@ -56,7 +56,11 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
     if !args.json {
         print(&format!("{} is valid: {} to search.", args.config.display(), count(dimensions, "dimension")))?;
     }
-    let trial = if program.argv.is_empty() || args.no_run || is_for_cluster { None } else { study.ask()? };
+    let trial = if program.argv.is_empty() || args.no_run || is_for_cluster {
+        None
+    } else {
+        study.ask_many(1 + usize::from(study.config.is_bare()))?.pop()
+    };
     let Some(mut trial) = trial else {
         args.json.then(|| print_json(&json!({"valid": true, "dimensions": dimensions}))).transpose()?;
         return Ok(ExitCode::SUCCESS);

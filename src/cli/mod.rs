@@ -15,6 +15,7 @@ mod report;
 mod run;
 mod status;
 mod transfer;
+mod verify;
 
 use std::process::ExitCode;
 
@@ -63,6 +64,8 @@ enum Command {
     Check(check::Args),
     Status(status::Args),
     Best(best::Args),
+    Verify(verify::VerifyArgs),
+    Trim(verify::TrimArgs),
     Predict(predict::Args),
     Ask(by_hand::AskArgs),
     Tell(by_hand::TellArgs),
@@ -94,6 +97,8 @@ pub fn main() -> ExitCode {
         Command::Check(args) => check::run(args),
         Command::Status(args) => status::run(args),
         Command::Best(args) => best::run(args),
+        Command::Verify(args) => verify::verify(args),
+        Command::Trim(args) => verify::trim(args),
         Command::Predict(args) => predict::run(args),
         Command::Ask(args) => by_hand::ask(args),
         Command::Tell(args) => by_hand::tell(args),

@@ -9,6 +9,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use super::output::{note, say};
 use crate::expr::Value;
 use crate::report::words::{misses, objective_values, value_text};
+use crate::strategy::is_fresh_run;
 use crate::study::{Study, Tally, Update};
 use crate::text::{duration, printable, rounded};
 use crate::trial::{State, Trial};
@@ -41,6 +42,11 @@ impl Display {
             bar
         });
         Display { quiet, verbose, bar, start: None, failures: 0, best: None }
+    }
+
+    /// A line for each trial, where no budget gives a bar its length.
+    pub fn plain(quiet: bool) -> Display {
+        Display { quiet, verbose: false, bar: None, start: None, failures: 0, best: None }
     }
 
     pub fn show(&mut self, study: &Study, update: Update) {
@@ -116,6 +122,7 @@ fn trial_line(study: &Study, trial: &Trial, is_better: bool, best: Option<&Trial
         (_, None) => format!("failed: {reason}"),
         (_, Some(score)) => {
             let mark = match (is_better, score.feasible) {
+                (_, true) if is_fresh_run(trial) => format!(" ({})", trial.source),
                 (true, _) if score.losses.len() > 1 => " (on the front)".into(),
                 (true, _) => " (new best)".into(),
                 (_, true) => String::new(),

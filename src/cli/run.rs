@@ -10,6 +10,7 @@ use super::progress::Display;
 use super::{FAILED, answer, show_notes, wrong_call};
 use crate::config::{Config, Override, parse_override};
 use crate::history::{Hold, trial_folder};
+use crate::report::gain::NO_BASELINE;
 use crate::report::words;
 use crate::runner::{LOGS, Program, last_lines};
 use crate::study::{self, Launch, Study, missing_output_hint};
@@ -175,6 +176,9 @@ fn introduce(study: &Study) {
         0 => format!("New study {folder} (seed {}). {goal}.", study.document.seed),
         trials => format!("Continuing {folder} after {}. {goal}.", count(trials, "trial")),
     });
+    if study.trials().is_empty() && !config.has_baseline() && config.goal.objectives.len() == 1 {
+        say(NO_BASELINE);
+    }
     if let Some(budget) = config.stop.evaluations.filter(|_| config.stop.is_default) {
         say(&format!(
             "No budget is set, so it is {budget} evaluations; change that with --evaluations or under [stop]."

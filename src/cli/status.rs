@@ -56,8 +56,10 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
     }
     let mut parts =
         vec![format!("{}: {}.\n{}", study.folder().display(), words::totals(study), words::standing(study, running))];
-    parts.push(
-        answer::text(study, recommendation)
+    // A gain over the defaults is the first thing that anyone asks for.
+    parts.insert(
+        usize::from(recommendation.evidence.gain.is_none()),
+        answer::text(study, recommendation, &[])
             .unwrap_or_else(|| format!("So far {}.", words::no_answer(study, recommendation.nearest))),
     );
     parts.extend(convergence(&findings.best_so_far()).filter(|_| study.config.goal.objectives.len() == 1));

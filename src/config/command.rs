@@ -41,6 +41,7 @@ pub(super) const KEYS: &[Key] = &[
     key("exclusive", Shape::Boolean, "Builds run side by side, but argv runs while nothing else does."),
     key("service", Shape::Table(SERVICE_KEYS), "A server that is up while argv runs, and is then ended."),
     key("launcher", WORDS, "What goes in front of build and argv, such as srun or ssh."),
+    key("baseline", Shape::Boolean, "The defaults are the same call with no searched parameter passed."),
     key("env", Shape::Names(&Shape::Text, 1000), "Variables to set; they take placeholders."),
     key(
         "templates",

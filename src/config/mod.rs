@@ -172,6 +172,15 @@ impl Config {
         &self.outline.argv
     }
 
+    /// Whether the defaults are the program's own, as it runs without its searched parameters.
+    pub(crate) fn is_bare(&self) -> bool {
+        self.json["command"]["baseline"] == true
+    }
+
+    pub(crate) fn has_baseline(&self) -> bool {
+        self.is_bare() || self.space.defaults().is_some()
+    }
+
     pub(crate) fn declared_units(&self) -> Units {
         self.outline.rules.iter().filter_map(|rule| Some((rule.name.clone(), rule.unit.clone()?))).collect()
     }
@@ -192,7 +201,14 @@ impl Config {
     pub(crate) fn problem(&self, seed: u64) -> Problem {
         let Stop { evaluations, cost, seconds, regret, improvement, .. } = self.stop;
         let budget = Budget { evaluations, cost, seconds, workers: self.schedule.workers, regret, improvement };
-        Problem { space: self.space.clone(), goal: self.goal.clone(), settings: self.settings.clone(), seed, budget }
+        Problem {
+            space: self.space.clone(),
+            goal: self.goal.clone(),
+            settings: self.settings.clone(),
+            seed,
+            budget,
+            is_bare: self.is_bare(),
+        }
     }
 
     /// Fails if the strategy cannot serve this config.

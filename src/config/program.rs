@@ -72,6 +72,10 @@ pub(super) fn assemble(config: &Config, argv: &[String], folder: &Path, home: &P
         let remedy = "name what it makes by {bopt.trial_dir}, or remove `workdir`";
         return Err(table.get("build").fault(&format!("works in the trial's folder, but `argv` does not; {remedy}")));
     }
+    if config.is_bare() && program.pass == Pass::Positional {
+        let remedy = "give each parameter a `default` instead";
+        return Err(table.get("baseline").fault(&format!("cannot leave out positional arguments; {remedy}")));
+    }
     refuse_shared_files(&program, &root, config.schedule.workers)?;
     (program.needed, program.progress) = outputs_in_use(config);
     program.helper = std::env::current_exe().unwrap_or_default();

@@ -6,6 +6,7 @@ pub(crate) mod minimize;
 pub(crate) mod normal;
 pub(crate) mod order;
 pub(crate) mod random;
+pub(crate) mod student;
 #[cfg(test)]
 pub(crate) mod testing;
 pub(crate) mod vector;

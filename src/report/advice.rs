@@ -72,6 +72,7 @@ impl Findings<'_> {
                 && is_range
                 && parameter.role == Role::Searched
                 && !idle.contains(&parameter.name.as_str())
+                && self.is_pressing(&x, axis)
             {
                 ends[end].push(format!("{} = {}", parameter.name, value_text(value, 4)));
             }
@@ -87,6 +88,16 @@ impl Findings<'_> {
             )
         };
         sides.map(sentence).collect()
+    }
+
+    /// Whether the model gets clearly worse away from the bound that this axis is on.
+    fn is_pressing(&self, x: &[f64], axis: usize) -> bool {
+        let (Some(surface), goal) = (&self.surface, &self.study.config.goal) else { return false };
+        let mut inward = x.to_vec();
+        inward[axis] += 0.3f64.copysign(0.5 - x[axis]);
+        let values = surface.values(&[x.to_vec(), inward]);
+        // The model is of the first objective alone, and a bound may matter to another.
+        goal.objectives.len() > 1 || goal.objectives[0].flip(values[1] - values[0]) > NEGLIGIBLE * self.gain()
     }
 
     fn noise_warning(&self) -> Option<String> {

@@ -2,6 +2,7 @@
 
 mod advice;
 mod failures;
+pub(crate) mod gain;
 mod importance;
 mod page;
 mod slices;
@@ -9,6 +10,7 @@ mod verdict;
 pub(crate) mod words;
 
 use crate::math::order::median;
+use crate::space::Parameter;
 use crate::strategy::{Recommendation, RegretEstimate, Surface};
 use crate::study::Study;
 use importance::Importance;
@@ -24,6 +26,8 @@ pub(crate) struct Findings<'a> {
     pub importances: Vec<Importance>,
     /// What the model expects further trials to gain.
     pub outlook: Option<RegretEstimate>,
+    /// The recommendation's parameters that differ from their defaults, each with what it gains; the most first.
+    worths: Vec<(Parameter, f64)>,
     surface: Option<Surface>,
     /// The trials with a result, by index: the feasible from the best down, then the rest.
     ranking: Vec<usize>,
@@ -34,11 +38,20 @@ impl<'a> Findings<'a> {
         let recommendation = study.recommend();
         let surface = study.optimizer.surface(&study.document.trials).filter(|surface| surface.held_out.len() >= 5);
         let outlook = study.optimizer.regret(&study.document.trials);
-        let scores = study.trials().iter().enumerate().filter_map(|(index, trial)| Some((index, study.score(trial)?)));
+        let best = recommendation.best.map(|best| study.trials()[best].parameters.clone());
+        let worths =
+            best.filter(|_| study.config.space.defaults().is_some()).map_or(Vec::new(), |best| study.worths(&best));
+        let scores = study
+            .trials()
+            .iter()
+            .enumerate()
+            .filter(|(_, trial)| !trial.bare)
+            .filter_map(|(index, trial)| Some((index, study.score(trial)?)));
         let mut scores: Vec<_> = scores.map(|(index, score)| (index, !score.feasible, score.loss())).collect();
         scores.sort_by(|a, b| a.1.cmp(&b.1).then(a.2.total_cmp(&b.2)));
         let ranking = scores.into_iter().map(|(index, ..)| index).collect();
-        let mut findings = Findings { study, recommendation, importances: Vec::new(), outlook, surface, ranking };
+        let mut findings =
+            Findings { study, recommendation, importances: Vec::new(), outlook, worths, surface, ranking };
         let space = &findings.study.config.space;
         let base = findings.centre().and_then(|index| space.encode(&findings.study.trials()[index].parameters));
         if let (Some(surface), Some(base)) = (&findings.surface, base) {

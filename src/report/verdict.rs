@@ -4,6 +4,16 @@ use super::words::{USED_UP, dead_end, never_changed};
 use super::{Findings, NEGLIGIBLE};
 use crate::text::{count, rounded};
 
+// These are shares of what the study has gained. They were set by stopping studies halfway, and then running on.
+
+/// Gains this small are the last digits of a minimum.
+const POLISHING: f64 = 1e-3;
+/// Bounds on what the model expects of one more trial.
+const LITTLE_HOPE: f64 = 0.05;
+const MUCH_HOPE: f64 = 0.1;
+/// In fewer dimensions the model's hopes came true only half the time.
+const WIDE: usize = 6;
+
 impl Findings<'_> {
     pub fn verdict(&self) -> String {
         let (study, results) = (self.study, self.ranking.len());
@@ -43,34 +53,33 @@ impl Findings<'_> {
         )
     }
 
-    /// Weighs what the last trials gained, and what the model expects, against what the study has gained.
+    /// Weighs what the last trials gained, and what the model expects of one more, against what the study has gained.
     fn of_the_best(&self) -> String {
         let (recent, first) = self.recent();
         let best_so_far = self.best_so_far();
         let (Some(before), Some(&Some(best))) = (best_so_far[first - 1], best_so_far.last()) else {
             return "are likely to help: the search has only begun to find results that count".into();
         };
-        let (lately, worthwhile) = ((best - before).abs(), NEGLIGIBLE * self.gain());
-        let left = self.outlook.map(|outlook| outlook.regret);
-        let help = match lately.max(left.unwrap_or(0.0)) {
-            most if most > worthwhile => "are likely to help",
-            _ if lately > 0.0 => "would gain little",
-            _ => "are unlikely to help",
-        };
-        let past = match lately {
-            0.0 => format!("none of the last {recent} was better"),
+        // Under noise a record is mostly luck.
+        let is_noisy = self.recommendation.predicted.is_some();
+        let (gain, lately) = (self.gain(), if is_noisy { 0.0 } else { (best - before).abs() });
+        let hope = self.outlook.map(|outlook| outlook.improvement);
+        let past = match best_so_far.iter().rev().take_while(|own| **own == Some(best)).count() - 1 {
+            _ if is_noisy => "the results are noisy".into(),
+            idle if lately == 0.0 => format!("none of the last {idle} was better"),
             _ => format!("the last {recent} gained {}", rounded(lately, 2)),
         };
-        // The model does not know that an error cannot fall below zero, but the reader does.
-        let is_past_zero = |left: f64| !self.study.config.goal.objectives[0].maximize && (0.0..left).contains(&best);
-        let and = if (lately > worthwhile) == left.is_some_and(|left| left > worthwhile) { "and" } else { "but" };
-        let future = match left {
-            None => String::new(),
-            Some(left) if left == 0.0 || is_past_zero(left) => {
-                format!(", {and} the model sees {} room for better", if left > worthwhile { "much" } else { "little" })
+        let is_wide = self.study.config.space.dimensions() >= WIDE;
+        match hope {
+            _ if lately > 0.0 && lately <= POLISHING * gain => format!("would gain little: {past}"),
+            Some(hope) if hope <= LITTLE_HOPE * gain && lately <= NEGLIGIBLE * gain => {
+                format!("are unlikely to help: {past}, and the model sees little room for better")
             }
-            Some(left) => format!(", {and} the model expects the true optimum to be about {} better", rounded(left, 2)),
-        };
-        format!("{help}: {past}{future}")
+            Some(hope) if hope >= MUCH_HOPE * gain && is_wide && !is_noisy => {
+                format!("are likely to help: {past}, and the model sees much room in so many dimensions")
+            }
+            _ if lately > NEGLIGIBLE * gain => format!("may help: {past}, but bopt cannot tell whether that goes on"),
+            _ => format!("may help: {past}, but bopt cannot tell whether a better region is still hidden"),
+        }
     }
 }

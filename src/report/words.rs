@@ -77,7 +77,7 @@ pub(crate) fn stop_reason(study: &Study) -> Option<(String, Option<String>)> {
     };
     Some(match study.document.stopped.as_deref()? {
         "evaluations" => {
-            let spent = study.trials().iter().filter(|trial| !trial.imported).count();
+            let spent = study.trials().iter().filter(|trial| trial.spends_budget()).count();
             let budget = count(stop.evaluations.unwrap_or(spent), "evaluation");
             (format!("the budget of {budget} is spent"), Some(format!("--evaluations {}", (2 * spent).max(10))))
         }

@@ -1,6 +1,6 @@
 //! Points that the known constraints allow: one to begin with, random ones, and all of them.
 
-use super::{Kind, Parameters, Space, simplex};
+use super::{Kind, Parameter, Parameters, Space, simplex};
 use crate::math::random::Stream;
 
 /// The most points that are listed to show that a space is used up.
@@ -37,6 +37,40 @@ impl Space {
         }
         self.snap(&mut x);
         Some(x)
+    }
+
+    /// The point of the defaults, if every searched parameter that exists there has one.
+    pub fn defaults(&self) -> Option<Vec<f64>> {
+        let x = self.start()?;
+        let is_open = |(axis, active): (usize, &bool)| {
+            *active && self.owner(axis).is_searched() && self.owner(axis).start.is_empty()
+        };
+        (!self.active(&x).iter().enumerate().any(is_open)).then_some(x)
+    }
+
+    /// The values that are not searched, nor made from any that is.
+    pub fn unsearched(&self, values: &Parameters) -> Parameters {
+        let is_given = |own: &Parameter| !own.is_searched() && !matches!(own.kind, Kind::Formula(_));
+        let given = self.passed().filter(|(_, parameter)| is_given(parameter));
+        given.filter_map(|(name, _)| Some((name.clone(), values.get(name)?.clone()))).collect()
+    }
+
+    /// The searched parameters that have a value here other than their default.
+    pub fn changed(&self, values: &Parameters) -> Vec<&Parameter> {
+        let differs = |parameter: &&Parameter| {
+            let mut own =
+                parameter.passed_names().iter().enumerate().filter_map(|(part, name)| Some((part, values.get(name)?)));
+            parameter.is_searched()
+                && own.any(|(part, value)| parameter.start.get(part).is_none_or(|start| !start.same(value)))
+        };
+        self.parameters.iter().filter(differs).collect()
+    }
+
+    /// The values with these parameters at their defaults, if the space allows that.
+    pub fn reset(&self, values: &Parameters, parameters: &[&Parameter]) -> Option<Parameters> {
+        let mut kept = values.clone();
+        kept.retain(|name, _| !parameters.iter().any(|parameter| parameter.passed_names().contains(name)));
+        self.complete(&kept).ok().filter(|values| self.contains(values))
     }
 
     /// Like `decode`, but a value that is a `start` but for rounding is that start as written.

@@ -1,11 +1,19 @@
 //! What every part sees at one step, and what follows from the budget and the roles.
 
+use std::ops::RangeInclusive;
+
 use super::dataset::{Dataset, Origin};
 use super::parts::Acquisition;
 use super::problem::Problem;
 use super::settings::{Name, Settings};
 use crate::math::random::Stream;
 use crate::model::fixed::with_fixed;
+
+/// The answer and the defaults each get a tenth of the budget, within these bounds. Fewer runs give no useful
+/// interval, and more narrow it slowly.
+pub(crate) const FRESH_RUNS: RangeInclusive<usize> = 3..=15;
+/// Below this, those runs would be half of the search.
+const MIN_VERIFIED_BUDGET: usize = 12;
 
 #[derive(Clone, Copy)]
 pub(super) struct StepContext<'a> {
@@ -32,6 +40,16 @@ impl StepContext<'_> {
 
     pub fn is_noisy(&self) -> bool {
         self.data.noisy
+    }
+
+    /// Whether a trial's own losses are the goal's, even if its constraints are noisy.
+    pub fn has_exact_objectives(&self) -> bool {
+        let (goal, roles) = (&self.problem.goal, &self.data.roles);
+        !self.needs_model()
+            || !goal.is_declared_noisy()
+                && !roles.has_environment()
+                && roles.precision.is_none()
+                && self.data.has_exact_objectives()
     }
 
     pub fn has_several_objectives(&self) -> bool {
@@ -112,10 +130,31 @@ impl StepContext<'_> {
             || self.cost_left().is_some_and(|left| 0.0 < left && left < (trials + 1) as f64 * cost)
     }
 
-    /// How many more trials the budget of evaluations allows, the next one included. `ask` may go on
+    /// How many more trials the budget of evaluations leaves to the search, the next one included. `ask` may go on
     /// past the budget, and is then as without one.
     pub fn trials_left(&self) -> Option<usize> {
-        self.problem.budget.evaluations?.checked_sub(self.data.spent).filter(|left| *left > 0)
+        let kept = if self.is_noisy() { self.fresh_budget() } else { 0 };
+        self.problem.budget.evaluations?.checked_sub(self.data.spent + kept).filter(|left| *left > 0)
+    }
+
+    /// Whether, under noise, the end of the budget measures the answer afresh. With a baseline it always does.
+    /// Without one it is left to the presets that users take as they come.
+    pub fn is_verified(&self) -> bool {
+        let (Problem { settings, .. }, roles) = (self.problem, &self.data.roles);
+        let is_plain = matches!(settings.name, Name::Auto | Name::TrustRegion)
+            && !settings.parts.is_named
+            && settings.confirm.is_none()
+            && roles.precision.is_none()
+            && roles.targets.is_empty();
+        !self.has_several_objectives() && !roles.has_environment() && (is_plain || self.problem.has_baseline())
+    }
+
+    /// The evaluations that noise would set aside for that.
+    pub fn fresh_budget(&self) -> usize {
+        let budget =
+            self.problem.budget.evaluations.filter(|budget| *budget >= MIN_VERIFIED_BUDGET && self.is_verified());
+        let runs = |budget: usize| (budget / 10).clamp(*FRESH_RUNS.start(), *FRESH_RUNS.end());
+        budget.map_or(0, |budget| runs(budget) * (1 + usize::from(self.problem.has_baseline())))
     }
 
     /// The point, snapped, with any fidelity or precision that no part chooses at its full value.

@@ -16,6 +16,8 @@ mod context;
 
 mod surrogates;
 
+mod evidence;
+
 mod recommend;
 
 mod surface;
@@ -37,9 +39,16 @@ mod optimizer;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use optimizer::{Next, Optimizer};
+pub(crate) use context::FRESH_RUNS;
+pub(crate) use optimizer::{Next, Optimizer, Suggestion};
 pub(crate) use problem::{Budget, Finish, Problem};
 pub(crate) use recommend::{Prediction, Recommendation};
 pub(crate) use regret::RegretEstimate;
+pub(crate) use rules::verify::is_baselines_turn;
 pub(crate) use settings::{Name, Settings};
 pub(crate) use surface::Surface;
+
+/// Whether a trial measures the answer or the defaults afresh.
+pub(crate) fn is_fresh_run(trial: &crate::trial::Trial) -> bool {
+    dataset::Origin::of(&trial.source).is_fresh_run()
+}

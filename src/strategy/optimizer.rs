@@ -6,21 +6,30 @@ use serde_json::Value;
 
 use super::context::StepContext;
 use super::dataset::{Dataset, Origin};
+use super::evidence::Evidence;
 use super::needs::Unsupported;
-use super::parts::Model;
+use super::parts::{Acquisition, Model};
 use super::presets;
 use super::problem::{Finish, Problem};
 use super::recommend::{self, Prediction, Recommendation};
 use super::regret::RegretEstimate;
-use super::rules::{self, FirstOf, Proposal, Rule, Step, Turn, bandit, stopping};
+use super::rules::{self, FirstOf, Proposal, Rule, Step, Turn, bandit, stopping, verify};
 use super::surface::Surface;
 use super::surrogates::{FitError, FitState, Surrogates};
+use crate::model::fixed::with_fixed;
 use crate::space::Parameters;
 use crate::trial::{State, Trial};
 
 pub(crate) struct Suggestion {
     pub parameters: Parameters,
-    pub source: &'static str,
+    source: &'static str,
+    bare: bool,
+}
+
+impl Suggestion {
+    pub fn trial(&self, id: u64, state: State) -> Trial {
+        Trial { bare: self.bare, ..Trial::new(id, state, self.parameters.clone(), self.source) }
+    }
 }
 
 pub(crate) enum Next {
@@ -86,12 +95,43 @@ impl Optimizer {
             let id = self.data.trials as u64 + 1;
             let context = self.context(wanted);
             let named = context.acquisition().filter(|_| self.problem.settings.parts.is_named || context.is_blossom());
-            let source = proposal.origin.label(named);
-            let trial = Trial::new(id, State::Queued, parameters, source);
-            self.data.add(&self.problem, &trial);
-            suggestions.push(Suggestion { parameters: trial.parameters, source });
+            let suggestion = self.suggestion(parameters, proposal.origin, named);
+            self.data.add(&self.problem, &suggestion.trial(id, State::Queued));
+            suggestions.push(suggestion);
         }
         Next::Try(suggestions)
+    }
+
+    fn suggestion(&self, values: Parameters, origin: Origin, named: Option<Acquisition>) -> Suggestion {
+        let bare = origin == Origin::Baseline && self.problem.is_bare;
+        let parameters = if bare { self.problem.space.unsearched(&values) } else { values };
+        Suggestion { parameters, source: origin.label(named), bare }
+    }
+
+    /// From now on, under noise, every suggestion measures the answer or the defaults afresh.
+    pub fn close(&mut self) {
+        self.data.is_closing = true;
+    }
+
+    /// So many fresh runs of these values, in turns with as many of the defaults if there are any.
+    pub fn fresh_runs(&self, values: &Parameters, count: usize) -> Vec<Suggestion> {
+        let (space, full) = (&self.problem.space, self.data.roles.full(&self.problem.space));
+        let decoded = |x: Vec<f64>| space.decode_as_written(&with_fixed(&x, &full));
+        let mut answer = values.clone();
+        if let Some(x) = space.encode(values).filter(|x| with_fixed(x, &full) != *x) {
+            answer = decoded(x);
+        }
+        let defaults = if self.problem.is_bare { Some(answer.clone()) } else { space.defaults().map(decoded) };
+        let run = |run: usize| match defaults.clone().filter(|_| verify::is_baselines_turn(run)) {
+            Some(defaults) => self.suggestion(defaults, Origin::Baseline, None),
+            None => self.suggestion(answer.clone(), Origin::Verify, None),
+        };
+        (0..count * (1 + usize::from(defaults.is_some()))).map(run).collect()
+    }
+
+    /// A run that `trim` makes to compare.
+    pub fn trim_run(&self, values: &Parameters) -> Suggestion {
+        self.suggestion(values.clone(), Origin::Trim, None)
     }
 
     fn context(&self, wanted: usize) -> StepContext<'_> {
@@ -137,7 +177,13 @@ impl Optimizer {
         let turn = Turn::new(self.context(1), self.fits.clone());
         let is_bandit = self.problem.settings.parts.model() == Model::Bernoulli;
         let by_chance = is_bandit.then(|| bandit::recommend(&turn.context)).flatten();
-        by_chance.unwrap_or_else(|| recommend::recommend(&turn.context, turn.judge()))
+        let mut recommendation = by_chance.unwrap_or_else(|| recommend::recommend(&turn.context, turn.judge()));
+        let is_comparable = !turn.context.has_several_objectives() && !self.data.roles.has_environment();
+        if let Some(best) = recommendation.best.filter(|_| is_comparable && !recommendation.below_target) {
+            recommendation.evidence = Evidence::of(&turn.context, trials, best, recommendation.predicted);
+            recommendation.predicted = recommendation.evidence.value.or(recommendation.predicted);
+        }
+        recommendation
     }
 
     /// How much more there is to gain; `None` without a model, or with several objectives.

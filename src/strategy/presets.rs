@@ -9,7 +9,9 @@ use super::rules::global::Global;
 use super::rules::precision::Precision;
 use super::rules::safe::Toward;
 use super::rules::stopping::Stop;
-use super::rules::{FirstOf, Rule, blossom, design, fallback, fidelity, replicate, safe, stopping, trust_region};
+use super::rules::{
+    FirstOf, Rule, blossom, design, fallback, fidelity, replicate, safe, stopping, trust_region, verify,
+};
 use super::settings::Name;
 
 /// The first of these rules that proposes something. One with a condition is left out unless that holds.
@@ -33,7 +35,14 @@ pub(super) fn build(problem: &Problem) -> Result<FirstOf, Unsupported> {
     } else {
         by_model(problem)
     };
-    Ok(first_of![replicate::confirm, replicate::repeat, search])
+    Ok(first_of![
+        verify::bare_run,
+        verify::fresh_run,
+        replicate::last_noise_test,
+        replicate::confirm,
+        replicate::repeat,
+        search
+    ])
 }
 
 /// `bo` has no local steps, `auto` takes them by turns, and `trust-region` whenever it can.
@@ -47,6 +56,7 @@ fn by_model(Problem { settings, .. }: &Problem) -> FirstOf {
         first_of![design::start, design::first_design] => if !is_safe,
         Stop(Toward(first_of![trust_region::finish => if has_local])),
         replicate::noise_test,
+        replicate::recheck,
         blossom::reduce_regret => if is_blossom,
         Toward(trust_region::descend(name == Name::TrustRegion)) => if has_local,
         Toward(fidelity::cheap_trial),

@@ -11,6 +11,14 @@ pub(crate) struct Problem {
     pub settings: Settings,
     pub seed: u64,
     pub budget: Budget,
+    /// The baseline is the program without its searched parameters, and so no point of the space.
+    pub is_bare: bool,
+}
+
+impl Problem {
+    pub(super) fn has_baseline(&self) -> bool {
+        self.is_bare || self.space.defaults().is_some()
+    }
 }
 
 /// The stop rules that the search plans for or decides itself.

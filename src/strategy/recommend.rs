@@ -1,7 +1,8 @@
 //! Which trial to recommend, and what to expect of it.
 
 use super::context::StepContext;
-use super::dataset::Row;
+use super::dataset::{Origin, Row};
+use super::evidence::Evidence;
 use super::surrogates::Surrogates;
 use crate::acquisition::hypervolume::undominated;
 use crate::math::linalg::stack;
@@ -9,17 +10,16 @@ use crate::math::normal::quantile;
 use crate::math::order::{ascending, greatest, least, least_by};
 use crate::model::warp::Warp;
 use crate::model::{Gaussian, Posterior};
-use crate::trial::Objective;
+use crate::trial::{Objective, Score};
 
-/// The model's belief about the noise-free objective, in the user's units and sign.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Prediction {
-    pub mean: f64,
-    pub sd: f64,
-    /// The ends of the 95% interval.
-    pub low: f64,
-    pub high: f64,
-}
+/// A noisy constraint must hold with this probability. It is above the 90% that is to be reached, since the
+/// likeliest choice is one about which the model errs in its favour.
+const SURE: f64 = 0.95;
+/// A point whose fresh runs have begun stays the answer while the probability is above this.
+const STILL_SURE: f64 = 0.8;
+
+/// What to expect of the noise-free objective, in the user's units and sign.
+pub(crate) type Prediction = crate::math::student::Estimate;
 
 /// Trials are named by their index in the study.
 #[derive(Clone, Debug, Default)]
@@ -36,6 +36,11 @@ pub(crate) struct Recommendation {
     pub front: Vec<usize>,
     /// No trial has run at the target fidelity yet, so `best` is of a cheaper one.
     pub below_target: bool,
+    /// The probability that `best` meets its noisy constraints on average, if there are any.
+    pub chance: Option<f64>,
+    /// The trials that the model leaves out as accidents.
+    pub outliers: Vec<usize>,
+    pub evidence: Evidence,
 }
 
 impl Prediction {
@@ -65,10 +70,45 @@ fn candidates<'a>(context: &StepContext<'a>, judge: Option<&Surrogates>) -> (Vec
     if context.data.roles.has_environment() && rows.iter().any(holds) {
         rows.retain(holds);
     }
+    let is_accident = |row: &&Row| judge.selection.outliers.iter().any(|outlier| outlier.trial == row.trial);
+    if !rows.iter().all(is_accident) {
+        rows.retain(|row| !is_accident(row));
+    }
+    if let Some(chance) = judge.feasibility.chance(context).filter(|_| !context.data.roles.has_environment()) {
+        let chances: Vec<f64> =
+            rows.iter().map(|row| if breaks_on_average(context, row) { 0.0 } else { chance(&row.x) }).collect();
+        let needed = SURE.min(greatest(chances.iter().copied()));
+        rows = rows.into_iter().zip(chances).filter(|(_, chance)| *chance >= needed).map(|(row, _)| row).collect();
+    }
+    if context.has_exact_objectives() {
+        let losses = rows.iter().filter_map(|row| Some(row.score()?.losses.clone())).collect();
+        return (rows, losses);
+    }
     let points = stack(rows.iter().map(|row| &row.x), context.problem.space.dimensions());
     let means: Vec<Vec<f64>> = judge.objectives.iter().map(|gp| judge.goal(gp).means(points.view())).collect();
     let losses = (0..rows.len()).map(|row| means.iter().map(|means| means[row]).collect()).collect();
     (rows, losses)
+}
+
+/// Whether the fresh runs of a row's point miss a constraint on average, whatever the model believes.
+fn breaks_on_average(context: &StepContext, row: &Row) -> bool {
+    let fresh = context.data.fresh_rows().filter(|other| other.x == row.x).filter_map(Row::score);
+    let scores: Vec<&Score> = fresh.collect();
+    let is_missed = |index: usize| scores.iter().map(|score| score.constraint_values[index]).sum::<f64>() > 0.0;
+    scores.len() > 2 && (0..scores[0].constraint_values.len()).any(is_missed)
+}
+
+/// The row to recommend for one objective. Choosing again from its fresh runs would make them flatter it, so
+/// once those have begun, only a constraint can unseat it.
+pub(super) fn choice<'a>(context: &StepContext<'a>, judge: Option<&Surrogates>) -> Option<&'a Row> {
+    let chance = judge.and_then(|judge| judge.feasibility.chance(context));
+    let stands = |x: &Row| {
+        let row = context.data.rows.iter().find(|row| row.x == x.x && row.is_candidate())?;
+        (chance.as_ref().is_none_or(|chance| chance(&row.x) >= STILL_SURE) && !breaks_on_average(context, row))
+            .then_some(row)
+    };
+    let verified = context.data.fresh_rows().rfind(|row| row.origin == Origin::Verify);
+    verified.and_then(stands).or_else(|| standings(context, judge).first().copied())
 }
 
 /// Those rows, the most promising first.
@@ -103,9 +143,14 @@ pub(super) fn recommend(context: &StepContext, judge: Option<&Surrogates>) -> Re
     if context.has_several_objectives() {
         let (members, balanced) = front(context, judge);
         (recommendation.front, recommendation.best) = (members, balanced.or(recommendation.best));
-    } else if let Some(judge) = judge
-        && let Some(chosen) = standings(context, Some(judge)).first()
-    {
+    } else if let Some(chosen) = choice(context, judge) {
+        recommendation.best = Some(chosen.trial);
+        let Some(judge) = judge else { return recommendation };
+        recommendation.chance = judge.feasibility.chance(context).map(|chance| chance(&chosen.x));
+        recommendation.outliers = judge.selection.outliers.iter().map(|row| row.trial).collect();
+        if context.has_exact_objectives() {
+            return recommendation;
+        }
         let gp = judge.objective();
         let mut belief = judge.goal(gp).predict_with_gradient(&chosen.x).belief;
         if !context.is_noisy() {
@@ -113,8 +158,7 @@ pub(super) fn recommend(context: &StepContext, judge: Option<&Surrogates>) -> Re
             let share: f64 = judge.conditions.iter().map(|(_, weight)| weight * weight).sum();
             belief.sd = belief.sd.hypot((share * gp.noise()).sqrt());
         }
-        recommendation.luckiest = Some(row.trial).filter(|_| context.is_noisy() && row.trial != chosen.trial);
-        recommendation.best = Some(chosen.trial);
+        recommendation.luckiest = Some(row.trial).filter(|_| context.is_noisy() && row.x != chosen.x);
         recommendation.predicted = Some(Prediction::new(belief, &gp.warp, &context.problem.goal.objectives[0]));
     }
     recommendation

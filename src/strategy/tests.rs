@@ -18,7 +18,7 @@ fn run(config: &str, budget: usize, program: impl Fn(&dyn Fn(&str) -> f64) -> Ve
         let noise = crate::math::random::Stream::new(1, "noise", id).normal();
         let outputs = program(&|name| next.parameters.get(name).map_or(noise, |value| value.as_f64().unwrap()));
         let outputs = outputs.into_iter().map(|(name, value)| (name.into(), value)).collect();
-        trials.push(Trial { outputs, ..Trial::new(id, State::Done, next.parameters, next.source) });
+        trials.push(Trial { outputs, ..next.trial(id, State::Done) });
     }
     trials
 }
@@ -76,7 +76,8 @@ fn the_trust_region_takes_local_steps_with_exact_results_and_without() {
 #[test]
 fn noise_is_tested_once_and_then_the_knowledge_gradient_takes_over() {
     let trials = run(SQUARE, 50, noisy_bowl);
-    assert_eq!((from(&trials, "noise-test").len(), trials[49].source.as_str()), (1, "final"));
+    assert_eq!((from(&trials, "noise-test").len(), trials[44].source.as_str()), (1, "final"));
+    assert!(trials[45..].iter().all(|trial| trial.source == "verify"));
     assert!(from(&trials, "knowledge").len() > 10 && from(&run(SQUARE, 50, bowl), "knowledge").is_empty());
 }
 

@@ -64,7 +64,8 @@ impl Study {
 
     /// What these trials show: a value that the program echoes wrongly, or twins that differ in it alone.
     pub(crate) fn unheeded(&self, trials: &[Trial]) -> Vec<String> {
-        let trials: Vec<&Trial> = trials.iter().filter(|trial| trial.state == State::Done && !trial.imported).collect();
+        let trials: Vec<&Trial> =
+            trials.iter().filter(|trial| trial.state == State::Done && !trial.imported && !trial.bare).collect();
         let hash = |name: &str, value: &Value| digest(format!("{name}={value}").bytes().map(u64::from));
         let whole = |trial: &&Trial| trial.parameters.iter().fold(0, |all, (name, value)| all ^ hash(name, value));
         let keys: Vec<u64> = trials.iter().map(whole).collect();

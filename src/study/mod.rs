@@ -16,7 +16,9 @@ mod prune;
 mod reread;
 mod run;
 mod tally;
+mod trim;
 mod verdict;
+mod verify;
 
 use std::path::{Path, PathBuf};
 use std::time::Instant;
@@ -34,7 +36,7 @@ pub(crate) use merge::Merged;
 pub(crate) use once::try_once;
 pub(crate) use places::{folder_of, is_config};
 pub(crate) use prune::Pruner;
-pub(crate) use run::Update;
+pub(crate) use run::{Outcome, Update};
 pub(crate) use tally::{Tally, key_of};
 
 /// Why a study could not do what was asked. Each message names the cause and the remedy.
@@ -145,10 +147,9 @@ impl Study {
         if let Next::Try(suggestions) = &next {
             let memory = self.optimizer.memory();
             let suggest_seconds = (began.elapsed().as_secs_f64() / suggestions.len() as f64 * 1e6).round() / 1e6;
-            let trials = (self.trials().len() as u64 + 1..).zip(suggestions).map(|(id, suggestion)| Trial {
-                suggest_seconds,
-                ..Trial::new(id, state, suggestion.parameters.clone(), suggestion.source)
-            });
+            let trials = (self.trials().len() as u64 + 1..)
+                .zip(suggestions)
+                .map(|(id, suggestion)| Trial { suggest_seconds, ..suggestion.trial(id, state) });
             let memory = (memory != self.document.memory).then_some(memory);
             // A queued point need not be synced: after a crash the same one is chosen again.
             self.record(Entry::new(trials.collect(), memory, None), state != State::Queued)?;

@@ -35,7 +35,9 @@ pub(crate) fn try_once(
             Some(Event::Signal(signal)) => runner.stop(job.id, *caught.get_or_insert(signal)),
             Some(Event::Progress { mut found, .. }) => {
                 let outputs = gauge.outputs(&mut found);
-                if pruner.as_mut().is_some_and(|pruner| pruner.prunes(trial, &outputs)) {
+                if !crate::strategy::is_fresh_run(trial)
+                    && pruner.as_mut().is_some_and(|pruner| pruner.prunes(trial, &outputs))
+                {
                     runner.stop(job.id, libc::SIGTERM);
                 }
             }

@@ -3,7 +3,7 @@
 use super::Study;
 use crate::config::Stop;
 use crate::space::Role;
-use crate::strategy::Finish;
+use crate::strategy::{FRESH_RUNS, Finish};
 use crate::trial::{Score, State, Trial};
 
 /// Without a `failures` rule, so many in a row end a study in which nothing has succeeded.
@@ -33,13 +33,13 @@ impl Tally {
         let mut tally = Tally::default();
         for trial in study.trials() {
             let state = trial.was.unwrap_or(trial.state);
-            tally.spent += usize::from(!trial.imported && (state.is_settled() || trial.state == State::Pending));
+            tally.spent += usize::from(trial.spends_budget() && (state.is_settled() || trial.state == State::Pending));
             if trial.state == State::Discarded {
                 tally.cost += study
                     .config
                     .goal
                     .cost(&trial.parameters, &trial.outputs)
-                    .filter(|_| !trial.imported)
+                    .filter(|_| trial.spends_budget())
                     .unwrap_or(0.0);
             } else if trial.state.is_settled() {
                 tally.add(study, trial);
@@ -61,7 +61,7 @@ impl Tally {
         }
         let beaten = |score: &Score| self.front.iter().any(|old| old.dominates(score) || old.losses == score.losses);
         let better = study.score(trial).filter(|score| score.feasible && !beaten(score) && study.counts_in_full(trial));
-        if !trial.imported {
+        if trial.spends_budget() {
             self.cost += study.config.goal.cost(&trial.parameters, &trial.outputs).unwrap_or(0.0);
             self.failures_in_a_row = if trial.state == State::Failed { self.failures_in_a_row + 1 } else { 0 };
             self.since_better += 1;
@@ -98,6 +98,16 @@ impl Tally {
         rules.into_iter().find(|(_, met)| *met).map(|(key, _)| key)
     }
 
+    /// Whether a budget of time or cost has only about as much left as the fresh runs at its end need.
+    pub fn is_closing(&self, stop: &Stop, seconds: f64) -> bool {
+        /// The most that they may take of it.
+        const SHARE: f64 = 0.15;
+        let runs = 2.0 * *FRESH_RUNS.end() as f64;
+        let is_near = |most: f64, used: f64| most - used <= (SHARE * most).min(runs * used / self.spent.max(1) as f64);
+        stop.seconds.is_some_and(|most| is_near(most, seconds))
+            || stop.cost.is_some_and(|most| is_near(most, self.cost))
+    }
+
     /// How much of the tightest budget is used, from 0 to 1; `None` if there is no budget.
     pub fn share(&self, stop: &Stop, seconds: f64, running: usize) -> Option<f64> {
         let ended = stop.evaluations.map(|most| self.spent.saturating_sub(running) as f64 / most.max(1) as f64);
@@ -114,7 +124,8 @@ impl Study {
     /// Whether a trial lies in today's space, at the target of every fidelity.
     pub(crate) fn counts_in_full(&self, trial: &Trial) -> bool {
         let space = &self.config.space;
-        space.contains(&trial.parameters)
+        !trial.bare
+            && space.contains(&trial.parameters)
             && space.parameters().iter().all(|parameter| match &parameter.role {
                 Role::Fidelity { target } => {
                     trial.parameters.get(&parameter.name).is_none_or(|value| value.same(target))

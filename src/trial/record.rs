@@ -70,6 +70,12 @@ pub struct Trial {
     /// Its result came from elsewhere, so it spends no budget.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(crate) imported: bool,
+    /// It was run by `verify` or `trim`, so it spends no budget either.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) extra: bool,
+    /// The program ran with its own defaults: it was given no searched parameter.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) bare: bool,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) started: Option<String>,
     #[serde(default)]
@@ -102,6 +108,10 @@ pub(crate) struct Replaced {
 }
 
 impl Trial {
+    pub(crate) fn spends_budget(&self) -> bool {
+        !self.imported && !self.extra
+    }
+
     pub(crate) fn new(id: u64, state: State, parameters: Parameters, source: &str) -> Self {
         Self {
             id,
@@ -111,6 +121,8 @@ impl Trial {
             outputs: Outputs::new(),
             source: source.into(),
             imported: false,
+            extra: false,
+            bare: false,
             started: None,
             suggest_seconds: 0.0,
             run_seconds: None,

@@ -1,5 +1,6 @@
 //! Tests of the real binary, with real child processes.
 
+mod answer;
 mod baselines;
 mod bench;
 mod budget;

@@ -4,10 +4,13 @@ mod data;
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
-use super::{Findings, words};
+use super::{Findings, gain, words};
+use crate::expr::Value;
 use crate::text::{count, printable, rounded};
 use crate::trial::Trial;
 
+/// More rows would push the first chart off the screen.
+const MAX_UNFOLDED: usize = 6;
 /// Nothing may be fetched, whatever a study's texts hold.
 const POLICY: &str = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data:";
 const SCRIPTS: [&str; 4] =
@@ -58,6 +61,7 @@ impl Findings<'_> {
             section #answer .wide {
                 div {
                     @if let Some(best) = recommendation.best.map(trial) {
+                        @if let Some(headline) = gain::headline(study, recommendation) { p #gain .result { (prose(&headline)) } }
                         h2 { (self.heading()) ": trial " (best.id) }
                         @if let Some(predicted) = &recommendation.predicted {
                             p.result { (study.config.goal.objectives[0].expr) " ≈ " (words::interval(predicted)) }
@@ -66,11 +70,12 @@ impl Findings<'_> {
                             p.result { (words::objective_values(study, best)) }
                         }
                         @if let Some(outputs) = words::deciding_outputs(study, best) { p.quiet { "It gave " (outputs) "." } }
-                        (values(best))
+                        @for line in gain::grounds(study, recommendation) { p.quiet { (line) } }
+                        (self.changes(best))
                     } @else {
                         h2 { "No answer yet" }
                         p { "So far " (prose(&words::no_answer(study, recommendation.nearest))) "." }
-                        @if let Some(nearest) = recommendation.nearest.map(trial) { (values(nearest)) }
+                        @if let Some(nearest) = recommendation.nearest.map(trial) { (values(nearest.parameters.iter())) }
                     }
                 }
                 div {
@@ -94,6 +99,43 @@ impl Findings<'_> {
                         }
                     }
                 }
+            }
+        }
+    }
+
+    /// The few changes that are worth most, with all else folded away.
+    fn changes(&self, best: &Trial) -> Markup {
+        if self.worths.is_empty() && best.parameters.len() <= MAX_UNFOLDED + 4 {
+            return values(best.parameters.iter());
+        }
+        let subject = self.study.config.goal.objectives[0].expr.subject();
+        let is_weighed = self.is_model_trusted();
+        let rank = |name: &String| self.importances.iter().position(|own| own.name == *name).unwrap_or(usize::MAX);
+        let mut foremost: Vec<_> = best.parameters.iter().collect();
+        foremost.sort_by_key(|(name, _)| rank(name));
+        html! {
+            @if self.worths.is_empty() { (values(foremost.into_iter().take(MAX_UNFOLDED))) } @else {
+                table #changes .values {
+                    @for (parameter, worth) in self.worths.iter().take(MAX_UNFOLDED) {
+                        @for (name, default) in parameter.passed_names().iter().zip(&parameter.start) {
+                            tr {
+                                th { (name) }
+                                td { @if let Some(value) = best.parameters.get(name) { (printable(&value.to_string())) } }
+                                td.quiet {
+                                    "from " (printable(&words::value_text(default, 6)))
+                                    @if is_weighed && *worth > 0.0 { ", gains about " (words::with_unit(self.study, subject, *worth, 2)) }
+                                }
+                            }
+                        }
+                    }
+                }
+            }
+            details {
+                summary {
+                    "All " (count(best.parameters.len(), "parameter"))
+                    @if !self.worths.is_empty() { ", of which " (self.worths.len()) " changed" }
+                }
+                (values(best.parameters.iter()))
             }
         }
     }
@@ -164,9 +206,9 @@ impl Findings<'_> {
     }
 }
 
-fn values(trial: &Trial) -> Markup {
+fn values<'a>(values: impl Iterator<Item = (&'a String, &'a Value)>) -> Markup {
     html! {
-        table.values { @for (name, value) in &trial.parameters { tr { th { (name) } td { (printable(&value.to_string())) } } } }
+        table.values { @for (name, value) in values { tr { th { (name) } td { (printable(&value.to_string())) } } } }
     }
 }
 

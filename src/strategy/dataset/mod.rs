@@ -6,12 +6,16 @@ mod roles;
 use std::collections::HashMap;
 
 use super::problem::Problem;
+use crate::math::order::median;
 use crate::math::random::point_key;
 use crate::model::warp::Warp;
 use crate::space::Space;
 use crate::trial::{Score, State, Trial};
 pub(super) use origin::Origin;
 use roles::Roles;
+
+/// Threads that add in another order change the last digits, which is no noise to speak of.
+const NEGLIGIBLE: f64 = 1e-4;
 
 #[derive(Clone, Debug)]
 pub(super) enum Outcome {
@@ -91,11 +95,19 @@ pub(super) struct Dataset {
     pub informative: usize,
     /// For each objective, the largest difference between two results of one point; empty until a point has two.
     pub repeat_gaps: Vec<f64>,
-    /// As declared, or else as repeated points have shown.
+    /// The same for each constraint's value.
+    constraint_gaps: Vec<f64>,
+    /// Of an objective or a constraint: as declared, or else as repeated points have shown.
     pub noisy: bool,
+    /// The fresh runs since the search last chose a point, each with its trial's index.
+    pub fresh_runs: Vec<(usize, Origin)>,
+    /// The program has been started with its own defaults.
+    pub has_bare_run: bool,
+    /// A budget of time or cost is so near its end that the rest goes to fresh runs.
+    pub is_closing: bool,
     /// The trials that may still change, each with its row if it has one.
     open: Vec<(usize, Option<usize>)>,
-    /// Every point tried, with its first losses once it has some.
+    /// Every point tried, with its first losses and constraint values once it has some.
     seen: HashMap<u64, Vec<f64>>,
 }
 
@@ -120,13 +132,25 @@ impl Dataset {
             }
         }
         let goal = &problem.goal;
-        self.noisy =
-            goal.is_declared_noisy() || self.roles.precision.is_some() || (goal.noisy.is_none() && self.shows_noise());
+        self.noisy = goal.is_declared_noisy()
+            || self.roles.precision.is_some()
+            || (goal.noisy.is_none()
+                && (self.shows_noise()
+                    || (0..self.constraint_gaps.len()).any(|index| self.is_constraint_noisy(index))));
+    }
+
+    /// Whether repeated points have shown that the objectives are exact, whatever the constraints are.
+    pub fn has_exact_objectives(&self) -> bool {
+        !self.repeat_gaps.is_empty() && !self.shows_noise()
+    }
+
+    /// Until a point has been repeated, a constraint is taken to be as the objective is.
+    pub fn is_constraint_noisy(&self, index: usize) -> bool {
+        let size = || median(self.scores().map(|(_, score)| score.constraint_values[index].abs())).unwrap_or(0.0);
+        self.constraint_gaps.get(index).map_or(self.noisy, |gap| *gap > 0.0 && *gap > NEGLIGIBLE * size())
     }
 
     fn shows_noise(&self) -> bool {
-        // Threads that add in another order change the last digits, which is no noise to speak of.
-        const NEGLIGIBLE: f64 = 1e-4;
         self.repeat_gaps.iter().enumerate().any(|(objective, gap)| {
             let explored = self.scores().filter(|(row, _)| row.origin != Origin::Local);
             let losses: Vec<f64> = explored.map(|(_, score)| score.losses[objective]).collect();
@@ -137,31 +161,38 @@ impl Dataset {
     /// Takes in one more trial, as open.
     pub fn add(&mut self, problem: &Problem, trial: &Trial) {
         let row =
-            problem.space.locate(&trial.parameters).filter(|_| trial.state != State::Discarded).map(|(x, inside)| {
-                self.seen.entry(point_key(&x)).or_default();
-                let (origin, outcome) = (Origin::of(&trial.source), Outcome::Open);
-                let trial = self.trials;
-                self.rows.push(Row {
-                    at_target: self.roles.is_at_target(&x),
-                    trial,
-                    x,
-                    outcome,
-                    inside,
-                    origin,
-                    cost: None,
-                    slopes: vec![],
-                });
-                self.rows.len() - 1
-            });
+            problem.space.locate(&trial.parameters).filter(|_| trial.state != State::Discarded && !trial.bare).map(
+                |(x, inside)| {
+                    self.seen.entry(point_key(&x)).or_default();
+                    let (origin, outcome) = (Origin::of(&trial.source), Outcome::Open);
+                    let trial = self.trials;
+                    self.rows.push(Row {
+                        at_target: self.roles.is_at_target(&x),
+                        trial,
+                        x,
+                        outcome,
+                        inside,
+                        origin,
+                        cost: None,
+                        slopes: vec![],
+                    });
+                    self.rows.len() - 1
+                },
+            );
+        match Origin::of(&trial.source) {
+            origin if origin.is_fresh_run() => self.fresh_runs.push((self.trials, origin)),
+            _ => self.fresh_runs.clear(),
+        }
+        self.has_bare_run |= trial.bare;
         self.open.push((self.trials, row));
         self.trials += 1;
-        self.spent += usize::from(!trial.imported && trial.was.is_none_or(State::is_settled));
+        self.spent += usize::from(trial.spends_budget() && trial.was.is_none_or(State::is_settled));
     }
 
     fn settle(&mut self, problem: &Problem, trial: &Trial, row: Option<usize>) {
         let Problem { goal, space, .. } = problem;
         let cost = goal.cost(&trial.parameters, &trial.outputs);
-        if !trial.imported {
+        if trial.spends_budget() {
             self.cost += cost.unwrap_or(0.0);
             self.overhead += trial.suggest_seconds;
         }
@@ -177,12 +208,14 @@ impl Dataset {
         if let Some(score) = row.score() {
             self.scored += 1;
             let first = self.seen.entry(point_key(&row.x)).or_default();
-            self.repeat_gaps.resize(self.repeat_gaps.len().max(first.len()), 0.0);
-            for ((first, loss), gap) in first.iter().zip(&score.losses).zip(&mut self.repeat_gaps) {
-                *gap = gap.max((first - loss).abs());
-            }
+            let numbers = [&score.losses[..], &score.constraint_values].concat();
             if first.is_empty() {
-                first.clone_from(&score.losses);
+                *first = numbers;
+            } else {
+                self.repeat_gaps.resize(score.losses.len(), 0.0);
+                self.constraint_gaps.resize(score.constraint_values.len(), 0.0);
+                let gaps = self.repeat_gaps.iter_mut().chain(&mut self.constraint_gaps);
+                first.iter().zip(numbers).zip(gaps).for_each(|((first, own), gap)| *gap = gap.max((first - own).abs()));
             }
         }
         if goal.gradient.is_some() {
@@ -193,6 +226,12 @@ impl Dataset {
             };
             row.slopes = (0..row.x.len()).filter_map(slope).collect();
         }
+    }
+
+    /// The rows of the fresh runs since the search last chose a point.
+    pub fn fresh_rows(&self) -> impl DoubleEndedIterator<Item = &Row> {
+        let first = self.fresh_runs.first().map_or(usize::MAX, |(trial, _)| *trial);
+        self.rows[self.rows.partition_point(|row| row.trial < first)..].iter()
     }
 
     /// The rows that have not ended yet.

@@ -16,6 +16,10 @@ named!(Origin {
     Cheap = "cheap",
     Confirm = "confirm",
     Repeat = "repeat",
+    Recheck = "recheck",
+    Verify = "verify",
+    Baseline = "baseline",
+    Trim = "trim",
     NoiseTest = "noise-test",
     Safe = "safe",
     Explore = "explore",
@@ -33,6 +37,11 @@ named!(Origin {
 });
 
 impl Origin {
+    /// Whether the run measures the answer or the defaults afresh, and chooses nothing.
+    pub fn is_fresh_run(self) -> bool {
+        matches!(self, Origin::Verify | Origin::Baseline)
+    }
+
     /// A global step by a named acquisition has that name for its label. An unknown label is another program's.
     pub fn of(label: &str) -> Origin {
         let own = Origin::ALL.iter().find(|(word, _)| *word == label).map(|(_, origin)| *origin);

@@ -27,7 +27,7 @@ pub(in crate::strategy) fn without_gp(Turn { context, .. }: &Turn, _: &mut State
 fn by_forest(context: &StepContext) -> Option<Vec<f64>> {
     let space = &context.problem.space;
     let length_scales = vec![1.0; space.dimensions()];
-    let selection = Selection::new(context, &length_scales, true);
+    let selection = Selection::new(context, &length_scales, &[]);
     // A forest has no doubt where it has no data, so every third point explores instead.
     (!context.data.trials.is_multiple_of(3) && selection.good.len() >= 3 && !length_scales.is_empty()).then_some(())?;
     // Ranks survive any numbers, and put the infeasible and the failed in their place.

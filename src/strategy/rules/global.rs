@@ -8,6 +8,7 @@ use crate::model::single;
 use crate::strategy::acquire::{Acquirer, DiscreteKg, front};
 use crate::strategy::context::FidelityBy;
 use crate::strategy::dataset::Origin;
+use crate::strategy::recommend::choice;
 use crate::strategy::surrogates::{FitError, ObjectiveModel, Surrogates};
 
 /// Beside a polished minimum the model still promises a hair's improvement, so from then on a trial
@@ -17,6 +18,8 @@ const MIN_IMPROVEMENT: f64 = 0.03;
 const MAX_ENVIRONMENTS: usize = 6;
 /// Half the side of the box at the start, half of TuRBO's (Eriksson and others, 2019). It ends at a tenth of that.
 const FIRST_RADIUS: f64 = 0.2;
+/// Above what a recommendation needs, since the trial's own result will move the model.
+const VERY_SURE: f64 = 0.98;
 /// Every so many steps leave the box.
 const GLOBAL_EVERY: usize = 4;
 
@@ -107,10 +110,27 @@ fn in_best_environment(surrogates: &Surrogates, x: Vec<f64>) -> Vec<f64> {
     least_by(0..looks.len(), remaining).map_or(x, |index| looks[index].clone())
 }
 
+/// The search samples a noisy constraint's boundary, but only a trial well inside it can be recommended. So the last
+/// few go from the model's minimum toward the present recommendation, until they are sure enough.
+fn surely_feasible(surrogates: &Surrogates, lowest: &[f64]) -> Option<Vec<f64>> {
+    const STEPS: usize = 40;
+    let context = &surrogates.context;
+    (context.is_ending(surrogates.cost_at(lowest), 3) && !context.data.roles.has_environment()).then_some(())?;
+    let (chance, inside) = (surrogates.feasibility.chance(context)?, choice(context, Some(surrogates))?);
+    let toward = |step: usize| {
+        let between = |(from, to): (&f64, &f64)| from + (to - from) * step as f64 / STEPS as f64;
+        context.at_target(&lowest.iter().zip(&inside.x).map(between).collect::<Vec<_>>())
+    };
+    (0..STEPS).map(toward).find(|x| chance(x) >= VERY_SURE && context.problem.space.allows(x))
+}
+
 fn by_knowledge_gradient(surrogates: &Surrogates, radius: Option<f64>) -> Option<(Vec<f64>, Origin)> {
     let context = &surrogates.context;
     let gp = surrogates.conditioned(surrogates.objective());
     let kg = DiscreteKg::new(surrogates, &gp, radius)?;
+    if let Some(x) = surely_feasible(surrogates, &kg.lowest) {
+        return Some((x, Origin::Final));
+    }
     // Only a trial can be recommended, so the last one goes where the model expects the best.
     if context.is_last_choice() || context.is_ending(surrogates.cost_at(&kg.lowest), 1) {
         return Some((kg.lowest, Origin::Final));

@@ -11,6 +11,7 @@ pub(super) mod replicate;
 pub(super) mod safe;
 pub(super) mod stopping;
 pub(super) mod trust_region;
+pub(super) mod verify;
 
 use std::cell::{OnceCell, RefCell};
 

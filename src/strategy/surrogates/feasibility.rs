@@ -10,8 +10,10 @@ use crate::acquisition::Sum;
 use crate::acquisition::combine::Held;
 use crate::acquisition::probability::{log_probability_below, log_success};
 use crate::math::linalg::stack;
+use crate::math::normal::cdf;
 use crate::math::order::least_by;
 use crate::math::vector::squared_distance;
+use crate::model::Gaussian;
 use crate::model::classifier::{Classifier, chance_score};
 use crate::model::fixed::{FixedFeatures, with_fixed};
 use crate::model::gp::{Covariance, Gp, Kernel, TrainingSet};
@@ -66,7 +68,8 @@ impl FeasibilityModels {
             .resize_with(scores.first().map_or(0, |score| score.constraint_values.len()), Tracker::default);
         let model = |(index, tracker): (usize, &mut Tracker)| {
             let values: Vec<f64> = scores.iter().map(|score| score.constraint_values[index]).collect();
-            let sample = TrainingSet::new(points.clone(), &values, &Warp::for_margins(&values));
+            let mut sample = TrainingSet::new(points.clone(), &values, &Warp::for_margins(&values));
+            sample.noisy = context.data.is_constraint_noisy(index);
             let gp = tracker.model(&sample, &unordered(space), context.data.informative);
             let name = || format!("the constraint `{}`", context.problem.goal.margin_names()[index]);
             setbacks.extend(gp.is_none().then(|| FitError::NotPositiveDefinite(name())));
@@ -108,6 +111,15 @@ impl FeasibilityModels {
             sum.add(log_success(latent, weight));
         }
         sum
+    }
+
+    /// The probability that every noisy constraint holds on average at a point; `None` if none is noisy.
+    pub fn chance(&self, context: &StepContext) -> Option<impl Fn(&[f64]) -> f64> {
+        let is_noisy = |(index, _): &(usize, &Option<Gp>)| context.data.is_constraint_noisy(*index);
+        let noisy: Vec<&Gp> =
+            self.constraints.iter().enumerate().filter(is_noisy).filter_map(|(_, gp)| gp.as_ref()).collect();
+        let holds = |belief: Gaussian| cdf(-belief.mean / belief.sd);
+        (!noisy.is_empty()).then_some(move |x: &[f64]| noisy.iter().map(|gp| holds(gp.belief(x))).product())
     }
 
     pub fn expect_feasible(&self, x: &[f64]) -> bool {

@@ -10,6 +10,7 @@ mod gaussian;
 mod hyper;
 mod member;
 mod objective;
+mod outliers;
 mod penalty;
 mod selection;
 mod tracker;
@@ -60,6 +61,8 @@ pub(super) struct FitState {
     #[serde(alias = "guards")]
     feasibility: FeasibilityState,
     cost: Tracker,
+    /// The trials that the last fit left out as possible outliers.
+    suspects: Vec<usize>,
 }
 
 pub(super) struct Surrogates<'a> {
@@ -78,11 +81,24 @@ pub(super) struct Surrogates<'a> {
 
 impl<'a> Surrogates<'a> {
     pub fn fit(context: StepContext<'a>, state: &mut FitState) -> Result<Self, FitError> {
+        state.objectives.resize_with(context.problem.goal.objectives.len(), Tracker::default);
+        let last = || state.objectives[0].hyper(context.problem.space.dimensions(), Plan::ANY_KERNEL);
+        let suspects =
+            outliers::are_sought(&context).then(|| outliers::suspects(&context, &last())).flatten().unwrap_or_default();
+        if suspects.iter().any(|suspect| !state.suspects.contains(suspect)) {
+            state.objectives[0].outdate();
+        }
+        state.suspects.clone_from(&suspects);
+        let surrogates = Self::fit_once(context, state, &suspects)?;
+        let outliers = outliers::confirmed(surrogates.objective(), &surrogates.selection);
+        if outliers == suspects { Ok(surrogates) } else { Self::fit_once(context, state, &outliers) }
+    }
+
+    fn fit_once(context: StepContext<'a>, state: &mut FitState, outliers: &[usize]) -> Result<Self, FitError> {
         let (space, goal, roles) = (&context.problem.space, &context.problem.goal, &context.data.roles);
         let unordered = unordered(space);
-        state.objectives.resize_with(goal.objectives.len(), Tracker::default);
         let last = state.objectives[0].hyper(space.dimensions(), Plan::ANY_KERNEL).covariance(&unordered);
-        let selection = Selection::new(&context, &last.length_scales, context.is_noisy());
+        let selection = Selection::new(&context, &last.length_scales, outliers);
         if selection.good.len() < 2 || space.dimensions() == 0 {
             return Err(FitError::TooFewResults);
         }

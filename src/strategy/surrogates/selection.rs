@@ -26,6 +26,8 @@ pub(in crate::strategy) struct Selection<'a> {
     pub failed: Vec<&'a Row>,
     /// The latest rows of the global search that were left out, which it must not choose again.
     pub passed_over: Vec<&'a Row>,
+    /// The rows whose results are left out as accidents.
+    pub outliers: Vec<&'a Row>,
     /// For each objective, the loss from which on it is a penalty.
     penalties: Vec<f64>,
     /// What a pruned trial is taken to have reached at best.
@@ -33,19 +35,22 @@ pub(in crate::strategy) struct Selection<'a> {
 }
 
 impl<'a> Selection<'a> {
-    pub fn new(context: &StepContext<'a>, length_scales: &[f64], noisy: bool) -> Self {
+    pub fn new(context: &StepContext<'a>, length_scales: &[f64], outliers: &[usize]) -> Self {
+        let noisy = context.is_noisy();
         let rows = &context.data.rows;
         let objectives = 0..context.problem.goal.objectives.len();
         let penalties: Vec<f64> = objectives.map(|objective| penalty::threshold(context, objective)).collect();
         let is_penalty = |row: &Row| row.score().is_some_and(|score| penalty::is_reached(score, &penalties));
         let failed = rows.iter().rev().filter(|row| matches!(row.outcome, Outcome::Failed) || is_penalty(row));
         let failed = failed.take(MAX_FAILURES).collect();
-        let usable: Vec<&Row> = rows.iter().filter(|row| row.last_score().is_some() && !is_penalty(row)).collect();
+        let scored = rows.iter().filter(|row| row.last_score().is_some() && !is_penalty(row));
+        let (outliers, usable): (Vec<&Row>, Vec<&Row>) = scored.partition(|row| outliers.contains(&row.trial));
         let pruned = usable.iter().any(|row| row.score().is_none());
         let finished = || median(usable.iter().filter_map(|row| Some(row.score()?.loss())));
         let pruned_floor = pruned.then(finished).flatten().unwrap_or(f64::NEG_INFINITY);
 
-        let mut selection = Self { good: Vec::new(), passed_over: Vec::new(), failed, penalties, pruned_floor };
+        let mut selection =
+            Self { good: Vec::new(), passed_over: Vec::new(), failed, outliers, penalties, pruned_floor };
         let order = selection.best_first(&usable);
         let judged = context.problem.budget.tolerance().is_some();
         let thorough = noisy || judged || length_scales.len() > WIDE;

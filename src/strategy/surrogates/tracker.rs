@@ -61,6 +61,11 @@ impl Tracker {
         last.unwrap_or_else(|| Hyper::initial(plan.kernel.unwrap_or_default(), dimensions))
     }
 
+    /// Makes a fit due at once, with fresh starts.
+    pub fn outdate(&mut self) {
+        (self.fitted, self.restarted) = (0, 0);
+    }
+
     /// The usual GP of anything but an objective.
     pub fn model(&mut self, sample: &TrainingSet, unordered: &[bool], results: usize) -> Option<Gp> {
         Gp::with_hyper(sample, &self.refit(sample, unordered, results, Plan::USUAL).hyper, unordered)

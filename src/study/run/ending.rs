@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 use super::{Active, Run, Update};
 use crate::history::{Entry, trial_folder};
 use crate::runner::{Ending, Findings, Report, TRY_AGAIN};
+use crate::strategy::is_fresh_run;
 use crate::study::{Error, missing_output_hint, verdict};
 use crate::trial::{State, Trial};
 
@@ -14,7 +15,7 @@ const LONGEST_WAIT: usize = 6;
 impl Run<'_> {
     pub(super) fn progressed(&mut self, id: u64, mut found: Findings) {
         let (Some(pruner), Some(Active { trial, .. })) = (&mut self.pruner, self.active.get_mut(&id)) else { return };
-        if pruner.prunes(trial, &self.gauge.outputs(&mut found)) {
+        if !is_fresh_run(trial) && !trial.extra && pruner.prunes(trial, &self.gauge.outputs(&mut found)) {
             self.runner.stop(id, libc::SIGTERM);
         }
     }
@@ -44,7 +45,7 @@ impl Run<'_> {
 
     /// The trial spends no budget, and will be run again.
     fn set_back(&mut self, trial: Trial, state: State) -> Result<(), Error> {
-        self.tally.spent -= 1;
+        self.tally.spent -= usize::from(trial.spends_budget());
         self.study.record(Entry::new(vec![Trial { state, progress: Vec::new(), ..trial }], None, None), false)
     }
 
@@ -58,7 +59,7 @@ impl Run<'_> {
         self.tell(format!("trial {}: {cause}; trying again in {wait} s", active.trial.id));
         active.retries += 1;
         active.retry_at = Some(Instant::now() + Duration::from_secs(wait));
-        self.tally.spent += 1;
+        self.tally.spent += usize::from(active.trial.spends_budget());
         self.active.insert(active.trial.id, active);
         Ok(())
     }

@@ -10,9 +10,10 @@ use std::time::{Duration, Instant};
 
 use super::prune::Pruner;
 use super::{Error, Gauge, Study, Tally, key_of};
+use crate::history::Entry;
 use crate::runner::{Ending, Event, Program, Report, Runner};
-use crate::strategy::Finish;
-use crate::trial::Trial;
+use crate::strategy::{Finish, Suggestion};
+use crate::trial::{State, Trial};
 use timeout::Timeouts;
 
 /// How often the display hears of a run in which nothing happens.
@@ -66,6 +67,8 @@ struct Run<'a> {
     search_paused: Option<Option<Finish>>,
     /// The search's notices so far, so that each is shown once.
     noticed: HashSet<&'static str>,
+    /// Set where only the trials from this index on are run, outside the budget, and no point is chosen.
+    extra_from: Option<usize>,
     earlier_seconds: f64,
     outcome: Outcome,
     error: Option<Error>,
@@ -74,9 +77,32 @@ struct Run<'a> {
 impl Study {
     /// Runs trials until the study stops. history.json is complete afterwards.
     pub(crate) fn run(&mut self, program: Program, observe: &mut dyn FnMut(&Study, Update)) -> Result<Outcome, Error> {
+        self.run_from(None, program, observe)
+    }
+
+    /// Runs just these points, which spend no budget.
+    pub(super) fn run_extra(
+        &mut self,
+        points: &[Suggestion],
+        program: &Program,
+        observe: &mut dyn FnMut(&Study, Update),
+    ) -> Result<Outcome, Error> {
+        let first = self.trials().len();
+        let trials =
+            (first as u64 + 1..).zip(points).map(|(id, point)| Trial { extra: true, ..point.trial(id, State::Queued) });
+        self.record(Entry::new(trials.collect(), None, None), false)?;
+        self.run_from(Some(first), program.clone(), observe)
+    }
+
+    fn run_from(
+        &mut self,
+        extra_from: Option<usize>,
+        program: Program,
+        observe: &mut dyn FnMut(&Study, Update),
+    ) -> Result<Outcome, Error> {
         let mut runner = Runner::new(program);
         runner.catch_signals().map_err(|error| Error::Failure(format!("cannot listen for signals: {error}")))?;
-        let stopped_before = self.document.stopped.take();
+        let stopped_before = self.document.stopped.take_if(|_| extra_from.is_none());
         self.checkpoint()?;
         let mut run = Run {
             gauge: Gauge::new(runner.program(), &self.document.units),
@@ -89,6 +115,7 @@ impl Study {
             active: BTreeMap::new(),
             search_paused: None,
             noticed: HashSet::new(),
+            extra_from,
             earlier_seconds: self.document.seconds,
             outcome: Outcome { ended: 0, signal: None },
             error: None,
@@ -101,8 +128,10 @@ impl Study {
         let (stopped, seconds) = (run.stop_reason(), run.seconds());
         let Run { outcome, error, .. } = run;
         let was_cut_short = outcome.signal.is_some() || error.is_some();
-        self.document.stopped =
-            stopped.map(str::to_owned).or(stopped_before.filter(|_| outcome.ended == 0)).filter(|_| !was_cut_short);
+        if extra_from.is_none() {
+            self.document.stopped =
+                stopped.map(str::to_owned).or(stopped_before.filter(|_| outcome.ended == 0)).filter(|_| !was_cut_short);
+        }
         self.document.seconds = seconds;
         let stored = self.checkpoint();
         error.map_or(stored, Err).map(|()| outcome)
@@ -180,7 +209,8 @@ impl Run<'_> {
 
     /// Of all the study's runs.
     fn seconds(&self) -> f64 {
-        self.earlier_seconds + self.runner.clock().as_millis() as f64 / 1e3
+        self.earlier_seconds
+            + if self.extra_from.is_some() { 0.0 } else { self.runner.clock().as_millis() as f64 / 1e3 }
     }
 
     fn tell(&mut self, notice: String) {

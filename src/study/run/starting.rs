@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use super::{Active, Run, Update};
 use crate::history::Entry;
-use crate::strategy::Next;
+use crate::strategy::{Next, is_fresh_run};
 use crate::study::{Error, job, now};
 use crate::trial::{State, Trial};
 
@@ -15,10 +15,11 @@ impl Run<'_> {
     /// Queues what earlier runs left undone, and takes over their Slurm jobs.
     pub(super) fn pick_up(&mut self) -> Result<(), Error> {
         let undone = |trial: &&Trial| matches!(trial.state, State::Queued | State::Running | State::Interrupted);
-        for mut trial in self.study.trials().iter().filter(undone).cloned().collect::<Vec<_>>() {
+        let own = self.study.trials().iter().skip(self.extra_from.unwrap_or(0));
+        for mut trial in own.filter(undone).cloned().collect::<Vec<_>>() {
             let job = job::of(&trial, &self.folder, self.study.document.seed, None);
             if trial.state == State::Running && self.runner.adopt(job).map_err(|error| self.trouble(&error))? {
-                self.tally.spent += 1;
+                self.tally.spent += usize::from(trial.spends_budget());
                 self.active.insert(trial.id, Active { trial, timeout: None, retries: 0, retry_at: None });
                 continue;
             }
@@ -28,7 +29,7 @@ impl Run<'_> {
             }
             // An edit may have ruled the point out; it then keeps its place in the history, and is not run.
             let space = &self.study.config.space;
-            if space.complete(&trial.parameters).is_ok_and(|values| space.contains(&values)) {
+            if trial.bare || space.complete(&trial.parameters).is_ok_and(|values| space.contains(&values)) {
                 self.waiting.push_back(trial.id);
             }
         }
@@ -44,12 +45,18 @@ impl Run<'_> {
             self.study.record(Entry::new(Vec::new(), None, Some(self.seconds())), false)?;
         }
         for (_, due) in self.take_active(|active| active.retry_at.is_some_and(|at| at <= Instant::now())) {
-            self.tally.spent -= 1;
+            self.tally.spent -= usize::from(due.trial.spends_budget());
             self.start(due.trial, due.retries)?;
         }
         let workers = self.study.config.schedule.workers;
-        while self.active.len() < workers && self.tally.stop_rule(self.study, self.seconds()).is_none() {
-            if self.waiting.is_empty() && self.search_paused.is_none() {
+        let is_searching = self.extra_from.is_none();
+        if self.study.config.has_baseline() && self.tally.is_closing(&self.study.config.stop, self.seconds()) {
+            self.study.optimizer.close();
+        }
+        while self.active.len() < workers
+            && !(is_searching && self.tally.stop_rule(self.study, self.seconds()).is_some())
+        {
+            if is_searching && self.waiting.is_empty() && self.search_paused.is_none() {
                 let left = self.study.config.stop.evaluations.map_or(workers, |most| most - self.tally.spent);
                 let first = self.study.trials().len() as u64 + 1;
                 match self.study.suggest(left.min(workers - self.active.len()), State::Queued)? {
@@ -78,15 +85,18 @@ impl Run<'_> {
         trial.worker = (0..).find(|worker| taken.binary_search(worker).is_err());
         (trial.state, trial.started, trial.reason) = (State::Running, Some(now()), None);
         trial.progress.clear();
-        trial.parameters = self.study.config.space.complete(&trial.parameters).unwrap_or(trial.parameters);
-        let timeout = self.timeouts.current();
+        if !trial.bare {
+            trial.parameters = self.study.config.space.complete(&trial.parameters).unwrap_or(trial.parameters);
+        }
+        // The defaults may be far slower than the trials whose median sets a limit.
+        let timeout = self.timeouts.current(is_fresh_run(&trial));
         let job = job::of(&trial, &self.folder, self.study.document.seed, timeout);
         // The folder is cleared before the trial is stored as running, so a job found there later is this one's.
         job.prepare(self.runner.program()).map_err(|error| self.trouble(&error))?;
         let outlives_bopt = self.runner.program().slurm.is_some();
         self.study.record(Entry::new(vec![trial.clone()], None, None), outlives_bopt)?;
         self.runner.start(job).map_err(|error| self.trouble(&error))?;
-        self.tally.spent += 1;
+        self.tally.spent += usize::from(trial.spends_budget());
         self.active.insert(trial.id, Active { trial, timeout, retries, retry_at: None });
         Ok(())
     }

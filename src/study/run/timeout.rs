@@ -28,10 +28,13 @@ impl Timeouts {
         }
     }
 
-    pub fn current(&self) -> Option<f64> {
+    pub fn current(&self, is_patient: bool) -> Option<f64> {
         match self.rule? {
             Timeout::Seconds(seconds) => Some(seconds),
             Timeout::TimesMedian(_) if self.seconds.len() < FEWEST => None,
+            Timeout::TimesMedian(factor) if is_patient => {
+                Some(SHORTEST.max(factor * self.seconds[self.seconds.len() - 1]))
+            }
             Timeout::TimesMedian(factor) => Some(SHORTEST.max(factor * self.seconds[self.seconds.len() / 2])),
         }
     }
