@@ -37,8 +37,10 @@ impl<'a> DiscreteKg<'a> {
     pub fn new(surrogates: &'a Surrogates<'a>, gp: &'a Gp, radius: Option<f64>) -> Option<Self> {
         let goal = surrogates.goal(gp);
         let good = &surrogates.selection.good;
-        let order =
+        let mut order =
             ascending(&goal.means(stack(good.iter().map(|row| &row.x), gp.covariance.length_scales.len()).view()));
+        // A climb that starts far outside the constraints may never find its way in.
+        order.sort_by_cached_key(|&index| !surrogates.feasibility.expect_feasible(&good[index].x));
         let mut region = surrogates.region(order.into_iter().map(|index| good[index]));
         region.confine(0, radius);
         let lowest = mean_minimizer(surrogates, &goal, &region, &|x| x.to_vec(), &surrogates.feasibility.log_weight())?;

@@ -3,12 +3,12 @@
 use super::{Proposal, Rule, State, Step, Turn, fidelity};
 use crate::math::linalg::stack;
 use crate::math::order::least_by;
+use crate::math::vector::squared_distance;
 use crate::model::fixed::{FixedFeatures, with_fixed};
 use crate::model::single;
 use crate::strategy::acquire::{Acquirer, DiscreteKg, front};
 use crate::strategy::context::FidelityBy;
-use crate::strategy::dataset::Origin;
-use crate::strategy::recommend::choice;
+use crate::strategy::dataset::{Origin, Row};
 use crate::strategy::surrogates::{FitError, ObjectiveModel, Surrogates};
 
 /// Beside a polished minimum the model still promises a hair's improvement, so from then on a trial
@@ -110,18 +110,24 @@ fn in_best_environment(surrogates: &Surrogates, x: Vec<f64>) -> Vec<f64> {
     least_by(0..looks.len(), remaining).map_or(x, |index| looks[index].clone())
 }
 
-/// The search samples a noisy constraint's boundary, but only a trial well inside it can be recommended. So the last
-/// few go from the model's minimum toward the present recommendation, until they are sure enough.
+/// The knowledge gradient values what a trial says of the objective, and not of a noisy constraint that binds. And
+/// only a trial well inside that can be recommended. So some go from the model's minimum inward, until they are sure.
 fn surely_feasible(surrogates: &Surrogates, lowest: &[f64]) -> Option<Vec<f64>> {
     const STEPS: usize = 40;
     let context = &surrogates.context;
-    (context.is_ending(surrogates.cost_at(lowest), 3) && !context.data.roles.has_environment()).then_some(())?;
-    let (chance, inside) = (surrogates.feasibility.chance(context)?, choice(context, Some(surrogates))?);
+    let is_turn = context.has_exact_objectives()
+        || context.data.trials.is_multiple_of(3)
+        || context.is_ending(surrogates.cost_at(lowest), 3);
+    let chance = surrogates.feasibility.chance(context).filter(|_| is_turn && !context.data.roles.has_environment())?;
+    (chance(lowest) < VERY_SURE).then_some(())?;
+    let doubt = |row: &&&Row| (VERY_SURE - chance(&row.x)).max(0.0) * 1e3 + squared_distance(&row.x, lowest);
+    let inside = least_by(&surrogates.selection.good, doubt)?;
     let toward = |step: usize| {
         let between = |(from, to): (&f64, &f64)| from + (to - from) * step as f64 / STEPS as f64;
         context.at_target(&lowest.iter().zip(&inside.x).map(between).collect::<Vec<_>>())
     };
-    (0..STEPS).map(toward).find(|x| chance(x) >= VERY_SURE && context.problem.space.allows(x))
+    // Where no trial is sure yet, the way leads on past the surest.
+    (1..=2 * STEPS).map(toward).find(|x| chance(x) >= VERY_SURE && context.problem.space.allows(x))
 }
 
 fn by_knowledge_gradient(surrogates: &Surrogates, radius: Option<f64>) -> Option<(Vec<f64>, Origin)> {
@@ -129,7 +135,7 @@ fn by_knowledge_gradient(surrogates: &Surrogates, radius: Option<f64>) -> Option
     let gp = surrogates.conditioned(surrogates.objective());
     let kg = DiscreteKg::new(surrogates, &gp, radius)?;
     if let Some(x) = surely_feasible(surrogates, &kg.lowest) {
-        return Some((x, Origin::Final));
+        return Some((x, Origin::BestGuess));
     }
     // Only a trial can be recommended, so the last one goes where the model expects the best.
     if context.is_last_choice() || context.is_ending(surrogates.cost_at(&kg.lowest), 1) {
