@@ -6,8 +6,8 @@ use serde_json::{Value as Json, json};
 
 use super::FAILED;
 use super::output::{error_line, print, print_json, say};
-use crate::report::gain;
 use crate::report::words::{BELOW_TARGET, deciding_outputs, interval, no_answer, objective_values, value_text};
+use crate::report::{gain, instances};
 use crate::strategy::{Prediction, Recommendation};
 use crate::study::Study;
 use crate::text::{columns, count, rounded, shortened};
@@ -20,8 +20,8 @@ pub(super) fn prediction_json(prediction: &Prediction) -> Json {
 fn trial_json(study: &Study, index: usize) -> Json {
     let trial = &study.trials()[index];
     let values = study.values(trial).unwrap_or_default();
-    let mut object =
-        json!({"id": trial.id, "parameters": trial.parameters, "outputs": trial.outputs, "value": values.first()});
+    let setting = study.config.space.split_instance(&trial.parameters).1;
+    let mut object = json!({"id": trial.id, "parameters": setting, "outputs": trial.outputs, "value": values.first()});
     if values.len() > 1 {
         object["values"] = values.into();
     }
@@ -41,6 +41,13 @@ pub(super) fn json(study: &Study, recommendation: &Recommendation) -> Json {
         object["front"] = recommendation.front.iter().map(|&index| trial_json(study, index)).collect();
     }
     let evidence = &recommendation.evidence;
+    if let Some(coverage) = &evidence.instances {
+        (object["value"], object["instances"]) =
+            (coverage.value.into(), json!({"run": coverage.run, "of": coverage.of}));
+        if coverage.tests.1 > 0 {
+            object["test"] = json!({"run": coverage.tests.0, "of": coverage.tests.1, "value": coverage.test_value});
+        }
+    }
     if let (Some(baseline), Some(gain)) = (&evidence.baseline, evidence.gain) {
         object["baseline"] = json!({"value": baseline.value, "runs": baseline.runs});
         let share = gain::share(recommendation, gain.mean);
@@ -69,14 +76,20 @@ pub(super) fn text(study: &Study, recommendation: &Recommendation, left_out: &[S
             front(study, &recommendation.front)
         ));
     }
-    lines.push(match &recommendation.predicted {
-        Some(predicted) => {
+    lines.push(match (&recommendation.evidence.instances, &recommendation.predicted) {
+        (Some(coverage), _) => format!(
+            "Recommended, of {}: that of trial {}, {}",
+            count(coverage.settings, "setting"),
+            best.id,
+            instances::result(study, recommendation, coverage)
+        ),
+        (_, Some(predicted)) => {
             format!("Recommended: trial {}, expected {}; it measured {values}", best.id, interval(predicted))
         }
-        None if lines.is_empty() => format!("Best: trial {}, {values}", best.id),
-        None => format!("A balanced choice: trial {}, {values}", best.id),
+        _ if lines.is_empty() => format!("Best: trial {}, {values}", best.id),
+        _ => format!("A balanced choice: trial {}, {values}", best.id),
     });
-    let mut shown = best.clone();
+    let mut shown = Trial { parameters: study.config.space.split_instance(&best.parameters).1, ..best.clone() };
     shown.parameters.retain(|name, _| !left_out.contains(name));
     lines.push(parameters(&shown));
     lines.splice(..0, gain::headline(study, recommendation));

@@ -57,7 +57,7 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
         .config
         .space
         .passed()
-        .filter(|(name, _)| !left_out.contains(name))
+        .filter(|(name, parameter)| !left_out.contains(name) && !parameter.is_instance())
         .filter_map(|(name, parameter)| Some(flag(name, &parameter.flag, values.get(name)?)));
     let words: Vec<String> = passed.flatten().collect();
     print_exact(&shell_words(&words))?;

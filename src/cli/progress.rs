@@ -8,8 +8,9 @@ use indicatif::{ProgressBar, ProgressStyle};
 
 use super::output::{note, say};
 use crate::expr::Value;
+use crate::report::instances;
 use crate::report::words::{misses, objective_values, value_text};
-use crate::strategy::is_fresh_run;
+use crate::strategy::{Leader, is_fresh_run};
 use crate::study::{Study, Tally, Update};
 use crate::text::{duration, printable, rounded};
 use crate::trial::{State, Trial};
@@ -64,6 +65,14 @@ impl Display {
                 }
                 self.best = if is_better { Some(trial.clone()) } else { self.best.take() };
             }
+            Update::Leader(leader) => {
+                let Leader { trial, value, run, of, .. } = *leader;
+                let setting = study.config.space.split_instance(&study.trials()[trial].parameters).1;
+                let values =
+                    values_within(&Trial { parameters: setting, ..study.trials()[trial].clone() }, None, PIPE_ROOM);
+                let result = instances::aggregate(study, value);
+                self.above(|| say(&format!("new best setting: {result} on {run} of {of} instances  [{values}]")));
+            }
             Update::Standing { tally, running, seconds } => self.stand(study, tally, running, seconds),
         }
     }
@@ -85,6 +94,9 @@ impl Display {
         }
         match (&study.config.goal.objectives[..], &tally.front[..]) {
             (_, []) => {}
+            ([_], _) if study.config.space.has_instances() => parts.extend(tally.leader.map(|leader| {
+                format!("{} settings · best {} on {} instances", leader.settings, rounded(leader.value, 6), leader.run)
+            })),
             ([objective], [best]) => parts.push(format!("best {}", rounded(objective.flip(best.loss()), 6))),
             (_, front) => parts.push(format!("{} on the front", front.len())),
         }
@@ -118,6 +130,7 @@ fn estimate(study: &Study) -> Option<String> {
 fn trial_line(study: &Study, trial: &Trial, is_better: bool, best: Option<&Trial>, columns: Option<usize>) -> String {
     let reason = trial.reason.as_deref().unwrap_or_default();
     let result = match (trial.state, study.score(trial)) {
+        (State::Pruned, _) if trial.censored.is_some() => reason.into(),
         (State::Pruned, _) => format!("pruned: {reason}"),
         (_, None) => format!("failed: {reason}"),
         (_, Some(score)) => {

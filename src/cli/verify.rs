@@ -20,9 +20,9 @@ Examples:
   bopt verify config.toml
   bopt verify config.toml -n 30 --json")]
 pub(super) struct VerifyArgs {
-    /// How many times each is run
-    #[arg(short, value_name = "N", default_value_t = 10, value_parser = clap::value_parser!(u16).range(1..=10_000))]
-    n: u16,
+    /// How many times each is run [default: 10, or once on each instance]
+    #[arg(short, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=10_000))]
+    n: Option<u16>,
     #[command(flatten)]
     common: Common,
 }
@@ -56,24 +56,22 @@ struct Common {
     json: bool,
 }
 
-type Work = fn(&mut Study, usize, &Program, &mut dyn FnMut(&Study, Update)) -> Result<Outcome, Error>;
+type Work<N> = fn(&mut Study, N, &Program, &mut dyn FnMut(&Study, Update)) -> Result<Outcome, Error>;
 
 pub(super) fn verify(args: VerifyArgs) -> Result<ExitCode> {
-    drive(Study::verify, args.n, &args.common)
+    drive(Study::verify, args.n.map(usize::from), &args.common)
 }
 
 pub(super) fn trim(args: TrimArgs) -> Result<ExitCode> {
-    drive(Study::trim, args.n, &args.common)
+    drive(Study::trim, args.n.into(), &args.common)
 }
 
-fn drive(work: Work, runs: u16, common: &Common) -> Result<ExitCode> {
+fn drive<N>(work: Work<N>, runs: N, common: &Common) -> Result<ExitCode> {
     let mut study = Study::reopen(&folder_of(&common.study), &[], Hold::Run)?;
     let program = study.program(common.local)?;
     show_notes(&mut study);
     let mut display = Display::plain(common.quiet);
-    if let Some(signal) =
-        work(&mut study, runs.into(), &program, &mut |study, update| display.show(study, update))?.signal
-    {
+    if let Some(signal) = work(&mut study, runs, &program, &mut |study, update| display.show(study, update))?.signal {
         say("Interrupted. The runs that have ended are stored.");
         return Ok(ExitCode::from(128 + signal as u8));
     } else if !common.quiet {

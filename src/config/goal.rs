@@ -5,9 +5,11 @@ use super::field::Field;
 use super::shape::{Key, Shape, key};
 use crate::expr::Expr;
 use crate::space::{Constraint, Kind, Parameter};
-use crate::trial::{Goal, Objective};
+use crate::trial::{Aggregate, Goal, Objective};
 
 const MAX_OBJECTIVES: usize = 8;
+const AGGREGATES: [(&str, Aggregate); 3] =
+    [("mean", Aggregate::Mean), ("geometric", Aggregate::Geometric), ("worst", Aggregate::Worst)];
 
 pub(super) const KEYS: &[Key] = &[
     key(
@@ -20,6 +22,12 @@ pub(super) const KEYS: &[Key] = &[
     key("noise", Shape::Text, "The noise's known standard deviation: a number or an expression."),
     key("gradient", Shape::Text, "The name of a JSON object of partial derivatives, by parameter."),
     key("cost", Shape::Text, "An expression for what a trial costs. Cheap trials are then preferred."),
+    key(
+        "aggregate",
+        Shape::Word(|| AGGREGATES.map(|own| own.0).into()),
+        "How the results on all instances become one.",
+    ),
+    key("penalty", Shape::Number, "Over instances: a timeout counts as so many times the limit."),
 ];
 
 /// The goal, and apart from it the constraints that name parameters only.
@@ -31,8 +39,11 @@ pub(super) fn read(root: &Field, is_parameter: &dyn Fn(&str) -> bool) -> Result<
         noise: table.get("noise").expression(is_parameter)?,
         gradient: table.get("gradient").text().map(str::to_owned),
         cost: table.get("cost").expression(is_parameter)?,
+        aggregate: table.get("aggregate").word(&AGGREGATES).unwrap_or_default(),
+        penalty: table.get("penalty").positive()?,
         ..Goal::default()
     };
+    super::instances::check(root, &goal)?;
     if goal.noisy == Some(false) && goal.noise.is_some() {
         return Err(table.get("noise").fault("contradicts `noisy = false`; remove one"));
     }

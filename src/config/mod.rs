@@ -3,6 +3,7 @@
 mod command;
 pub(crate) mod field;
 mod goal;
+mod instances;
 mod overrides;
 mod parameters;
 mod program;

@@ -1,6 +1,7 @@
 //! The `[parameters]` table.
 
 use super::field::Field;
+use super::instances::{self, MAX_INSTANCES};
 use super::shape::{Key, Shape, key};
 use super::{Fault, switches};
 use crate::expr::Value;
@@ -36,11 +37,13 @@ pub(super) const KEYS: &[Key] = &[
     key("likely", Shape::List(&Shape::Scalar, MAX_CHOICES), "Where you expect the best value: a belief, not a bound."),
     key(
         "role",
-        Shape::Word(|| vec!["fidelity", "precision", "environment"]),
+        Shape::Word(|| vec!["fidelity", "precision", "environment", "instance"]),
         "A part to play other than being optimized.",
     ),
     key("target", Shape::Scalar, "The fidelity at which results count; by default the highest."),
     key("weights", Shape::List(&Shape::Number, MAX_CHOICES), "The weight of each value of an environment."),
+    key("files", Shape::TextOrList(MAX_INSTANCES), "The instances as files: a pattern such as train/*.cnf, or a list."),
+    key("test", Shape::List(&Shape::Scalar, MAX_INSTANCES), "Instances that only measure the answer, at the end."),
     key("flag", Shape::TextOrList(2), "Replaces --name= before the value; for a boolean, also [on, off]."),
 ];
 
@@ -110,6 +113,9 @@ fn kind(field: &Field, is_parameter: &dyn Fn(&str) -> bool) -> Result<Kind, Faul
     let (kind, noun, own): (_, _, &[&str]) =
         match (field.get("type").text(), field.get("formula").expression(is_parameter)?) {
             (_, Some(formula)) => (Kind::Formula(formula), "a formula", &["formula"]),
+            _ if field.get("files").is_given() || field.get("test").is_given() => {
+                (instances::kind(field)?, "these instances", &["choices", "files", "test"])
+            }
             _ if field.get("choices").is_given() => (choice(field), "a choice", &["choices", "ordered"]),
             (Some("bool" | "boolean"), _) => (Kind::Bool, "a boolean", &["type"]),
             (Some("simplex"), _) => {
@@ -170,8 +176,8 @@ fn fitted(kind: &Kind, field: &Field) -> Option<Value> {
 }
 
 fn role(field: &Field, kind: &Kind) -> Result<Role, Fault> {
-    let name = field.get("role").text();
-    for (key, owner) in [("target", "fidelity"), ("weights", "environment")] {
+    let name = if instances::is_instance(field) { Some("instance") } else { field.get("role").text() };
+    for (key, owner) in [("target", "fidelity"), ("weights", "instance")] {
         if field.get(key).is_given() && name != Some(owner) {
             return Err(field.get(key).fault(&format!("needs role = \"{owner}\"")));
         }
@@ -186,9 +192,10 @@ fn role(field: &Field, kind: &Kind) -> Result<Role, Fault> {
             }
         }
         Some("precision") => Role::Precision,
-        Some(_) => {
-            Role::Environment { weights: field.get("weights").items().filter_map(|weight| weight.number()).collect() }
-        }
+        Some(_) => Role::Environment {
+            weights: field.get("weights").items().filter_map(|weight| weight.number()).collect(),
+            tests: field.get("test").items().count(),
+        },
         None => Role::Searched,
     })
 }

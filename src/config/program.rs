@@ -7,7 +7,7 @@ use super::field::Field;
 use super::{Config, Fault};
 use crate::expr::Expr;
 use crate::runner::{Pass, Passing, Program, Source, Take, Template, placeholder};
-use crate::space::{Kind, Role};
+use crate::space::Kind;
 use crate::text::suggestion;
 
 const MAX_TEMPLATE_MB: u64 = 64;
@@ -29,8 +29,13 @@ pub(super) fn assemble(config: &Config, argv: &[String], folder: &Path, home: &P
                 .fault("has no effect with this `pass`; remove one"));
         }
         let made_from = if let Kind::Formula(formula) = &parameter.kind { formula.names() } else { &[] };
-        let is_instance = matches!(parameter.role, Role::Environment { .. });
-        let passing = Passing { flag: parameter.flag.clone(), made_from: made_from.into(), is_instance };
+        let is_file = root.get("parameters").get(name).get("files").is_given();
+        let passing = Passing {
+            flag: parameter.flag.clone(),
+            made_from: made_from.into(),
+            is_instance: parameter.is_instance(),
+            relative_to: (is_file && (program.in_trial_folder || home != folder)).then(|| folder.into()),
+        };
         if let Some(group) = &parameter.group {
             program.switches.entry(group.clone()).or_default().push(parameter.name.clone());
         }

@@ -14,13 +14,14 @@ use crate::text::{read_limited, suggestion};
 const KEYS: [&str; 7] = ["type", "names", "flag", "start", "default", "most", "when"];
 const MAX_FILE_MB: u64 = 1;
 
-/// Puts the lines of each file of names in its place, so that a study stores the names themselves.
+/// Puts the lines of each file of names in its place, so that a study stores the names themselves. Likewise for instances.
 pub(super) fn read_files(config: &mut Json, folder: &Path) -> Result<(), Fault> {
     fn below(table: &mut Json) -> impl Iterator<Item = (&String, &mut Json)> {
         table.as_object_mut().into_iter().flatten()
     }
     let tables = below(config).filter(|(key, _)| canonical(key) == "parameters");
     for (name, parameter) in tables.flat_map(|(_, table)| below(table)) {
+        super::instances::find_files(name, parameter, folder)?;
         for (_, names) in below(parameter).filter(|(key, _)| canonical(key) == "names") {
             let Some(file) = names.as_str() else { continue };
             let key = format!("parameters.{name}.names");

@@ -49,6 +49,24 @@ impl Estimate {
         Some(Self::around(mean, spread / (count * (count - 1.0)).sqrt(), values.len() - 1))
     }
 
+    /// Widens the interval on the side to which a skewed sample of these values leans (Johnson, 1978).
+    pub fn leaning(self, values: &[f64]) -> Self {
+        let (count, Some(own)) = (values.len() as f64, Self::of(values).filter(|own| own.sd > 0.0)) else {
+            return self;
+        };
+        let skew =
+            values.iter().map(|value| ((value - own.mean) / (own.sd * count.sqrt())).powi(3)).sum::<f64>() / count;
+        let shift = self.sd * skew * (2.0 * critical(values.len() - 1).powi(2) + 1.0) / (6.0 * count.sqrt());
+        Self { low: self.low + shift.min(0.0), high: self.high + shift.max(0.0), ..self }
+    }
+
+    /// After a map that keeps or reverses the order.
+    pub fn mapped(self, map: impl Fn(f64) -> f64) -> Self {
+        let [mean, a, b, below, above] =
+            [self.mean, self.low, self.high, self.mean - self.sd, self.mean + self.sd].map(map);
+        Self { mean, sd: (above - below).abs() / 2.0, low: a.min(b), high: a.max(b) }
+    }
+
     pub fn negated(self) -> Self {
         Self { mean: 0.0 - self.mean, sd: self.sd, low: 0.0 - self.high, high: 0.0 - self.low }
     }

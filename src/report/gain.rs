@@ -33,8 +33,9 @@ pub(crate) fn headline(study: &Study, recommendation: &Recommendation) -> Option
         _ if baseline.is_best => return Some("No gain: nothing that was tried beats the defaults.".into()),
         _ if evidence.is_guess => {
             let (size, side) = (size(gain.mean.abs()), if gain.mean < 0.0 { worse } else { better });
+            let source = if evidence.instances.is_some() { "the search's own runs show" } else { "the model expects" };
             return Some(format!(
-                "No clear gain yet: the model expects {size} {side} than the defaults, and `bopt verify` measures it."
+                "No clear gain yet: {source} {size} {side} than the defaults, and `bopt verify` measures it."
             ));
         }
         _ if gain.low > 0.0 => {
@@ -47,12 +48,17 @@ pub(crate) fn headline(study: &Study, recommendation: &Recommendation) -> Option
         _ => format!("No clear gain over the defaults: {}{}", size(gain.mean), interval(gain.low, gain.high)),
     };
     let broken = if baseline.is_feasible { "" } else { ", and break a constraint" };
+    let is_tested = evidence.instances.as_ref().is_some_and(|coverage| coverage.is_tested);
+    let sentence = sentence + if is_tested { " on the test instances" } else { "" };
     Some(format!("{sentence}. They give {}{broken}.", amount(baseline.value, 6)))
 }
 
 /// What the stated value rests on, and what was left out of it.
 pub(crate) fn grounds(study: &Study, recommendation: &Recommendation) -> Vec<String> {
     let evidence = &recommendation.evidence;
+    if let Some(coverage) = &evidence.instances {
+        return super::instances::grounds(study, recommendation, coverage);
+    }
     let mut lines = Vec::new();
     if evidence.value.is_some() {
         let turns =

@@ -4,6 +4,7 @@ mod advice;
 mod failures;
 pub(crate) mod gain;
 mod importance;
+pub(crate) mod instances;
 mod page;
 mod slices;
 mod verdict;
@@ -87,6 +88,10 @@ impl<'a> Findings<'a> {
     /// After each trial, the best feasible value of the first objective so far.
     pub fn best_so_far(&self) -> Vec<Option<f64>> {
         let objective = &self.study.config.goal.objectives[0];
+        if self.recommendation.evidence.instances.is_some() {
+            // The least of single runs would only tell which instance is easiest.
+            return Vec::new();
+        }
         let mut best: Option<f64> = None;
         let step = |trial| {
             let better =

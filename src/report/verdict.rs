@@ -33,7 +33,10 @@ impl Findings<'_> {
                 "may find a feasible one; but check that the constraints can be met".into()
             }
             _ if study.config.goal.objectives.len() > 1 => self.of_the_front(),
-            _ => self.of_the_best(),
+            _ => match self.recommendation.best.zip(self.recommendation.evidence.instances.as_ref()) {
+                Some((best, coverage)) => super::instances::verdict(study, best, coverage),
+                None => self.of_the_best(),
+            },
         };
         format!("More trials {rest}.")
     }

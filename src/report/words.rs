@@ -126,7 +126,10 @@ pub(crate) fn no_answer(study: &Study, nearest: Option<usize>) -> String {
     else {
         let has_results = study.trials().iter().any(|trial| trial.state == State::Done);
         return if has_results {
-            "no trial has a result that fits the present config"
+            match study.config.space.has_instances() {
+                true => "no setting is left that fits the config, and has neither failed nor broken a constraint on an instance",
+                false => "no trial has a result that fits the present config",
+            }
         } else {
             "no trial has succeeded"
         }
@@ -194,7 +197,7 @@ pub(crate) fn interval(prediction: &Prediction) -> String {
 
 /// A trial's outputs that the objectives are made of, or that the constraints test.
 pub(crate) fn deciding_outputs(study: &Study, trial: &Trial) -> Option<String> {
-    let goal = &study.config.goal;
+    let goal = Some(&study.config.goal).filter(|_| !study.config.space.has_instances())?;
     let objectives = goal.objectives.iter().map(|objective| &objective.expr);
     let used =
         objectives.clone().chain(goal.constraints.iter().map(|constraint| &constraint.expr)).flat_map(Expr::names);
@@ -211,5 +214,7 @@ pub(crate) fn goal(study: &Study) -> String {
     let verb = |maximize| if maximize { "aximize" } else { "inimize" };
     let goals: Vec<_> =
         study.config.goal.objectives.iter().map(|goal| format!("{} {}", verb(goal.maximize), goal.expr)).collect();
-    format!("M{} over {}", goals.join(" and m"), count(study.config.space.dimensions(), "dimension"))
+    let space = &study.config.space;
+    let dimensions = (0..space.dimensions()).filter(|&axis| !space.owner(axis).is_instance()).count();
+    format!("M{} over {}", goals.join(" and m"), count(dimensions, "dimension"))
 }

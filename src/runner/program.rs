@@ -67,6 +67,8 @@ pub(crate) struct Passing {
     pub flag: Vec<String>,
     /// It names what a point is run on, and is no part of the point.
     pub is_instance: bool,
+    /// It names a file from this folder, which is not where the program runs.
+    pub relative_to: Option<PathBuf>,
     /// The names that its formula uses, if it has one.
     pub made_from: Vec<String>,
 }

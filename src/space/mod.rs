@@ -101,6 +101,16 @@ impl Space {
         self.slots.contains_key(name)
     }
 
+    pub fn has_instances(&self) -> bool {
+        self.parameters.iter().any(Parameter::is_instance)
+    }
+
+    /// The values that name an instance, and the rest.
+    pub fn split_instance(&self, values: &Parameters) -> (Parameters, Parameters) {
+        let is_instance = |name: &String| self.parameters.iter().any(|own| own.is_instance() && own.name == *name);
+        values.clone().into_iter().partition(|(name, _)| is_instance(name))
+    }
+
     pub fn has_equalities(&self) -> bool {
         self.places.iter().any(|place| place.solution.is_some())
     }

@@ -33,8 +33,9 @@ pub(crate) enum Role {
     Fidelity { target: Value },
     /// Cheap but noisy when low.
     Precision,
-    /// The goal is the average over its levels; no weights means equal ones.
-    Environment { weights: Vec<f64> },
+    /// The goal is the average over its levels, the instances; no weights means equal ones. The last so many
+    /// levels are `tests`, which the search never sees.
+    Environment { weights: Vec<f64>, tests: usize },
 }
 
 /// A wrong declaration: the key at fault, and the cause with its remedy.
@@ -57,6 +58,10 @@ impl Parameter {
     /// Whether the search chooses it for its own sake.
     pub fn is_searched(&self) -> bool {
         self.role == Role::Searched && !self.kind.axes().is_empty()
+    }
+
+    pub fn is_instance(&self) -> bool {
+        matches!(self.role, Role::Environment { .. })
     }
 
     /// Whether it is a boolean whose `false` is passed by passing nothing.
@@ -110,10 +115,14 @@ impl Parameter {
             (Role::Precision, _) if !axis.is_ordered() => {
                 Err(("role", "a precision needs a range, or choices with `ordered = true`".into()))
             }
-            (Role::Environment { .. }, None | Some(1001..)) => {
-                Err(("role", "an environment needs choices or steps, 1,000 at most".into()))
+            (Role::Environment { .. }, Some(20_001..)) => {
+                Err(("role", "the limit is 20,000 instances; list fewer, or take larger steps".into()))
             }
-            (Role::Environment { weights }, Some(levels)) if !weights.is_empty() => {
+            (Role::Environment { weights, .. }, None) if !weights.is_empty() => {
+                Err(("weights", "weights need choices or steps; a range is averaged evenly".into()))
+            }
+            (Role::Environment { weights, tests }, Some(levels)) if !weights.is_empty() => {
+                let levels = levels - *tests as u64;
                 let positive = weights.iter().all(|weight| *weight > 0.0 && *weight < LARGEST_REAL);
                 if positive && weights.len() as u64 == levels {
                     return Ok(());

@@ -133,8 +133,17 @@ impl StepContext<'_> {
     /// How many more trials the budget of evaluations leaves to the search, the next one included. `ask` may go on
     /// past the budget, and is then as without one.
     pub fn trials_left(&self) -> Option<usize> {
-        let kept = if self.is_noisy() { self.fresh_budget() } else { 0 };
+        let others = Some(self.data.roles.instances.len().saturating_sub(1)).filter(|_| self.measures_instances());
+        let others = others.filter(|others| 4 * others < self.problem.budget.evaluations.unwrap_or(0));
+        let kept = others.unwrap_or(if self.is_noisy() { self.fresh_budget() } else { 0 });
         self.problem.budget.evaluations?.checked_sub(self.data.spent + kept).filter(|left| *left > 0)
+    }
+
+    /// Whether the end of the budget measures the answer on the instances.
+    pub fn measures_instances(&self) -> bool {
+        let Problem { settings, .. } = self.problem;
+        let is_left_alone = settings.name.is_baseline() && !self.problem.has_baseline() || !settings.safe.is_empty();
+        !self.data.roles.instances.is_empty() && !self.has_several_objectives() && !is_left_alone
     }
 
     /// Whether, under noise, the end of the budget measures the answer afresh. With a baseline it always does.

@@ -27,6 +27,39 @@ pub(crate) struct Evidence {
     pub gain: Option<Estimate>,
     /// The gain does not come from fresh runs, although there is noise.
     pub is_guess: bool,
+    pub instances: Option<Coverage>,
+}
+
+/// On which instances the recommendation has run. Values are in the user's sign.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Coverage {
+    /// The aggregate over those that it has run, of so many.
+    pub value: f64,
+    pub run: usize,
+    pub of: usize,
+    /// How many settings were tried.
+    pub settings: usize,
+    /// The same for the tests.
+    pub tests: (usize, usize),
+    pub test_value: Option<f64>,
+    /// The gain is that on the tests. Then the defaults' value and the gain on the other instances are given too.
+    pub is_tested: bool,
+    pub training_gain: Option<(f64, Estimate)>,
+    /// A trial on each instance that is set aside.
+    pub aside: Vec<usize>,
+    /// How many of its runs timed out, and how many of the defaults' runs failed.
+    pub timeouts: usize,
+    pub defaults_crashed: usize,
+    pub pairs: Vec<Pair>,
+}
+
+/// The recommendation and the defaults on one instance, which this trial names.
+#[derive(Clone, Debug)]
+pub(crate) struct Pair {
+    pub trial: usize,
+    pub ours: f64,
+    pub theirs: f64,
+    pub is_test: bool,
 }
 
 #[derive(Clone, Debug)]

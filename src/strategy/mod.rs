@@ -18,6 +18,8 @@ mod surrogates;
 
 mod evidence;
 
+mod instances;
+
 mod recommend;
 
 mod surface;
@@ -40,6 +42,8 @@ mod optimizer;
 mod tests;
 
 pub(crate) use context::FRESH_RUNS;
+pub(crate) use evidence::Coverage;
+pub(crate) use instances::Leader;
 pub(crate) use optimizer::{Next, Optimizer, Suggestion};
 pub(crate) use problem::{Budget, Finish, Problem};
 pub(crate) use recommend::{Prediction, Recommendation};

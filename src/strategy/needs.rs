@@ -131,6 +131,11 @@ fn contradictions(problem: &Problem) -> Vec<(bool, &'static str, &'static str)> 
             "`regret`, `improvement`, `gradient`, a known `noise`, a `margin` and your own `mean` are about one objective; combine the objectives in one expression, or turn all but one into constraints",
         ),
         (
+            problem.needs_race() && !problem.is_raced(),
+            "parameters",
+            "`test`, `aggregate` and `penalty` belong to the race over listed instances, which takes one objective and no other role; of [strategy] keep only `seed` and `initial`, and remove `noise`, `gradient` and any rule on the regret",
+        ),
+        (
             roles(|role| *role == Role::Precision) > 1,
             "parameters",
             "only one parameter can be the precision; make the other a formula of it",

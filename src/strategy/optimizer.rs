@@ -5,15 +5,16 @@ use serde::Deserialize;
 use serde_json::Value;
 
 use super::context::StepContext;
-use super::dataset::{Dataset, Origin};
+use super::dataset::{Dataset, MAX_CONDITIONS, Origin};
 use super::evidence::Evidence;
+use super::instances::{Leader, Look, Setting, Table};
 use super::needs::Unsupported;
 use super::parts::{Acquisition, Model};
 use super::presets;
 use super::problem::{Finish, Problem};
 use super::recommend::{self, Prediction, Recommendation};
 use super::regret::RegretEstimate;
-use super::rules::{self, FirstOf, Proposal, Rule, Step, Turn, bandit, stopping, verify};
+use super::rules::{self, FirstOf, Proposal, Rule, Step, Terms, Turn, bandit, stopping, verify};
 use super::surface::Surface;
 use super::surrogates::{FitError, FitState, Surrogates};
 use crate::model::fixed::with_fixed;
@@ -24,11 +25,17 @@ pub(crate) struct Suggestion {
     pub parameters: Parameters,
     source: &'static str,
     bare: bool,
+    terms: Terms,
 }
 
 impl Suggestion {
     pub fn trial(&self, id: u64, state: State) -> Trial {
-        Trial { bare: self.bare, ..Trial::new(id, state, self.parameters.clone(), self.source) }
+        Trial {
+            bare: self.bare,
+            seed: self.terms.seed,
+            cap: self.terms.cap,
+            ..Trial::new(id, state, self.parameters.clone(), self.source)
+        }
     }
 }
 
@@ -54,7 +61,7 @@ pub(crate) struct Optimizer {
 impl Optimizer {
     /// `memory` is null, or what `memory()` gave for the same problem after the last suggestion that was stored.
     pub fn new(problem: Problem, memory: &Value) -> Result<Self, Unsupported> {
-        let (rules, data) = (presets::build(&problem)?, Dataset::new(&problem.space));
+        let (rules, data) = (presets::build(&problem)?, Dataset::new(&problem));
         let state = rules::State::deserialize(&memory["state"]).unwrap_or_default();
         let fits = FitState::deserialize(&memory["state"]["models"]).unwrap_or_default();
         Ok(Self { problem, data, rules, state, fits, notices: Vec::new(), setbacks: Vec::new() })
@@ -83,29 +90,39 @@ impl Optimizer {
                 Step::Wait => return Next::Wait,
                 Step::Stop(finish) => return Next::Stop(finish),
             };
-            // Decoding a stored point again could be off by a bit.
-            let earlier = || self.data.rows.iter().rfind(|row| row.x == proposal.x && row.inside);
-            let stored = proposal.replicate.then(earlier).flatten().and_then(|row| {
-                let made_now = || suggestions.get(row.trial - trials.len());
-                let values = trials.get(row.trial).map(|trial| &trial.parameters);
-                let values = values.or_else(|| made_now().map(|s: &Suggestion| &s.parameters))?;
-                self.problem.space.complete(values).ok()
-            });
+            let values_of = |trial: usize| {
+                let made_now = || suggestions.get(trial - trials.len()).map(|own: &Suggestion| &own.parameters);
+                trials.get(trial).map(|trial| &trial.parameters).or_else(made_now)
+            };
+            let stored = proposal.replicate.then(|| self.as_stored(&proposal.x, values_of)).flatten();
             let parameters = stored.unwrap_or_else(|| self.problem.space.decode_as_written(&proposal.x));
             let id = self.data.trials as u64 + 1;
             let context = self.context(wanted);
             let named = context.acquisition().filter(|_| self.problem.settings.parts.is_named || context.is_blossom());
-            let suggestion = self.suggestion(parameters, proposal.origin, named);
+            let suggestion =
+                Suggestion { terms: proposal.terms, ..self.suggestion(parameters, proposal.origin, named) };
             self.data.add(&self.problem, &suggestion.trial(id, State::Queued));
             suggestions.push(suggestion);
         }
         Next::Try(suggestions)
     }
 
+    /// The values of an earlier trial at this point, on whatever instance. Decoding it again could be off by a bit.
+    fn as_stored<'a>(&self, x: &[f64], values_of: impl Fn(usize) -> Option<&'a Parameters>) -> Option<Parameters> {
+        let space = &self.problem.space;
+        let is_alike =
+            |other: &[f64]| (0..x.len()).all(|axis| other[axis] == x[axis] || space.owner(axis).is_instance());
+        let mut values = values_of(self.data.rows.iter().rfind(|row| row.inside && is_alike(&row.x))?.trial)?.clone();
+        if space.has_instances() {
+            values.extend(space.split_instance(&space.decode(x)).0);
+        }
+        space.complete(&values).ok()
+    }
+
     fn suggestion(&self, values: Parameters, origin: Origin, named: Option<Acquisition>) -> Suggestion {
         let bare = origin == Origin::Baseline && self.problem.is_bare;
         let parameters = if bare { self.problem.space.unsearched(&values) } else { values };
-        Suggestion { parameters, source: origin.label(named), bare }
+        Suggestion { parameters, source: origin.label(named), bare, terms: Terms::default() }
     }
 
     /// From now on, under noise, every suggestion measures the answer or the defaults afresh.
@@ -127,6 +144,33 @@ impl Optimizer {
             None => self.suggestion(answer.clone(), Origin::Verify, None),
         };
         (0..count * (1 + usize::from(defaults.is_some()))).map(run).collect()
+    }
+
+    /// The same over instances: so many pairs, or else one on each instance.
+    pub fn instance_runs(&mut self, trials: &[Trial], count: Option<usize>) -> Option<Vec<Suggestion>> {
+        self.data.sync(&self.problem, trials);
+        let turn = Turn::new(self.context(1), self.fits.clone());
+        let run = |Look { x, origin, seed }| {
+            let stored = self.as_stored(&x, |trial| Some(&trials[trial].parameters));
+            let values = stored.unwrap_or_else(|| self.problem.space.decode_as_written(&x));
+            Suggestion { terms: Terms { seed: Some(seed), cap: None }, ..self.suggestion(values, origin, None) }
+        };
+        Some(turn.table()?.verification(turn.answer()?, count).into_iter().map(run).collect())
+    }
+
+    /// How many runs it would now take to measure the answer on the instances.
+    pub fn closing_runs(&self) -> Option<usize> {
+        let (budget, context) = (&self.problem.budget, self.context(1));
+        (budget.seconds.or(budget.cost).is_some() && context.measures_instances()).then_some(())?;
+        let table = Table::of(context)?;
+        Some(table.incumbent().map_or(0, |own| table.closing(own).len()))
+    }
+
+    /// The setting that leads a race.
+    pub fn leader(&mut self, trials: &[Trial]) -> Option<Leader> {
+        self.problem.is_raced().then(|| self.data.sync(&self.problem, trials))?;
+        let table = Table::of(self.context(1)).filter(Table::is_decided)?;
+        table.leader(table.answer()?)
     }
 
     /// A run that `trim` makes to compare.
@@ -175,6 +219,12 @@ impl Optimizer {
     pub fn recommend(&mut self, trials: &[Trial]) -> Recommendation {
         self.data.sync(&self.problem, trials);
         let turn = Turn::new(self.context(1), self.fits.clone());
+        if let Some(table) = turn.table().filter(|table| table.is_decided()) {
+            let (answer, nearest) = (table.answer(), self.data.best().filter(|(_, score)| !score.feasible));
+            let evidence = answer.and_then(|answer| table.evidence(answer)).unwrap_or_default();
+            let (best, nearest) = (answer.and_then(Setting::first_result), nearest.map(|(row, _)| row.trial));
+            return Recommendation { best, nearest, predicted: evidence.value, evidence, ..Recommendation::default() };
+        }
         let is_bandit = self.problem.settings.parts.model() == Model::Bernoulli;
         let by_chance = is_bandit.then(|| bandit::recommend(&turn.context)).flatten();
         let mut recommendation = by_chance.unwrap_or_else(|| recommend::recommend(&turn.context, turn.judge()));
@@ -183,11 +233,20 @@ impl Optimizer {
             recommendation.evidence = Evidence::of(&turn.context, trials, best, recommendation.predicted);
             recommendation.predicted = recommendation.evidence.value.or(recommendation.predicted);
         }
+        if let Some(evidence) = turn.table().and_then(|table| table.evidence(turn.answer()?)) {
+            // The model's average is over all instances only if they are few, and it yields to a measurement.
+            let is_whole = evidence.instances.as_ref().is_some_and(|own| own.run == own.of) && !self.data.noisy;
+            if is_whole || self.data.roles.instances.len() > MAX_CONDITIONS {
+                recommendation.predicted = evidence.value;
+            }
+            (recommendation.evidence, recommendation.luckiest) = (evidence, None);
+        }
         recommendation
     }
 
     /// How much more there is to gain; `None` without a model, or with several objectives.
     pub fn regret(&mut self, trials: &[Trial]) -> Option<RegretEstimate> {
+        (!self.problem.is_raced()).then_some(())?;
         let basins = self.state.trust_region.clone();
         let surrogates = self.surrogates(trials).filter(|surrogates| surrogates.objectives.len() == 1)?;
         Some(stopping::estimate(&surrogates, &basins)?.0)

@@ -10,7 +10,7 @@ use super::rules::precision::Precision;
 use super::rules::safe::Toward;
 use super::rules::stopping::Stop;
 use super::rules::{
-    FirstOf, Rule, blossom, design, fallback, fidelity, replicate, safe, stopping, trust_region, verify,
+    FirstOf, Rule, blossom, design, fallback, fidelity, race, replicate, safe, stopping, trust_region, verify,
 };
 use super::settings::Name;
 
@@ -32,12 +32,16 @@ pub(super) fn build(problem: &Problem) -> Result<FirstOf, Unsupported> {
         let bandit =
             Bandit::new(&problem.space).ok_or(Unsupported { key: "strategy.model".into(), message: message.into() })?;
         first_of![design::start, bandit]
+    } else if problem.is_raced() {
+        first_of![race::race]
     } else {
         by_model(problem)
     };
     Ok(first_of![
         verify::bare_run,
         verify::fresh_run,
+        race::probe => if problem.is_raced(),
+        verify::closing_run,
         replicate::last_noise_test,
         replicate::confirm,
         replicate::repeat,

@@ -87,7 +87,7 @@ fn noise_is_found_whatever_the_units_of_a_second_objective() {
         let config = format!("{SQUARE}objective.minimize = ['x', 'b']\nstrategy.repeats = 2");
         let trials = run(&config, 8, |at| vec![("b", unit * (at("y") + size * at("~")))]);
         let problem = Config::parse(&config).unwrap().problem(1);
-        let mut data = Dataset::new(&problem.space);
+        let mut data = Dataset::new(&problem);
         data.sync(&problem, &trials);
         assert_eq!(data.noisy, is_noisy, "{unit} {size}");
     }
@@ -132,7 +132,7 @@ fn a_time_budget_is_shared_by_all_workers() {
     let config = format!("{space}stop.time = 100\ncommand.workers = 4\nstrategy.name = 'random'");
     let trials = run(&config, 4, |_| vec![("value", 1.0), ("seconds", 25.0)]);
     let problem = Config::parse(&config).unwrap().problem(1);
-    let mut data = Dataset::new(&problem.space);
+    let mut data = Dataset::new(&problem);
     data.sync(&problem, &trials);
     assert_eq!(StepContext { problem: &problem, data: &data, wanted: 1 }.progress(), Some(0.25));
 }
@@ -152,7 +152,7 @@ fn one_constraint_that_cannot_be_fitted_leaves_the_others() {
     let config = format!("{SQUARE}constraints = {{ a = 'a <= 0', b = 'b <= 0' }}\nstrategy.name = 'random'");
     let trials = run(&config, 12, |at| vec![("value", at("y")), ("a", at("x") - 0.5), ("b", at("y") - 2.0)]);
     let problem = Config::parse(&config).unwrap().problem(1);
-    let mut data = Dataset::new(&problem.space);
+    let mut data = Dataset::new(&problem);
     data.sync(&problem, &trials);
     for row in &mut data.rows {
         let dataset::Outcome::Scored(score) = &mut row.outcome else { panic!() };
@@ -169,7 +169,7 @@ fn derivatives_follow_an_equality_and_the_fallback_takes_over_where_they_overflo
     let config = format!("{SQUARE}constraints.sum = 'x + 2 * y == 1'\nobjective.gradient = 'd'");
     let trials = run(&config, 3, |at| vec![("value", 3.0 * at("x") + at("y")), ("d.x", 3.0), ("d.y", 1.0)]);
     let problem = Config::parse(&config).unwrap().problem(1);
-    let mut data = Dataset::new(&problem.space);
+    let mut data = Dataset::new(&problem);
     data.sync(&problem, &trials);
     let [a, b] = [&data.rows[0], &data.rows[1]];
     crate::math::testing::assert_close(

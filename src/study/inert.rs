@@ -35,7 +35,7 @@ impl Study {
             return notes;
         }
         let seen = |x: &[f64]| {
-            let job = job::of(&Trial::new(1, State::Queued, space.decode(x), ""), &program.home, 0, None);
+            let job = job::of(&Trial::new(1, State::Queued, space.decode(x), ""), program, &program.home, 0, None);
             (
                 job.stages(program).into_iter().map(|(_, call)| call).collect::<Vec<_>>(),
                 job.filled_templates(program).collect::<Vec<_>>(),

@@ -118,7 +118,7 @@ impl Study {
     /// Shell lines that run a trial again: the shortest that does, and one with every variable that it had.
     pub(crate) fn repeat_commands(&self, trial: &Trial) -> Option<[String; 2]> {
         let (program, Document { origin, seed, .. }) = (self.stored_program()?, &self.document);
-        let job = job::of(trial, &origin.study, *seed, None);
+        let job = job::of(trial, &program, &origin.study, *seed, None);
         let needs_folder = program.in_trial_folder || program.pass == Pass::Stdin;
         let needs_folder = needs_folder || !program.build.is_empty();
         (program.service.is_none() && (!needs_folder || job.folder.exists()))

@@ -24,7 +24,7 @@ pub(crate) fn try_once(
         Some(Timeout::Seconds(seconds)) => Some(seconds),
         _ => None,
     };
-    let job = job::of(trial, folder, seed, timeout);
+    let job = job::of(trial, runner.program(), folder, seed, timeout);
     let trouble = |why: String| Error::Failure(format!("cannot run a trial in {}: {why}", job.folder.display()));
     job.prepare(runner.program())
         .and_then(|()| runner.start(job.clone()))

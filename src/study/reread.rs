@@ -38,7 +38,7 @@ impl Study {
         let (program, [mut changed, mut unread]) = (std::sync::Arc::new(undeclared), [0; 2]);
         let (study, seed) = (self.document.origin.study.clone(), self.document.seed);
         for trial in self.document.trials.iter_mut().filter(|trial| was_read(trial)) {
-            let Some(mut found) = runner::reread(&program, &job::of(trial, &study, seed, None)) else {
+            let Some(mut found) = runner::reread(&program, &job::of(trial, &program, &study, seed, None)) else {
                 unread += 1;
                 continue;
             };

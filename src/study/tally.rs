@@ -3,7 +3,7 @@
 use super::Study;
 use crate::config::Stop;
 use crate::space::Role;
-use crate::strategy::{FRESH_RUNS, Finish};
+use crate::strategy::{FRESH_RUNS, Finish, Leader};
 use crate::trial::{Score, State, Trial};
 
 /// Without a `failures` rule, so many in a row end a study in which nothing has succeeded.
@@ -23,6 +23,8 @@ pub(crate) struct Tally {
     /// The feasible results that no other beats; with one objective, the best.
     pub front: Vec<Score>,
     pub failures_in_a_row: usize,
+    /// The setting that leads a race over instances.
+    pub leader: Option<Leader>,
     since_better: usize,
     /// A result has reached the target, but the model takes that for luck.
     target_doubted: bool,
@@ -69,15 +71,30 @@ impl Tally {
         let Some(better) = better else { return false };
         self.front.retain(|old| !better.dominates(old));
         self.front.push(better);
-        self.since_better = 0;
-        true
+        if self.leader.is_none() {
+            self.since_better = 0;
+        }
+        !study.config.space.has_instances() || study.config.goal.objectives.len() > 1
+    }
+
+    /// Takes in who leads the race over the instances, and returns it if that is news.
+    pub fn follow_leader(&mut self, study: &mut Study) -> Option<Leader> {
+        let leader = study.optimizer.leader(&study.document.trials)?;
+        self.since_better = study.trials().len() - leader.trial - 1;
+        self.leader.replace(leader).is_none_or(|old| old.trial != leader.trial).then_some(leader)
     }
 
     /// Under noise, or over an environment, one result is not the objective: the model must agree.
     pub fn weigh_target(&mut self, study: &mut Study) {
         if self.front.iter().any(|best| study.is_on_target(best.loss())) {
-            let expected =
-                study.recommend().predicted.map(|predicted| study.config.goal.objectives[0].flip(predicted.mean));
+            let recommendation = study.recommend();
+            let loss = |value: f64| study.config.goal.objectives[0].flip(value);
+            // An average over a few of the instances must be on target with its whole interval.
+            let expected = match (recommendation.predicted, &recommendation.evidence.instances) {
+                (Some(mean), Some(_)) => Some(loss(mean.low).max(loss(mean.high))),
+                (None, Some(_)) => Some(f64::INFINITY),
+                (predicted, None) => predicted.map(|predicted| loss(predicted.mean)),
+            };
             let must_have_model = study.config.goal.is_declared_noisy() && self.done < FEWEST_UNDER_NOISE;
             self.target_doubted = must_have_model || expected.is_some_and(|loss| !study.is_on_target(loss));
         }
@@ -99,11 +116,11 @@ impl Tally {
     }
 
     /// Whether a budget of time or cost has only about as much left as the fresh runs at its end need.
-    pub fn is_closing(&self, stop: &Stop, seconds: f64) -> bool {
-        /// The most that they may take of it.
-        const SHARE: f64 = 0.15;
-        let runs = 2.0 * *FRESH_RUNS.end() as f64;
-        let is_near = |most: f64, used: f64| most - used <= (SHARE * most).min(runs * used / self.spent.max(1) as f64);
+    /// `planned` is their number, over instances.
+    pub fn is_closing(&self, stop: &Stop, seconds: f64, planned: Option<usize>) -> bool {
+        // The most that they may take of it. Runs of the defaults are slower than a race's, which are cut off.
+        let (share, runs) = planned.map_or((0.15, 2.0 * *FRESH_RUNS.end() as f64), |runs| (0.3, 1.5 * runs as f64));
+        let is_near = |most: f64, used: f64| most - used <= (share * most).min(runs * used / self.spent.max(1) as f64);
         stop.seconds.is_some_and(|most| is_near(most, seconds))
             || stop.cost.is_some_and(|most| is_near(most, self.cost))
     }
@@ -141,5 +158,7 @@ pub(crate) fn key_of(finish: Finish) -> &'static str {
         Finish::Exhausted => "exhausted",
         Finish::Regret => "regret",
         Finish::Improvement => "improvement",
+        Finish::Time => "time",
+        Finish::Cost => "cost",
     }
 }

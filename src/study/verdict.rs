@@ -39,6 +39,15 @@ pub(super) fn settle(trial: &mut Trial, report: &mut Report, gauge: &mut Gauge, 
     trial.unscored = trial.state == State::Failed && report.ending == Ending::Exit(0);
 }
 
+/// Notes the limit of a run on an instance that timed out. One that was cut off by its race has not failed.
+pub(super) fn censor(trial: &mut Trial, limit: Option<f64>) {
+    trial.censored = limit;
+    if let Some(cap) = trial.cap.filter(|_| trial.cap == limit) {
+        (trial.state, trial.reason) =
+            (State::Pruned, Some(format!("cut off after {}, too slow to win", duration(cap))));
+    }
+}
+
 /// What keeps a trial's outputs from being a result. A cost is needed too, or no budget would ever be spent.
 pub(super) fn lack(trial: &Trial, goal: &Goal) -> Option<Unscored> {
     let cost = || match goal.cost.as_ref()?.number(&goal.lookup(&trial.parameters, &trial.outputs)) {

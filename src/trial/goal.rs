@@ -17,6 +17,15 @@ impl Objective {
     }
 }
 
+/// How the results on many instances become one.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) enum Aggregate {
+    #[default]
+    Mean,
+    Geometric,
+    Worst,
+}
+
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Goal {
     /// At least one.
@@ -30,6 +39,9 @@ pub(crate) struct Goal {
     /// The outputs `{gradient}.{parameter}` are the objective's partial derivatives.
     pub gradient: Option<String>,
     pub cost: Option<Expr>,
+    pub aggregate: Aggregate,
+    /// Over instances, a timeout counts as so many times the limit.
+    pub penalty: Option<f64>,
     /// For trials made before a parameter was added, the value that stands for it.
     pub implied: Parameters,
     /// The parameters that may be inactive. A constraint over an inactive one does not apply.
@@ -116,7 +128,11 @@ impl Goal {
         let number = |expr: &Expr| finite(expr, expr.number(&lookup));
         let losses = (self.objectives.iter())
             .map(|objective| Ok(objective.flip(number(&objective.expr)?)))
-            .collect::<Result<_, _>>()?;
+            .collect::<Result<Vec<_>, _>>()?;
+        if self.aggregate == Aggregate::Geometric && self.objectives[0].flip(losses[0]) <= 0.0 {
+            let why = "a geometric mean needs values above 0; add a constant";
+            return Err(Unscored::Invalid(self.objectives[0].expr.text().into(), why.into()));
+        }
         let (mut margins, mut feasible) = (Vec::new(), true);
         for constraint in &self.constraints {
             for part in constraint.expr.conjuncts().into_iter().map(Expr::varying) {

@@ -3,6 +3,6 @@
 mod goal;
 mod record;
 
-pub(crate) use goal::{Goal, Objective, Score, Unscored};
+pub(crate) use goal::{Aggregate, Goal, Objective, Score, Unscored};
 pub use record::{Outputs, State, Trial};
 pub(crate) use record::{Replaced, Units};

@@ -76,6 +76,15 @@ pub struct Trial {
     /// The program ran with its own defaults: it was given no searched parameter.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(crate) bare: bool,
+    /// The seed that it shares with its rivals on the same instance.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) seed: Option<u32>,
+    /// After so many seconds it can no longer win its race.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) cap: Option<f64>,
+    /// The time limit that ended it, in a study of instances.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) censored: Option<f64>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) started: Option<String>,
     #[serde(default)]
@@ -123,6 +132,9 @@ impl Trial {
             imported: false,
             extra: false,
             bare: false,
+            seed: None,
+            cap: None,
+            censored: None,
             started: None,
             suggest_seconds: 0.0,
             run_seconds: None,

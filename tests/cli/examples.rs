@@ -63,13 +63,16 @@ fn gcc_makes_smaller_code_and_the_same_again_from_the_printed_flags() {
 }
 
 #[test]
-fn the_solver_needs_the_conflicts_that_were_stored() {
+fn the_solver_gains_on_the_test_formulas_what_bopt_says() {
     let lab = Lab::new("");
-    let best = run_example(&lab, "sat", "--evaluations 12");
-    assert_eq!(lab.column("/state"), ["done"; 12]);
-    let again = format!("cadical $(bopt best s.bopt --args) '{}'", source("configs/formula.cnf"));
-    let conflicts = lab.shell(&format!("{again} | awk '$2 == \"conflicts:\" {{ print $3 }}'")).json();
-    assert_eq!(conflicts.as_f64(), best["value"].as_f64());
+    let gain = run_example(&lab, "sat", "")["gain"]["mean"].as_f64().unwrap();
+    let mean = |flags: &str| {
+        let each = format!("for f in '{}'/*; do cadical {flags} \"$f\"; done", source("configs/formulas/test"));
+        lab.shell(&format!("{each} | awk '$2 == \"conflicts:\" {{ sum += $3 }} END {{ printf \"%.9g\", sum / 16 }}'"))
+            .json()
+    };
+    let measured = mean("").as_f64().unwrap() - mean("$(bopt best s.bopt --args)").as_f64().unwrap();
+    assert!(gain > 0.0 && (gain - measured).abs() < 1e-3, "{gain} {measured}");
 }
 
 #[test]

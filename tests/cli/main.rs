@@ -11,6 +11,7 @@ mod crashes;
 mod examples;
 mod harness;
 mod init;
+mod instances;
 mod manual;
 mod measures;
 mod numbers;

@@ -18,6 +18,7 @@ mod covariance;
 mod derivatives;
 pub(crate) mod drift;
 pub(crate) mod fit;
+pub(crate) mod instances;
 mod kernel;
 pub(crate) mod likelihood;
 pub(crate) mod local_metric;

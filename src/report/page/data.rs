@@ -91,6 +91,11 @@ pub(super) fn collect(findings: &Findings) -> Json {
         "spans": column(&|trial| json!(start(trial).zip(trial.run_seconds).map(|(start, seconds)| {
             (trial.worker.unwrap_or(0), start - origin, (seconds * 1e3).ceil() as u64)
         }))),
+        "instances": recommendation.evidence.instances.as_ref().map(|coverage| {
+            let named = |trial: usize| crate::report::instances::name(study, &trials[trial]);
+            let dots = coverage.pairs.iter().map(|own| json!([short(own.theirs), short(own.ours), named(own.trial), own.is_test]));
+            dots.collect::<Json>()
+        }),
         "best": recommendation.best,
         "front": recommendation.front,
         "ranking": findings.ranking,

@@ -4,10 +4,10 @@ mod data;
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
-use super::{Findings, gain, words};
+use super::{Findings, gain, instances, words};
 use crate::expr::Value;
+use crate::space::Parameters;
 use crate::text::{count, printable, rounded};
-use crate::trial::Trial;
 
 /// More rows would push the first chart off the screen.
 const MAX_UNFOLDED: usize = 6;
@@ -63,15 +63,17 @@ impl Findings<'_> {
                     @if let Some(best) = recommendation.best.map(trial) {
                         @if let Some(headline) = gain::headline(study, recommendation) { p #gain .result { (prose(&headline)) } }
                         h2 { (self.heading()) ": trial " (best.id) }
-                        @if let Some(predicted) = &recommendation.predicted {
+                        @if let Some(coverage) = &recommendation.evidence.instances {
+                            p.result { (instances::result(study, recommendation, coverage)) }
+                        } @else if let Some(predicted) = &recommendation.predicted {
                             p.result { (study.config.goal.objectives[0].expr) " ≈ " (words::interval(predicted)) }
                             p.quiet { "It measured " (words::objective_values(study, best)) "." }
                         } @else {
                             p.result { (words::objective_values(study, best)) }
                         }
                         @if let Some(outputs) = words::deciding_outputs(study, best) { p.quiet { "It gave " (outputs) "." } }
-                        @for line in gain::grounds(study, recommendation) { p.quiet { (line) } }
-                        (self.changes(best))
+                        @for line in gain::grounds(study, recommendation) { p.quiet { (prose(&line)) } }
+                        (self.changes(&study.config.space.split_instance(&best.parameters).1))
                     } @else {
                         h2 { "No answer yet" }
                         p { "So far " (prose(&words::no_answer(study, recommendation.nearest))) "." }
@@ -104,14 +106,14 @@ impl Findings<'_> {
     }
 
     /// The few changes that are worth most, with all else folded away.
-    fn changes(&self, best: &Trial) -> Markup {
-        if self.worths.is_empty() && best.parameters.len() <= MAX_UNFOLDED + 4 {
-            return values(best.parameters.iter());
+    fn changes(&self, best: &Parameters) -> Markup {
+        if self.worths.is_empty() && best.len() <= MAX_UNFOLDED + 4 {
+            return values(best.iter());
         }
         let subject = self.study.config.goal.objectives[0].expr.subject();
         let is_weighed = self.is_model_trusted();
         let rank = |name: &String| self.importances.iter().position(|own| own.name == *name).unwrap_or(usize::MAX);
-        let mut foremost: Vec<_> = best.parameters.iter().collect();
+        let mut foremost: Vec<_> = best.iter().collect();
         foremost.sort_by_key(|(name, _)| rank(name));
         html! {
             @if self.worths.is_empty() { (values(foremost.into_iter().take(MAX_UNFOLDED))) } @else {
@@ -120,7 +122,7 @@ impl Findings<'_> {
                         @for (name, default) in parameter.passed_names().iter().zip(&parameter.start) {
                             tr {
                                 th { (name) }
-                                td { @if let Some(value) = best.parameters.get(name) { (printable(&value.to_string())) } }
+                                td { @if let Some(value) = best.get(name) { (printable(&value.to_string())) } }
                                 td.quiet {
                                     "from " (printable(&words::value_text(default, 6)))
                                     @if is_weighed && *worth > 0.0 { ", gains about " (words::with_unit(self.study, subject, *worth, 2)) }
@@ -132,10 +134,10 @@ impl Findings<'_> {
             }
             details {
                 summary {
-                    "All " (count(best.parameters.len(), "parameter"))
+                    "All " (count(best.len(), "parameter"))
                     @if !self.worths.is_empty() { ", of which " (self.worths.len()) " changed" }
                 }
-                (values(best.parameters.iter()))
+                (values(best.iter()))
             }
         }
     }
@@ -156,6 +158,12 @@ impl Findings<'_> {
             if self.is_model_trusted() { "" } else { " The model fits poorly so far, so take this as a guess." };
         let figures = [
             ("front", true, "Pareto front", "No other trial beats a marked one in every objective.".into()),
+            (
+                "instances",
+                false,
+                "Against the defaults",
+                "A dot for each instance. On the line, the two are equal.".into(),
+            ),
             ("convergence", false, "Convergence", "Every result, and the best so far.".into()),
             (
                 "importance",

@@ -20,6 +20,22 @@ function drawConvergence() {
   }));
 }
 
+function drawInstances() {
+  const values = study.instances.flatMap(([theirs, ours]) => [theirs, ours]);
+  const tooltip = { formatter: ({ value }) => tip(value[2], `defaults: ${shown(value[0])}`, `recommended: ${shown(value[1])}`) };
+  const set = (name, isTest, shade) => dots(name, study.instances.filter((dot) => dot[3] === isTest).map((dot) => dot.slice(0, 3)), shade, { tooltip });
+  draw("instances", 320, () => ({
+    legend: {},
+    xAxis: numberAxis(`${objective.name} with the defaults`, values),
+    yAxis: numberAxis("recommended", values),
+    series: filled([
+      set("instance", false, "main"),
+      set("test instance", true, "mark"),
+      { type: "line", data: extent(values).map((end) => [end, end]), symbol: "none", silent: true, color: colour("quiet") },
+    ]),
+  }));
+}
+
 function drawFront(across, up) {
   const at = (index) => [across.values[index], up.values[index], index];
   const named = (goal) => `${goal.name} (${goal.maximize ? "higher" : "lower"} is better)`;
@@ -100,7 +116,8 @@ function drawTimeline(ran) {
 }
 
 if (study.ranking.length > 0 && indices.length > 1) {
-  drawConvergence();
+  if (study.instances === null) drawConvergence();
+  else if (study.instances.length > 0) drawInstances();
   const goals = study.objectives.slice(0, 4);
   goals.forEach((across, index) => goals.slice(index + 1).forEach((up) => drawFront(across, up)));
 }

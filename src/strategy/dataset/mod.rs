@@ -10,8 +10,9 @@ use crate::math::order::median;
 use crate::math::random::point_key;
 use crate::model::warp::Warp;
 use crate::space::Space;
-use crate::trial::{Score, State, Trial};
+use crate::trial::{Goal, Score, State, Trial};
 pub(super) use origin::Origin;
+pub(super) use roles::MAX_CONDITIONS;
 use roles::Roles;
 
 /// Threads that add in another order change the last digits, which is no noise to speak of.
@@ -39,11 +40,43 @@ pub(super) struct Row {
     pub at_target: bool,
     pub origin: Origin,
     pub cost: Option<f64>,
+    /// By bopt's clock.
+    pub seconds: Option<f64>,
+    /// The time limit that ended it, and the seed that it shares, in a study of instances.
+    pub censored: Option<f64>,
+    pub seed: Option<u32>,
     /// The loss's derivatives along some axes of the cube.
     pub slopes: Vec<(usize, f64)>,
 }
 
 impl Row {
+    fn new(index: usize, trial: &Trial, x: Vec<f64>, inside: bool, roles: &Roles) -> Row {
+        Row {
+            trial: index,
+            at_target: roles.is_at_target(&x),
+            x,
+            outcome: Outcome::Open,
+            inside,
+            origin: Origin::of(&trial.source),
+            cost: None,
+            seconds: None,
+            censored: None,
+            seed: trial.seed,
+            slopes: Vec::new(),
+        }
+    }
+
+    fn end(&mut self, trial: &Trial, goal: &Goal) {
+        self.cost = goal.cost(&trial.parameters, &trial.outputs);
+        (self.seconds, self.censored) = (trial.run_seconds, trial.censored);
+        self.outcome = match (trial.state, goal.score(&trial.parameters, &trial.outputs)) {
+            (State::Failed, _) => Outcome::Failed,
+            (State::Done, Ok(score)) => Outcome::Scored(score),
+            // A result that lacks what an edited goal needs is no crash: it just says nothing.
+            (_, score) => Outcome::Pruned(score.ok()),
+        };
+    }
+
     /// The score of a trial that ran to its end.
     pub fn score(&self) -> Option<&Score> {
         match &self.outcome {
@@ -80,6 +113,8 @@ impl Row {
 pub(super) struct Dataset {
     /// In the study's order, less the trials that have no meaning in today's space.
     pub rows: Vec<Row>,
+    /// The runs of the program with its own defaults on an instance, which is all that their points hold.
+    pub bare: Vec<Row>,
     pub roles: Roles,
     /// All the study's trials.
     pub trials: usize,
@@ -112,14 +147,14 @@ pub(super) struct Dataset {
 }
 
 impl Dataset {
-    pub fn new(space: &Space) -> Self {
-        Self { roles: Roles::of(space), ..Self::default() }
+    pub fn new(problem: &Problem) -> Self {
+        Self { roles: Roles::of(problem), ..Self::default() }
     }
 
     /// `trials` must hold the ones given before, of which only unsettled ones may have changed.
     pub fn sync(&mut self, problem: &Problem, trials: &[Trial]) {
         if trials.len() < self.trials {
-            *self = Self::new(&problem.space);
+            *self = Self::new(problem);
         }
         for trial in &trials[self.trials..] {
             self.add(problem, trial);
@@ -160,25 +195,15 @@ impl Dataset {
 
     /// Takes in one more trial, as open.
     pub fn add(&mut self, problem: &Problem, trial: &Trial) {
+        let is_used = trial.state != State::Discarded;
         let row =
-            problem.space.locate(&trial.parameters).filter(|_| trial.state != State::Discarded && !trial.bare).map(
-                |(x, inside)| {
-                    self.seen.entry(point_key(&x)).or_default();
-                    let (origin, outcome) = (Origin::of(&trial.source), Outcome::Open);
-                    let trial = self.trials;
-                    self.rows.push(Row {
-                        at_target: self.roles.is_at_target(&x),
-                        trial,
-                        x,
-                        outcome,
-                        inside,
-                        origin,
-                        cost: None,
-                        slopes: vec![],
-                    });
-                    self.rows.len() - 1
-                },
-            );
+            (is_used && !trial.bare).then(|| problem.space.locate(&trial.parameters)).flatten().map(|(x, inside)| {
+                self.seen.entry(point_key(&x)).or_default();
+                self.rows.push(Row::new(self.trials, trial, x, inside, &self.roles));
+                self.rows.len() - 1
+            });
+        let bare = (is_used && trial.bare).then(|| self.roles.locate_instance(&problem.space, &trial.parameters));
+        self.bare.extend(bare.flatten().map(|x| Row::new(self.trials, trial, x, true, &self.roles)));
         match Origin::of(&trial.source) {
             origin if origin.is_fresh_run() => self.fresh_runs.push((self.trials, origin)),
             _ => self.fresh_runs.clear(),
@@ -196,14 +221,12 @@ impl Dataset {
             self.cost += cost.unwrap_or(0.0);
             self.overhead += trial.suggest_seconds;
         }
+        if trial.bare {
+            let own = self.bare.iter_mut().rfind(|row| row.trial as u64 + 1 == trial.id);
+            own.into_iter().for_each(|row| row.end(trial, goal));
+        }
         let Some(row) = row.map(|row| &mut self.rows[row]) else { return };
-        row.cost = cost;
-        row.outcome = match (trial.state, goal.score(&trial.parameters, &trial.outputs)) {
-            (State::Failed, _) => Outcome::Failed,
-            (State::Done, Ok(score)) => Outcome::Scored(score),
-            // A result that lacks what an edited goal needs is no crash: it just says nothing.
-            (_, score) => Outcome::Pruned(score.ok()),
-        };
+        row.end(trial, goal);
         self.informative += usize::from(row.last_score().is_some());
         if let Some(score) = row.score() {
             self.scored += 1;

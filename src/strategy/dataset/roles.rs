@@ -1,11 +1,15 @@
 //! The axes that are not simply searched: fidelities, a precision and environments.
 
+use crate::math::quadrature::gauss_legendre;
 use crate::math::random::Stream;
 use crate::model::fixed::FixedFeatures;
-use crate::space::{Role, Space};
+use crate::space::{Parameters, Role, Space};
+use crate::strategy::problem::Problem;
 
 /// An average over more conditions than this is taken over a sample of them.
-const MAX_CONDITIONS: usize = 16;
+pub(in crate::strategy) const MAX_CONDITIONS: usize = 16;
+/// The nodes of the integral over a range, which is exact for polynomials up to degree 15.
+const RANGE_NODES: usize = 8;
 
 #[derive(Clone, Debug, Default)]
 pub(in crate::strategy) struct Roles {
@@ -14,11 +18,20 @@ pub(in crate::strategy) struct Roles {
     pub precision: Option<usize>,
     /// Each environment's axis, and its levels' positions with their weights.
     environments: Vec<(usize, Vec<(f64, f64)>)>,
+    /// Every combination of their levels, unless one is a range or there are too many.
+    pub instances: Vec<Instance>,
+}
+
+#[derive(Clone, Debug)]
+pub(in crate::strategy) struct Instance {
+    pub fixed: FixedFeatures,
+    /// 0 for a test instance.
+    pub weight: f64,
 }
 
 impl Roles {
-    pub fn of(space: &Space) -> Self {
-        let mut roles = Self::default();
+    pub fn of(problem: &Problem) -> Self {
+        let (mut roles, space) = (Self::default(), &problem.space);
         for (axis, kind) in space.axes().iter().enumerate() {
             let parameter = space.owner(axis);
             match (&parameter.role, kind.ladder()) {
@@ -26,15 +39,39 @@ impl Roles {
                     roles.targets.extend(parameter.kind.position_of(target).map(|at| (axis, at)))
                 }
                 (Role::Precision, _) => roles.precision = Some(axis),
-                (Role::Environment { weights }, Some(ladder)) => {
-                    let level =
-                        |level: u64| (ladder.position(level), weights.get(level as usize).copied().unwrap_or(1.0));
-                    roles.environments.push((axis, (0..ladder.levels).map(level).collect()));
+                (Role::Environment { weights, tests }, Some(ladder)) => {
+                    let weight = |level: u64| match level + (*tests as u64) < ladder.levels {
+                        true => weights.get(level as usize).copied().unwrap_or(1.0),
+                        false => 0.0,
+                    };
+                    let levels = (0..ladder.levels).map(|level| (ladder.position(level), weight(level)));
+                    roles.environments.push((axis, levels.collect()));
                 }
+                (Role::Environment { .. }, None) => roles.environments.push((axis, gauss_legendre(RANGE_NODES))),
                 _ => {}
             }
         }
+        if problem.instance_count().is_some() {
+            let all = roles.environments.iter().fold(vec![(Vec::new(), 1.0)], |so_far, own| combined(&so_far, own));
+            roles.instances = all.into_iter().map(|(fixed, weight)| Instance { fixed, weight }).collect();
+        }
         roles
+    }
+
+    /// The index of a point's instance.
+    pub fn instance_at(&self, x: &[f64]) -> Option<usize> {
+        self.environments.iter().try_fold(0, |index, (axis, levels)| {
+            Some(index * levels.len() + levels.binary_search_by(|level| level.0.total_cmp(&x[*axis])).ok()?)
+        })
+    }
+
+    /// A point with the instance that these values name, and nothing else of them.
+    pub fn locate_instance(&self, space: &Space, values: &Parameters) -> Option<Vec<f64>> {
+        let mut x = vec![0.5; space.dimensions()];
+        for &(axis, _) in &self.instances.first()?.fixed {
+            x[axis] = space.owner(axis).kind.position_of(values.get(&space.owner(axis).name)?)?;
+        }
+        Some(x)
     }
 
     pub fn has_environment(&self) -> bool {
@@ -54,13 +91,9 @@ impl Roles {
     /// environment there is one, `full`.
     pub fn conditions(&self, space: &Space) -> Vec<(FixedFeatures, f64)> {
         let mut conditions = vec![(self.full(space), 1.0)];
-        for (axis, levels) in &self.environments {
-            let extend = |(setting, weight): &(FixedFeatures, f64)| {
-                let each =
-                    levels.iter().map(|&(position, own)| ([&setting[..], &[(*axis, position)]].concat(), weight * own));
-                each.collect::<Vec<_>>()
-            };
-            conditions = conditions.iter().flat_map(extend).collect();
+        for environment @ (axis, _) in &self.environments {
+            conditions = combined(&conditions, environment);
+            conditions.retain(|condition| condition.1 > 0.0);
             let total: f64 = conditions.iter().map(|condition| condition.1).sum();
             conditions.iter_mut().for_each(|condition| condition.1 /= total);
             if conditions.len() > MAX_CONDITIONS {
@@ -77,6 +110,15 @@ impl Roles {
         };
         self.environments.iter().map(draw).collect()
     }
+}
+
+/// Each condition at each level of one more environment.
+fn combined(
+    conditions: &[(FixedFeatures, f64)],
+    (axis, levels): &(usize, Vec<(f64, f64)>),
+) -> Vec<(FixedFeatures, f64)> {
+    let pairs = conditions.iter().flat_map(|condition| levels.iter().map(move |level| (condition, level)));
+    pairs.map(|((fixed, weight), (at, own))| ([&fixed[..], &[(*axis, *at)]].concat(), weight * own)).collect()
 }
 
 /// One condition from each equal slice of the total weight.

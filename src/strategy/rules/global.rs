@@ -1,6 +1,6 @@
 //! The global step: the point that the acquisition rates highest, in the whole space or in a box around the best.
 
-use super::{Proposal, Rule, State, Step, Turn, fidelity};
+use super::{Rule, State, Step, Turn, fidelity};
 use crate::math::linalg::stack;
 use crate::math::order::least_by;
 use crate::math::vector::squared_distance;
@@ -8,7 +8,7 @@ use crate::model::fixed::{FixedFeatures, with_fixed};
 use crate::model::single;
 use crate::strategy::acquire::{Acquirer, DiscreteKg, front};
 use crate::strategy::context::FidelityBy;
-use crate::strategy::dataset::{Origin, Row};
+use crate::strategy::dataset::{MAX_CONDITIONS, Origin, Row};
 use crate::strategy::surrogates::{FitError, ObjectiveModel, Surrogates};
 
 /// Beside a polished minimum the model still promises a hair's improvement, so from then on a trial
@@ -22,6 +22,9 @@ const FIRST_RADIUS: f64 = 0.2;
 const VERY_SURE: f64 = 0.98;
 /// Every so many steps leave the box.
 const GLOBAL_EVERY: usize = 4;
+
+const SAMPLED: &str =
+    "this strategy averages its model over a sample of 16 instances; plain `auto` races on all of them";
 
 #[derive(Default)]
 pub(in crate::strategy) struct Global {
@@ -50,7 +53,10 @@ impl Rule for Global {
             }
             origin => origin,
         };
-        Some(Step::Try(Proposal { x, origin, replicate: context.is_noisy() }))
+        if context.data.roles.instances.len() > MAX_CONDITIONS {
+            turn.notify(SAMPLED);
+        }
+        Some(if context.is_noisy() { Step::replicate(x, origin) } else { Step::new(x, origin) })
     }
 }
 

@@ -7,6 +7,7 @@ pub(super) mod fallback;
 pub(super) mod fidelity;
 pub(super) mod global;
 pub(super) mod precision;
+pub(super) mod race;
 pub(super) mod replicate;
 pub(super) mod safe;
 pub(super) mod stopping;
@@ -19,7 +20,9 @@ use serde::{Deserialize, Serialize};
 
 use super::context::StepContext;
 use super::dataset::Origin;
+use super::instances::{Setting, Table};
 use super::problem::Finish;
+use super::recommend::choice;
 use super::surrogates::{FitError, FitState, ObjectiveState, Surrogates};
 
 pub(super) trait Rule: Send {
@@ -56,15 +59,24 @@ pub(super) struct Proposal {
     pub origin: Origin,
     /// The point may have been run before. Any other that was run already is replaced.
     pub replicate: bool,
+    pub terms: Terms,
+}
+
+/// What a run on an instance is held to.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Terms {
+    pub seed: Option<u32>,
+    /// In seconds.
+    pub cap: Option<f64>,
 }
 
 impl Step {
     pub fn new(x: Vec<f64>, origin: Origin) -> Step {
-        Step::Try(Proposal { x, origin, replicate: false })
+        Step::Try(Proposal { x, origin, replicate: false, terms: Terms::default() })
     }
 
     pub fn replicate(x: Vec<f64>, origin: Origin) -> Step {
-        Step::Try(Proposal { x, origin, replicate: true })
+        Step::Try(Proposal { x, origin, replicate: true, terms: Terms::default() })
     }
 }
 
@@ -77,12 +89,14 @@ pub(super) struct State {
     pub stopping: stopping::Stopping,
     pub polish: Option<blossom::Polish>,
     pub objective: ObjectiveState,
+    pub race: race::RaceState,
 }
 
 /// One step as the rules see it. The surrogates are fitted when the first rule asks for them.
 pub(super) struct Turn<'a> {
     pub context: StepContext<'a>,
     surrogates: OnceCell<Option<Surrogates<'a>>>,
+    table: OnceCell<Option<Table<'a>>>,
     pub fits: RefCell<FitState>,
     pub notices: RefCell<Vec<&'static str>>,
     pub setbacks: RefCell<Vec<FitError>>,
@@ -93,6 +107,7 @@ impl<'a> Turn<'a> {
         Self {
             context,
             surrogates: OnceCell::new(),
+            table: OnceCell::new(),
             fits: fits.into(),
             notices: RefCell::default(),
             setbacks: RefCell::default(),
@@ -106,6 +121,17 @@ impl<'a> Turn<'a> {
             Some(surrogates)
         };
         self.surrogates.get_or_init(fit).as_ref()
+    }
+
+    /// The settings and their runs, in a study of instances.
+    pub fn table(&self) -> Option<&Table<'a>> {
+        self.table.get_or_init(|| Table::of(self.context)).as_ref()
+    }
+
+    /// The setting to recommend, in a study of instances.
+    pub fn answer(&self) -> Option<&Setting<'a>> {
+        let table = self.table()?;
+        if table.is_decided() { table.answer() } else { table.find(&choice(&self.context, self.judge())?.x) }
     }
 
     /// The surrogates, where only they can say which trial is best.

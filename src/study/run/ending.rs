@@ -40,6 +40,9 @@ impl Run<'_> {
             }
             _ => verdict::settle(trial, &mut report, &mut self.gauge, &self.study.config.goal, active.timeout),
         }
+        if report.ending == Ending::Timeout && self.study.config.space.has_instances() {
+            verdict::censor(&mut active.trial, active.timeout);
+        }
         self.store_result(&active.trial)
     }
 
@@ -76,6 +79,9 @@ impl Run<'_> {
         self.search_paused = None;
         self.outcome.ended += 1;
         (self.observe)(self.study, Update::Ended { trial, is_better });
+        if let Some(leader) = self.tally.follow_leader(self.study) {
+            (self.observe)(self.study, Update::Leader(&leader));
+        }
         if self.outcome.ended == 1 && self.tally.done == 0 {
             missing_output_hint(trial, &self.study.config.goal, &trial_folder(&self.folder, trial.id))
                 .into_iter()

@@ -12,7 +12,7 @@ use super::prune::Pruner;
 use super::{Error, Gauge, Study, Tally, key_of};
 use crate::history::Entry;
 use crate::runner::{Ending, Event, Program, Report, Runner};
-use crate::strategy::{Finish, Suggestion};
+use crate::strategy::{Finish, Leader, Suggestion};
 use crate::trial::{State, Trial};
 use timeout::Timeouts;
 
@@ -26,6 +26,8 @@ pub(crate) enum Update<'a> {
         trial: &'a Trial,
         is_better: bool,
     },
+    /// Another setting leads the race over the instances.
+    Leader(&'a Leader),
     Notice(String),
     /// A fit that failed. The search goes on without it.
     Setback(String),
@@ -123,6 +125,7 @@ impl Study {
             observe,
         };
         run.tally.weigh_target(run.study);
+        run.tally.follow_leader(run.study);
         run.pick_up()?;
         run.keep_workers_busy();
         let (stopped, seconds) = (run.stop_reason(), run.seconds());

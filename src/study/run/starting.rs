@@ -17,10 +17,11 @@ impl Run<'_> {
         let undone = |trial: &&Trial| matches!(trial.state, State::Queued | State::Running | State::Interrupted);
         let own = self.study.trials().iter().skip(self.extra_from.unwrap_or(0));
         for mut trial in own.filter(undone).cloned().collect::<Vec<_>>() {
-            let job = job::of(&trial, &self.folder, self.study.document.seed, None);
+            let job = job::of(&trial, self.runner.program(), &self.folder, self.study.document.seed, None);
             if trial.state == State::Running && self.runner.adopt(job).map_err(|error| self.trouble(&error))? {
                 self.tally.spent += usize::from(trial.spends_budget());
-                self.active.insert(trial.id, Active { trial, timeout: None, retries: 0, retry_at: None });
+                let timeout = self.timeout_of(&trial);
+                self.active.insert(trial.id, Active { trial, timeout, retries: 0, retry_at: None });
                 continue;
             }
             if trial.state == State::Running {
@@ -50,7 +51,8 @@ impl Run<'_> {
         }
         let workers = self.study.config.schedule.workers;
         let is_searching = self.extra_from.is_none();
-        if self.study.config.has_baseline() && self.tally.is_closing(&self.study.config.stop, self.seconds()) {
+        let (config, runs) = (&self.study.config, self.study.optimizer.closing_runs());
+        if (config.has_baseline() || runs.is_some()) && self.tally.is_closing(&config.stop, self.seconds(), runs) {
             self.study.optimizer.close();
         }
         while self.active.len() < workers
@@ -79,6 +81,12 @@ impl Run<'_> {
         Ok(())
     }
 
+    fn timeout_of(&self, trial: &Trial) -> Option<f64> {
+        // The defaults, or a hard instance, may be far slower than the trials whose median sets a limit.
+        let is_patient = is_fresh_run(trial) || self.study.config.space.has_instances();
+        self.timeouts.current(is_patient).into_iter().chain(trial.cap).reduce(f64::min)
+    }
+
     fn start(&mut self, mut trial: Trial, retries: usize) -> Result<(), Error> {
         let mut taken: Vec<usize> = self.active.values().filter_map(|active| active.trial.worker).collect();
         taken.sort_unstable();
@@ -88,9 +96,8 @@ impl Run<'_> {
         if !trial.bare {
             trial.parameters = self.study.config.space.complete(&trial.parameters).unwrap_or(trial.parameters);
         }
-        // The defaults may be far slower than the trials whose median sets a limit.
-        let timeout = self.timeouts.current(is_fresh_run(&trial));
-        let job = job::of(&trial, &self.folder, self.study.document.seed, timeout);
+        let timeout = self.timeout_of(&trial);
+        let job = job::of(&trial, self.runner.program(), &self.folder, self.study.document.seed, timeout);
         // The folder is cleared before the trial is stored as running, so a job found there later is this one's.
         job.prepare(self.runner.program()).map_err(|error| self.trouble(&error))?;
         let outlives_bopt = self.runner.program().slurm.is_some();

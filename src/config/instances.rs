@@ -1,0 +1,95 @@
+//! A parameter whose values are the instances that a setting is run on.
+
+use std::path::Path;
+
+use serde_json::Value as Json;
+
+use super::Fault;
+use super::field::Field;
+use super::shape::canonical;
+use crate::space::Kind;
+use crate::trial::Goal;
+
+pub(super) const MAX_INSTANCES: usize = 10_000;
+
+pub(super) fn is_instance(parameter: &Field) -> bool {
+    matches!(parameter.get("role").text(), Some("instance" | "environment"))
+}
+
+/// Puts the files that each pattern matches in its place, so that a study stores their names.
+pub(super) fn find_files(name: &str, parameter: &mut Json, folder: &Path) -> Result<(), Fault> {
+    let Some(keys) = parameter.as_object_mut() else { return Ok(()) };
+    if !keys.keys().any(|key| canonical(key) == "files") {
+        return Ok(());
+    }
+    for (key, patterns) in keys.iter_mut().filter(|(key, _)| matches!(&*canonical(key), "files" | "test")) {
+        let key = format!("parameters.{name}.{}", canonical(key));
+        let listed = patterns.as_array().map_or(std::slice::from_ref(&*patterns), Vec::as_slice);
+        let Some(listed) = listed.iter().map(Json::as_str).collect::<Option<Vec<_>>>() else { continue };
+        let mut found = indexmap::IndexSet::new();
+        for pattern in listed {
+            found.extend(matches(pattern, folder).map_err(|why| Fault::new(&key, format!("`{key}`: {why}")))?);
+        }
+        *patterns = found.into_iter().collect();
+    }
+    Ok(())
+}
+
+fn matches(pattern: &str, folder: &Path) -> Result<Vec<String>, String> {
+    // A name such as a[1].cnf is itself, if there is such a file.
+    if folder.join(pattern).exists() {
+        return Ok(vec![pattern.into()]);
+    }
+    let whole = Path::new(&glob::Pattern::escape(&folder.to_string_lossy())).join(pattern);
+    let options = glob::MatchOptions { require_literal_leading_dot: true, ..glob::MatchOptions::new() };
+    let paths =
+        glob::glob_with(&whole.to_string_lossy(), options).map_err(|error| format!("{pattern}: {}", error.msg))?;
+    let mut names = Vec::new();
+    for path in paths.take(MAX_INSTANCES + 1) {
+        let path = path.map_err(|error| error.to_string())?;
+        let name = if Path::new(pattern).is_absolute() { &path } else { path.strip_prefix(folder).unwrap_or(&path) };
+        names.push(name.to_str().ok_or_else(|| format!("{} is not UTF-8; rename it", path.display()))?.into());
+    }
+    match names.len() {
+        0 => Err(format!("no file matches {pattern}; a pattern starts from the config's folder")),
+        1..=MAX_INSTANCES => Ok(names),
+        _ => Err(format!("{pattern} matches more than the limit of {MAX_INSTANCES} files; narrow it")),
+    }
+}
+
+/// The instances with the tests after them, for a parameter that has `files` or `test`.
+pub(super) fn kind(field: &Field) -> Result<Kind, Fault> {
+    let own = field.get(if field.get("files").is_given() { "files" } else { "test" });
+    let listed = |key: &str| field.get(key).items().filter_map(|item| item.value()).collect::<Vec<_>>();
+    let (training, tests) = ([listed("files"), listed("choices")].concat(), listed("test"));
+    let names: std::collections::HashSet<String> = training.iter().map(ToString::to_string).collect();
+    if !is_instance(field) {
+        Err(own.fault("needs role = \"instance\""))
+    } else if field.get("files").is_given() == field.get("choices").is_given() || training.is_empty() {
+        Err(field.fault("needs either `files` or `choices`, with at least one instance"))
+    } else if field.get("files").text().is_some() {
+        Err(own.fault("is a pattern, which only a config file can resolve; list the files"))
+    } else if let Some(twice) = tests.iter().find(|test| names.contains(&test.to_string())) {
+        Err(field.get("test").fault(&format!("has {twice}, which the search would see too; keep the two sets apart")))
+    } else {
+        Ok(Kind::Choice { choices: [training, tests].concat(), ordered: false })
+    }
+}
+
+/// Refuses the keys of `[objective]` that would have no effect.
+pub(super) fn check(root: &Field, goal: &Goal) -> Result<(), Fault> {
+    let table = root.get("objective");
+    let Some(key) = ["penalty", "aggregate"].map(|key| table.get(key)).into_iter().find(Field::is_given) else {
+        return Ok(());
+    };
+    match goal.penalty {
+        _ if !root.get("parameters").entries().any(|(_, parameter)| is_instance(&parameter)) => {
+            Err(key.fault("is about instances; give a parameter role = \"instance\", or remove it"))
+        }
+        Some(..1.0) => Err(key.fault("must be at least 1, or a timeout would beat a run that finishes")),
+        Some(_) if !root.get("command").get("timeout").is_given() || goal.objectives[0].maximize => {
+            Err(key.fault("scores a timeout, so it needs `timeout` under [command], and a time to minimize"))
+        }
+        _ => Ok(()),
+    }
+}

@@ -1,0 +1,165 @@
+//! The race's models: of the objective, of each learned constraint, and of crashes.
+
+use serde::{Deserialize, Serialize};
+
+use crate::acquisition::Criterion;
+use crate::math::linalg::stack;
+use crate::math::normal::{log_cdf, log_pdf};
+use crate::math::order::{greatest, least_by};
+use crate::math::tune::tune;
+use crate::model::Gaussian;
+use crate::model::gp::instances::{InstanceGp, InstanceHyper, Runs};
+use crate::strategy::dataset::Outcome;
+use crate::strategy::instances::{Run, Table};
+use crate::strategy::surrogates::{FitError, UserPrior, unordered};
+use crate::trial::Aggregate;
+
+/// These bound the time of a step: the runs that a model holds, and those that its hyperparameters are fitted to.
+const MAX_RUNS: usize = 600;
+const MAX_FITTED: usize = 250;
+/// A run that was cut off is taken to lie this many standard deviations from what the model expects.
+const CENSORED_SD: f64 = 0.3;
+
+/// The hyperparameters of each model, and the number of trials when they were fitted.
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(super) struct Fits(Vec<(InstanceHyper, usize)>);
+
+/// A GP of values less `centre`, in units of `unit`.
+struct Fitted {
+    gp: InstanceGp,
+    centre: f64,
+    unit: f64,
+}
+
+pub(super) struct Model<'a> {
+    table: &'a Table<'a>,
+    objective: Fitted,
+    is_log: bool,
+    /// Each should be below 0 on every instance.
+    limits: Vec<Fitted>,
+}
+
+/// At most so many runs, with as many settings as can be. Those on much-used instances say most, as they can be compared.
+fn thinned<'a>(table: &Table, settings: &[Vec<(Run<'a>, f64)>], most: usize) -> Vec<(Run<'a>, f64)> {
+    let mut keyed = Vec::new();
+    for (age, runs) in settings.iter().rev().enumerate() {
+        let mut runs = runs.clone();
+        runs.sort_by_key(|(run, _)| std::cmp::Reverse(table.records[run.instance].results));
+        let key = |rank: usize| {
+            (rank as f64 + 1.0) / (runs.len() as f64).powf(tune("THIN", 0.5)) * (1.0 + age as f64 / most as f64)
+        };
+        keyed.extend(runs.iter().enumerate().map(|(rank, run)| (key(rank), *run)));
+    }
+    keyed.sort_by(|a, b| a.0.total_cmp(&b.0));
+    keyed.into_iter().take(most).map(|(_, run)| run).collect()
+}
+
+impl Fitted {
+    fn new(table: &Table, value: impl Fn(&Run) -> Option<f64>, fit: &mut (InstanceHyper, usize)) -> Option<Self> {
+        let (space, trials) = (&table.context.problem.space, table.context.data.trials);
+        let valued = |run: &Run<'_>| value(run).filter(|_| table.weight(run.instance) > 0.0);
+        let settings: Vec<Vec<_>> = table
+            .settings
+            .iter()
+            .map(|own| own.runs().filter_map(|run| Some((*run, valued(run)?))).collect())
+            .collect();
+        let all = thinned(table, &settings, tune("RUNS", MAX_RUNS as f64) as usize);
+        let values: Vec<f64> = all.iter().map(|run| run.1).collect();
+        let spread = crate::math::student::Estimate::of(&values)?;
+        let unit = Some(spread.sd * (values.len() as f64).sqrt()).filter(|unit| unit.is_normal()).unwrap_or(1.0);
+        let runs = |runs: &[(Run, f64)]| Runs {
+            points: stack(runs.iter().map(|(run, _)| table.point(&run.row.x, 0)), space.dimensions()),
+            unordered: unordered(space),
+            instances: runs.iter().map(|(run, _)| run.instance).collect(),
+            values: runs.iter().map(|(_, value)| (value - spread.mean) / unit).collect(),
+        };
+        if !fit.0.suits(space.dimensions()) {
+            *fit = (InstanceHyper::initial(&unordered(space)), 0);
+        }
+        if trials as f64 > tune("REFIT", 1.2) * fit.1 as f64 {
+            *fit = (fit.0.fitted(&runs(&all[..all.len().min(tune("FITTED", MAX_FITTED as f64) as usize)])), trials);
+        }
+        let mut sample = runs(&all);
+        let mut gp = InstanceGp::new(&sample, &fit.0)?;
+        if all.iter().any(|(run, _)| run.row.censored.is_some()) {
+            // A bound is replaced by the mean beyond it (Hutter, Hoos and Leyton-Brown, 2013).
+            let censored = all.iter().zip(&mut sample.values).filter(|((run, _), _)| run.is_cut_off());
+            for ((run, _), value) in censored {
+                let expected = gp.mean(&table.point(&run.row.x, 0), run.instance);
+                let z = (*value - expected) / CENSORED_SD;
+                *value = expected + CENSORED_SD * (log_pdf(z) - log_cdf(-z).0).exp();
+            }
+            gp.refit(&sample.values);
+        }
+        if table.context.is_noisy() {
+            gp.resist_outliers(&sample.values);
+        }
+        Some(Self { gp, centre: spread.mean, unit })
+    }
+
+    fn means(&self, x: &[f64], count: usize) -> Vec<f64> {
+        self.gp.means(x, count).into_iter().map(|mean| self.centre + self.unit * mean).collect()
+    }
+}
+
+impl<'a> Model<'a> {
+    pub fn fit(table: &'a Table<'a>, Fits(fits): &mut Fits) -> Result<Self, FitError> {
+        let runs = || table.settings.iter().flat_map(|setting| setting.runs());
+        let is_log =
+            table.aggregate() != Aggregate::Geometric && runs().filter_map(|run| run.loss).all(|loss| loss > 0.0);
+        let margins = table.context.problem.goal.margin_names().len();
+        fits.resize_with(2 + margins, Default::default);
+        let warped = |run: &Run| run.loss.map(|loss| if is_log { loss.ln() } else { loss });
+        let objective = Fitted::new(table, warped, &mut fits[0]).ok_or(FitError::TooFewResults)?;
+        let has_crashed = |run: &Run| matches!(run.row.outcome, Outcome::Failed) && run.loss.is_none();
+        let label = |run: &Run| (!run.row.is_open()).then(|| if has_crashed(run) { 1.0 } else { -1.0 });
+        let any_crashed = runs().any(|run| has_crashed(run) && table.weight(run.instance) > 0.0);
+        let mut limits: Vec<Fitted> =
+            any_crashed.then(|| Fitted::new(table, label, &mut fits[1])).flatten().into_iter().collect();
+        for (index, fit) in fits[2..].iter_mut().enumerate() {
+            limits.extend(Fitted::new(table, |run| Some(run.row.score()?.constraint_values[index]), fit));
+        }
+        Ok(Self { table, objective, is_log, limits })
+    }
+
+    pub fn length_scales(&self) -> &[f64] {
+        self.objective.gp.length_scales()
+    }
+
+    /// How much a change of the model's value on each instance changes the goal, near this setting. They add up to 1.
+    pub fn weights(&self, x: &[f64]) -> Vec<f64> {
+        let (table, means) = (self.table, self.objective.means(x, self.table.records.len()));
+        let top = greatest(table.training().map(|instance| means[instance]));
+        let sharpness = match table.aggregate() {
+            Aggregate::Worst => 4.0 / self.objective.unit,
+            _ => f64::from(self.is_log),
+        };
+        let weight =
+            |(instance, mean): (usize, &f64)| table.weight(instance) * (sharpness * (mean - top).min(0.0)).exp();
+        let weights: Vec<f64> = means.iter().enumerate().map(weight).collect();
+        let total: f64 = weights.iter().sum();
+        weights.into_iter().map(|weight| weight / total).collect()
+    }
+
+    /// How far each setting is expected to be behind `base`.
+    pub fn deficits(&self, settings: &[Vec<f64>], base: &[f64], weights: &[f64]) -> Vec<Gaussian> {
+        self.objective.gp.differences(stack(settings, base.len()).view(), base, weights)
+    }
+
+    /// The log probability that each keeps the limits on the instance where `base` is nearest to them, and the user's prior.
+    pub fn log_weights(&self, settings: &[Vec<f64>], base: &[f64]) -> Vec<f64> {
+        let (points, count) = (stack(settings, base.len()), self.table.records.len());
+        let prior = UserPrior::of(&self.table.context).map(|prior| prior.values(points.view()));
+        let mut sums = prior.unwrap_or_else(|| vec![0.0; settings.len()]);
+        for limit in &self.limits {
+            let means = limit.means(base, count);
+            let Some(worst) = least_by(self.table.training(), |&instance| -means[instance]) else { continue };
+            let only: Vec<f64> = (0..count).map(|instance| f64::from(instance == worst)).collect();
+            for (sum, change) in sums.iter_mut().zip(limit.gp.differences(points.view(), base, &only)) {
+                *sum += log_cdf(-(means[worst] / limit.unit + change.mean) / change.sd).0;
+            }
+        }
+        sums
+    }
+}
