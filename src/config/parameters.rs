@@ -29,7 +29,11 @@ pub(super) const KEYS: &[Key] = &[
     key("of", Shape::List(&Shape::Text, 200), "The items that a permutation puts in order."),
     key("separator", Shape::Text, "What stands between a permutation's items; a comma by default."),
     key("names", Shape::TextOrList(MAX_PARAMETERS), "The switches, or a file with one on each line."),
-    key("most", Shape::Whole(1, MAX_PARAMETERS as u64), "At most so many of the switches are on."),
+    key(
+        "most",
+        Shape::Whole(1, MAX_PARAMETERS as u64),
+        "At most so many switches are on, or so many of a simplex's parts are above 0.",
+    ),
     key("formula", Shape::Text, "An expression over other parameters: passed, not searched."),
     key("when", Shape::Text, "A condition; where it is false, the parameter is not passed."),
     key("start", Shape::List(&Shape::Scalar, MAX_PARAMETERS), "The value to try first."),
@@ -120,7 +124,7 @@ fn kind(field: &Field, is_parameter: &dyn Fn(&str) -> bool) -> Result<Kind, Faul
             (Some("bool" | "boolean"), _) => (Kind::Bool, "a boolean", &["type"]),
             (Some("simplex"), _) => {
                 let (parts, total) = (field.get("parts").texts(), field.get("total").number().unwrap_or(1.0));
-                (Kind::Simplex { parts, total }, "a simplex", &["type", "parts", "total"])
+                (Kind::Simplex { parts, total }, "a simplex", &["type", "parts", "total", "most"])
             }
             (Some("permutation"), _) => {
                 let (items, separator) = (field.get("of").texts(), field.get("separator").text().unwrap_or(",").into());

@@ -68,12 +68,15 @@ pub(super) fn limits(table: &Field) -> Result<Vec<Constraint>, Fault> {
     // A balanced sum stays within an expression's limit of nesting.
     fn sum(names: &[String]) -> String {
         match names.split_at(names.len() / 2) {
-            ([], rest) => format!("`{}`", rest.concat()),
+            ([], rest) => rest.concat(),
             (left, right) => format!("({} + {})", sum(left), sum(right)),
         }
     }
     let limit = |(name, field): (&str, Field)| {
-        let expr = Expr::parse(&format!("{} <= {}", sum(&field.get("names").texts()), field.get("most").whole()?));
+        let switches = field.get("names").texts().into_iter().map(|name| format!("`{name}`"));
+        let terms: Vec<String> =
+            switches.chain(field.get("parts").texts().iter().map(|name| format!("(`{name}` > 0)"))).collect();
+        let expr = Expr::parse(&format!("{} <= {}", sum(&terms), field.get("most").whole()?));
         let expr = expr.map_err(|error| field.get("most").fault(&format!("cannot be kept for these names: {error}")));
         Some(expr.map(|expr| Constraint { name: format!("{name}.most"), expr }))
     };

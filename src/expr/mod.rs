@@ -200,10 +200,21 @@ impl Expr {
 
     /// For `a == b`, the expression `a - b`.
     pub fn equality(&self) -> Option<Expr> {
-        let Kind::Compare(left, rest) = &self.root.kind else { return None };
-        let [("==", right)] = &rest[..] else { return None };
-        let kind = Kind::Arithmetic(left.clone(), vec![("-", right.clone())]);
-        let [a, b] = [&**left, right].map(|side| self.source(side.span.start, side.span.end));
+        self.difference("==")
+    }
+
+    /// For `a <= b` or `b >= a`, likewise.
+    pub fn inequality(&self) -> Option<Expr> {
+        self.difference("<=").or_else(|| self.difference(">="))
+    }
+
+    fn difference(&self, wanted: &str) -> Option<Expr> {
+        let Kind::Compare(first, rest) = &self.root.kind else { return None };
+        let [(sign, second)] = &rest[..] else { return None };
+        (*sign == wanted).then_some(())?;
+        let (left, right) = if wanted == ">=" { (second, &**first) } else { (&**first, second) };
+        let kind = Kind::Arithmetic(left.clone().into(), vec![("-", right.clone())]);
+        let [a, b] = [left, right].map(|side| self.source(side.span.start, side.span.end));
         Some(Expr::new(&format!("{a} - ({b})"), Node { kind, span: self.root.span.clone() }))
     }
 

@@ -11,6 +11,8 @@ enum Shape {
     Linear,
     /// ln(z + offset), continued as a straight line below z = 0 so that it has an inverse everywhere.
     Log(f64),
+    /// A parabola with its vertex at z = −offset, likewise continued. It turns a cone into a bowl.
+    Square(f64),
     Asinh,
 }
 
@@ -44,6 +46,12 @@ impl Warp {
         std::iter::once(linear).chain(logs).collect()
     }
 
+    /// Squares with these offsets.
+    pub fn for_cones(losses: &[f64], offsets: &[f64]) -> Vec<Self> {
+        let linear = Self::linear(losses);
+        offsets.iter().map(|&offset| Self { shape: Shape::Square(offset), ..linear }).collect()
+    }
+
     /// Maps that keep 0 at 0, so that a constraint's boundary stays where it is.
     pub fn for_margins(margins: &[f64]) -> Vec<Self> {
         let unit = typical(margins.iter().map(|margin| margin.abs()));
@@ -61,6 +69,7 @@ impl Warp {
             Shape::Linear => z,
             Shape::Log(offset) if z < 0.0 => z / offset,
             Shape::Log(offset) => (z / offset).ln_1p(),
+            Shape::Square(offset) => z * (z.clamp(0.0, FARTHEST.sqrt()) + 2.0 * offset) / (2.0 + 2.0 * offset),
             Shape::Asinh => z.asinh(),
         }
     }
@@ -70,6 +79,10 @@ impl Warp {
             Shape::Linear => warped,
             Shape::Log(offset) if warped < 0.0 => warped * offset,
             Shape::Log(offset) => warped.exp_m1() * offset,
+            Shape::Square(offset) => {
+                let stretched = warped * (2.0 + 2.0 * offset);
+                stretched / (offset + (offset * offset + stretched.max(0.0)).sqrt())
+            }
             Shape::Asinh => warped.sinh(),
         };
         self.origin + self.unit * z.clamp(-FARTHEST, FARTHEST)
@@ -81,6 +94,7 @@ impl Warp {
         let slope = match self.shape {
             Shape::Linear => 1.0,
             Shape::Log(offset) => (z.max(0.0) + offset).recip(),
+            Shape::Square(offset) => (z.max(0.0) + offset) / (1.0 + offset),
             Shape::Asinh => z.hypot(1.0).recip(),
         };
         slope / self.unit
@@ -95,7 +109,11 @@ mod tests {
     #[test]
     fn every_warp_has_its_inverse_and_its_slope() {
         let values = [-3.0, 0.5, 2.0, 40.0];
-        for warp in Warp::for_losses(&values, &[1.0, 0.03]).into_iter().chain(Warp::for_margins(&values)) {
+        for warp in Warp::for_losses(&values, &[1.0, 0.03])
+            .into_iter()
+            .chain(Warp::for_margins(&values))
+            .chain(Warp::for_cones(&values, &[0.1]))
+        {
             for y in [-9.0, -2.9, 0.0, 100.0] {
                 assert_close(warp.invert(warp.apply(y)), y, 1e-12);
                 assert_gradient(&[warp.slope(y)], &[y], |y| warp.apply(y[0]));

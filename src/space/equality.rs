@@ -45,12 +45,23 @@ impl Solution {
 }
 
 /// `constant + Σ factors[p] × parameter p = 0`.
+#[derive(Clone)]
 struct Equation {
     factors: Vec<f64>,
     constant: f64,
 }
 
 impl Equation {
+    /// Whether the other is a negative multiple of it.
+    fn opposes(&self, other: &Equation) -> bool {
+        let Some(pivot) = self.factors.iter().position(|factor| *factor != 0.0) else { return false };
+        self.factors[pivot] * other.factors[pivot] < 0.0 && {
+            let mut rest = self.clone();
+            rest.eliminate(pivot, other);
+            rest.constant == 0.0 && rest.factors.iter().all(|factor| *factor == 0.0)
+        }
+    }
+
     fn eliminate(&mut self, pivot: usize, by: &Equation) {
         let ratio = self.factors[pivot] / by.factors[pivot];
         let subtract = |own: &mut f64, other: f64| {
@@ -70,6 +81,7 @@ pub(super) fn solve(
 ) -> Result<(Vec<Option<Solution>>, Vec<Constraint>), SpaceError> {
     let mut solved: Vec<(usize, Equation)> = Vec::new();
     let mut limits = Vec::new();
+    let mut walls = walls(&known, parameters).into_iter();
     for Constraint { name, expr } in known {
         let refuse = |message: &str| SpaceError {
             culprit: Culprit::Constraints(vec![name.clone()]),
@@ -77,7 +89,8 @@ pub(super) fn solve(
         };
         for expr in expr.conjuncts() {
             let difference = expr.equality();
-            let Some(mut equation) = difference.as_ref().and_then(|d| linearize(d, parameters)) else {
+            let pinched = walls.next().flatten();
+            let Some(mut equation) = pinched.or_else(|| linearize(difference.as_ref()?, parameters)) else {
                 if difference.is_some_and(|d| names_a_real(&d, parameters)) {
                     return Err(refuse(
                         "asks real parameters to be equal, which works only for a linear sum of \
@@ -105,6 +118,23 @@ pub(super) fn solve(
         solutions[pivot] = Some(Solution { constant: -constant / factors[pivot], terms });
     }
     Ok((solutions, limits))
+}
+
+/// For each comparison, its plane if another presses against that from the other side, as with `x <= y` and `x >= y`.
+fn walls(known: &[Constraint], parameters: &[Parameter]) -> Vec<Option<Equation>> {
+    let parts: Vec<Expr> = known.iter().flat_map(|own| own.expr.conjuncts()).collect();
+    let names = |expr: &Expr| expr.names().iter().cloned().collect::<std::collections::BTreeSet<String>>();
+    let mut alike = std::collections::HashMap::<_, Vec<usize>>::new();
+    parts.iter().enumerate().for_each(|(index, part)| alike.entry(names(part)).or_default().push(index));
+    let mut walls: Vec<Option<Equation>> = parts.iter().map(|_| None).collect();
+    for group in alike.values().filter(|group| group.len() > 1) {
+        let plane = |&index: &usize| Some((index, linearize(&parts[index].inequality()?, parameters)?));
+        let planes: Vec<(usize, Equation)> = group.iter().filter_map(plane).collect();
+        for (index, own) in planes.iter().filter(|(_, own)| planes.iter().any(|(_, other)| own.opposes(other))) {
+            walls[*index] = Some(own.clone());
+        }
+    }
+    walls
 }
 
 fn bounds(parameter: &Parameter) -> Option<(f64, f64)> {

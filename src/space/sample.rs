@@ -1,7 +1,9 @@
 //! Points that the known constraints allow: one to begin with, random ones, and all of them.
 
 use super::{Kind, Parameter, Parameters, Space, simplex};
-use crate::math::random::Stream;
+use crate::math::order::least_by;
+use crate::math::random::{Stream, digest, point_key};
+use crate::math::vector::squared_distance;
 
 /// The most points that are listed to show that a space is used up.
 const LARGEST_LISTED: u64 = 2_000_000;
@@ -104,7 +106,7 @@ impl Space {
                 return x;
             }
         }
-        self.wander(stream)
+        self.thinned(&stream.point(self.dimensions())).unwrap_or_else(|| self.wander(stream))
     }
 
     /// The point itself, snapped, if it is allowed; or else the last allowed point on the way to it
@@ -126,7 +128,57 @@ impl Space {
             }
             share = (low + high) / 2.0;
         }
-        reached
+        // A limit on a count is no wall to slide along, so a point with fewer parts or changes may be much nearer.
+        let others = self.thinned(x).into_iter().chain(self.partly(x, inside));
+        let apart = |other: &Vec<f64>| squared_distance(&self.parts(other), &self.parts(x));
+        least_by(std::iter::once(reached).chain(others), apart).unwrap_or_else(|| inside.to_vec())
+    }
+
+    fn simplexes(&self) -> impl Iterator<Item = std::ops::Range<usize>> {
+        let all = self.parameters.iter().zip(&self.places);
+        all.filter(|(own, _)| matches!(own.kind, Kind::Simplex { .. })).map(|(_, place)| place.axes.clone())
+    }
+
+    /// The point with each simplex's shares in the place of its positions, of which some mean nothing.
+    fn parts(&self, x: &[f64]) -> Vec<f64> {
+        let mut parts = x.to_vec();
+        for axes in self.simplexes() {
+            parts[axes.clone()].fill(0.0);
+            parts.extend(simplex::shares(&x[axes], 1.0));
+        }
+        parts
+    }
+
+    /// The point without the smallest parts of its mixtures, as few as makes it allowed.
+    fn thinned(&self, x: &[f64]) -> Option<Vec<f64>> {
+        let mut x = x.to_vec();
+        loop {
+            let smallest = |axes: std::ops::Range<usize>| Some((simplex::without_smallest(&x[axes.clone()])?, axes));
+            let ((_, positions), axes) = least_by(self.simplexes().filter_map(smallest), |((share, _), _)| *share)?;
+            x[axes].copy_from_slice(&positions);
+            self.snap(&mut x);
+            if self.allows(&x) {
+                return Some(x);
+            }
+        }
+    }
+
+    /// An allowed point with half of the discrete values in which `x` differs from `inside`, or a quarter, and so on.
+    fn partly(&self, x: &[f64], inside: &[f64]) -> Option<Vec<f64>> {
+        let mut x = x.to_vec();
+        self.snap(&mut x);
+        let mut changed: Vec<usize> =
+            (0..x.len()).filter(|&axis| self.axes[axis].levels().is_some() && x[axis] != inside[axis]).collect();
+        let key = point_key(&x);
+        changed.sort_by_key(|&axis| digest([key, axis as u64]));
+        while changed.len() > 1 {
+            changed.split_off(changed.len() / 2).into_iter().for_each(|axis| x[axis] = inside[axis]);
+            self.snap(&mut x);
+            if self.allows(&x) {
+                return Some(x);
+            }
+        }
+        None
     }
 
     /// Every allowed point, some more than once; `None` if there are too many to list.

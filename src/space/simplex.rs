@@ -28,3 +28,12 @@ pub(super) fn positions(shares: &[f64], total: f64) -> Option<Vec<f64>> {
     };
     Some((0..shares.len() - 1).map(position).collect())
 }
+
+/// The smallest share that is not 0, and the point at which the others have taken it over; `None` at a vertex.
+pub(super) fn without_smallest(at: &[f64]) -> Option<(f64, Vec<f64>)> {
+    let mut shares = shares(at, 1.0);
+    let used: Vec<usize> = (0..shares.len()).filter(|&part| shares[part] > 0.0).collect();
+    let smallest = crate::math::order::least_by(&used, |&&part| shares[part]).filter(|_| used.len() > 1)?;
+    let share = std::mem::take(&mut shares[*smallest]);
+    Some((share, positions(&shares, 1.0 - share)?))
+}

@@ -10,7 +10,7 @@ use super::rules::precision::Precision;
 use super::rules::safe::Toward;
 use super::rules::stopping::Stop;
 use super::rules::{
-    FirstOf, Rule, blossom, design, fallback, fidelity, race, replicate, safe, stopping, trust_region, verify,
+    FirstOf, Rule, blossom, design, fallback, fidelity, niche, race, replicate, safe, stopping, trust_region, verify,
 };
 use super::settings::Name;
 
@@ -61,7 +61,9 @@ fn by_model(Problem { settings, .. }: &Problem) -> FirstOf {
         Stop(Toward(first_of![trust_region::finish => if has_local])),
         replicate::noise_test,
         replicate::recheck,
+        design::fill_while_flat => if !is_safe,
         blossom::reduce_regret => if is_blossom,
+        niche::visit => if name == Name::Auto && !is_safe && settings.parts.model() != Model::EmbeddedGp,
         Toward(trust_region::descend(name == Name::TrustRegion)) => if has_local,
         Toward(fidelity::cheap_trial),
         first_of![safe::explore, safe::last_resort] => if is_safe,

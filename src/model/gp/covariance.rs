@@ -14,6 +14,8 @@ pub(crate) struct Covariance {
     pub unordered: Vec<bool>,
     /// The weight q of the trend q (1 + u·u′)², which needs all axes ordered.
     pub quadratic: f64,
+    /// The weight w of a further trend w Σ uᵢ² u′ᵢ², a bowl along the axes. It needs q > 0.
+    pub separable: f64,
     pub drift: Option<Drift>,
 }
 
@@ -70,7 +72,14 @@ const WIDE: usize = 48;
 impl Covariance {
     /// All axes ordered, and no trend.
     pub fn new(kernel: Kernel, length_scales: Vec<f64>) -> Self {
-        Self { kernel, unordered: vec![false; length_scales.len()], length_scales, quadratic: 0.0, drift: None }
+        Self {
+            kernel,
+            unordered: vec![false; length_scales.len()],
+            length_scales,
+            quadratic: 0.0,
+            separable: 0.0,
+            drift: None,
+        }
     }
 
     pub fn scale(&self, points: ArrayView2<f64>) -> Scaled {
@@ -125,6 +134,9 @@ impl Covariance {
         if self.quadratic > 0.0 {
             matrix.zip_mut_with(&Self::trend_base(a, b), |entry, base| *entry += self.quadratic * base * base);
         }
+        if self.separable > 0.0 {
+            ndarray::linalg::general_mat_mul(self.separable, &a.0.pow2().t(), &b.0.pow2(), 1.0, matrix);
+        }
     }
 
     /// A row for each point of `a` and a column for each of `b`.
@@ -149,7 +161,8 @@ impl Covariance {
         if self.quadratic == 0.0 {
             return vec![1.0; points.count()];
         }
-        points.0.columns().into_iter().map(|u| 1.0 + self.quadratic * (1.0 + u.dot(&u)).powi(2)).collect()
+        let bowl = |u: ndarray::ArrayView1<f64>| self.separable * u.iter().map(|u| u.powi(4)).sum::<f64>();
+        points.0.columns().into_iter().map(|u| 1.0 + self.quadratic * (1.0 + u.dot(&u)).powi(2) + bowl(u)).collect()
     }
 
     /// The correlations of one point with many, ready to be differentiated by that point.
@@ -163,6 +176,10 @@ impl Covariance {
             base.resize(values.len(), 1.0);
             rows(&points.0).zip(&u).for_each(|(row, u)| add_scaled(&mut base, *u, row));
             values.iter_mut().zip(&base).for_each(|(value, base)| *value += self.quadratic * base * base);
+        }
+        for (row, u) in rows(&points.0).zip(&u).filter(|_| self.separable > 0.0) {
+            let factor = self.separable * u * u;
+            values.iter_mut().zip(row).for_each(|(value, other)| *value += factor * other * other);
         }
         Column { covariance: self, points, u, values, slopes, base }
     }
@@ -200,9 +217,12 @@ impl Column<'_> {
         let times = |factors: &[f64]| factors.iter().zip(weights).map(|(a, b)| a * b).collect::<Vec<f64>>();
         let (pulls, trend) = (times(&self.slopes), times(&self.base));
         let total: f64 = pulls.iter().sum();
-        let Covariance { length_scales, unordered, quadratic, drift, .. } = self.covariance;
+        let Covariance { length_scales, unordered, quadratic, separable, drift, .. } = self.covariance;
         let along = |(axis, row): (usize, &[f64])| {
-            let slope = self.u[axis] * total - dot(&pulls, row) + quadratic * dot(&trend, row);
+            let mut slope = self.u[axis] * total - dot(&pulls, row) + quadratic * dot(&trend, row);
+            if *separable > 0.0 {
+                slope += separable * self.u[axis] * row.iter().zip(weights).map(|(u, own)| u * u * own).sum::<f64>();
+            }
             if unordered[axis] { 0.0 } else { 2.0 * slope / length_scales[axis] }
         };
         let mut gradient: Vec<f64> = rows(&self.points.0).enumerate().map(along).collect();
@@ -214,9 +234,13 @@ impl Column<'_> {
 
     /// k(x, x) and its gradient.
     pub fn own(&self) -> (f64, Vec<f64>) {
-        let Covariance { length_scales, quadratic, .. } = self.covariance;
+        let Covariance { length_scales, quadratic, separable, .. } = self.covariance;
         let base = 1.0 + dot(&self.u, &self.u);
-        let gradient = self.u.iter().zip(length_scales).map(|(u, length)| 4.0 * quadratic * base * u / length);
-        (1.0 + quadratic * base * base, gradient.collect())
+        let gradient = self
+            .u
+            .iter()
+            .zip(length_scales)
+            .map(|(u, length)| 4.0 * (quadratic * base + separable * u * u) * u / length);
+        (1.0 + quadratic * base * base + separable * self.u.iter().map(|u| u.powi(4)).sum::<f64>(), gradient.collect())
     }
 }

@@ -45,6 +45,7 @@ pub(crate) struct Sensitivity {
     pub log_length_scales: Vec<f64>,
     pub log_nugget: f64,
     pub log_quadratic: f64,
+    pub log_separable: f64,
 }
 
 pub(super) fn solve_matrix(sample: &TrainingSet, matrix: Array2<f64>, nugget: f64) -> Option<Solved> {
@@ -106,6 +107,13 @@ pub(crate) fn solve_with_gradient(
             0.5 * covariance.quadratic * rows(&weighted).zip(rows(&base)).map(|(a, b)| dot(a, b)).sum::<f64>();
         by_points.scaled_add(2.0 * covariance.quadratic, &product(points.0.view(), weighted.view()));
     }
+    let mut log_separable = 0.0;
+    if covariance.separable > 0.0 {
+        let squares = points.0.pow2();
+        let weighted = product(squares.view(), weights.view());
+        log_separable = 0.5 * covariance.separable * (&weighted * &squares).sum();
+        by_points.scaled_add(2.0 * covariance.separable, &(weighted * &points.0));
+    }
     let by_length = |(axis, u): (usize, &[f64])| {
         if !covariance.unordered[axis] {
             return -by_points.row(axis).dot(&ndarray::aview1(u));
@@ -116,5 +124,5 @@ pub(crate) fn solve_with_gradient(
         -rows(&pulls).zip(u).map(differing).sum::<f64>() / covariance.length_scales[axis].powi(2)
     };
     let log_length_scales = rows(&points.0).enumerate().map(by_length).collect();
-    Some((solved, Sensitivity { points: by_points, log_length_scales, log_nugget, log_quadratic }))
+    Some((solved, Sensitivity { points: by_points, log_length_scales, log_nugget, log_quadratic, log_separable }))
 }

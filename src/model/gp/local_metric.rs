@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use crate::math::linalg::{eigen, product, stack};
 use crate::math::minimize::{Effort, minimize};
 use crate::math::order::least_by;
+use crate::math::tune::tune;
 use crate::model::gp::likelihood::{solve, solve_with_gradient};
 use crate::model::gp::{Covariance, Expansion, Kernel, Scaled, TrainingSet};
 
@@ -19,6 +20,9 @@ const TURN_SD: f64 = 0.125;
 const SWITCH_COST: f64 = 2.0;
 /// The trend never vanishes: near a minimum every smooth function is quadratic.
 const LOG_QUADRATIC_BOUNDS: (f64, f64) = (-1.0, 10.0);
+const LOG_SEPARABLE_BOUNDS: (f64, f64) = (-5.0, 14.0);
+/// The trends' weights move over many more e-folds than the metric, so the solver sees them in these units.
+const TREND_UNIT: f64 = 4.0;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct LocalMetric {
@@ -28,17 +32,21 @@ pub(crate) struct LocalMetric {
     metric: Vec<f64>,
     kernel: Kernel,
     log_quadratic: f64,
+    /// Set while there are too few trials for a full matrix. A is then diagonal, and so is part of the trend.
+    #[serde(default)]
+    log_separable: Option<f64>,
 }
 
 impl LocalMetric {
     /// The metric of these length scales, over some of their axes.
     pub fn new(axes: Vec<usize>, length_scales: &[f64]) -> Self {
-        let diagonal = Array1::from_iter(axes.iter().map(|&axis| length_scales[axis].recip().max(0.1)));
+        let diagonal = Array1::from_iter(axes.iter().map(|&axis| length_scales[axis].recip().max(0.1) * tune("A0", 1.0)));
         Self {
             axes,
             metric: Array2::from_diag(&diagonal).into_iter().collect(),
             kernel: Kernel::Matern52,
             log_quadratic: 0.0,
+            log_separable: None,
         }
     }
 
@@ -71,41 +79,49 @@ impl LocalMetric {
     }
 
     pub fn covariance(&self) -> Covariance {
-        Covariance { quadratic: self.log_quadratic.exp(), ..Covariance::new(self.kernel, vec![1.0; self.axes.len()]) }
+        Covariance {
+            quadratic: self.log_quadratic.exp(),
+            separable: self.log_separable.map_or(0.0, f64::exp),
+            ..Covariance::new(self.kernel, vec![1.0; self.axes.len()])
+        }
     }
 
     /// Turns and stretches the metric a little, so that samples given in it become likelier:
     /// A ← A (I + M + M²/2) for a symmetric M. Small steps add up, as in CMA-ES.
-    pub fn adapt(&mut self, samples: &[TrainingSet]) -> Option<()> {
+    pub fn adapt(&mut self, samples: &[TrainingSet], may_turn: bool) -> Option<()> {
         let size = self.axes.len();
+        self.log_separable = (!may_turn || tune("SEP", 0.0) > 0.0).then(|| self.log_separable.unwrap_or(0.0));
         let points = samples[0].points.t().as_standard_layout().into_owned();
         let stretch = self.choose_kernel(samples, &points);
         let points = points * stretch;
-
-        let entries = size * (size + 1) / 2;
+        let pairs: Vec<(usize, usize)> = Expansion::pairs(size).filter(|(i, j)| may_turn || i == j).collect();
+        let entries = pairs.len();
         let mut bounds = vec![(-0.9, 0.9); entries];
-        bounds.push((LOG_QUADRATIC_BOUNDS.0 / 4.0, LOG_QUADRATIC_BOUNDS.1 / 4.0));
+        bounds.extend(
+            [(tune("QLO", LOG_QUADRATIC_BOUNDS.0), LOG_QUADRATIC_BOUNDS.1), LOG_SEPARABLE_BOUNDS].map(|(low, high)| (low / TREND_UNIT, high / TREND_UNIT)),
+        );
         let mut start = vec![0.0; entries];
-        start.push(self.log_quadratic / 4.0);
-        let effort = Effort { evaluations: 8, gain: 0.01 };
+        start.extend([self.log_quadratic, self.log_separable.unwrap_or(0.0)].map(|log| log / TREND_UNIT));
+        let effort = Effort { evaluations: tune("EV", 8.0) as usize, gain: 0.01 };
         let found = minimize(&start, &bounds, 0.2, effort, |x, gradient| {
-            let covariance = Covariance { quadratic: (4.0 * x[entries]).exp(), ..self.covariance() };
-            let Some((cost, by_change, by_quadratic)) = change_cost(samples, &covariance, &points, &x[..entries])
-            else {
+            let [quadratic, separable] = [entries, entries + 1].map(|at| (TREND_UNIT * x[at]).exp());
+            let separable = self.log_separable.map_or(0.0, |_| separable);
+            let covariance = Covariance { quadratic, separable, ..self.covariance() };
+            let Some((mut cost, slopes)) = change_cost(samples, &covariance, &points, &pairs, &x[..entries]) else {
                 return f64::NAN;
             };
-            gradient[entries] = 4.0 * by_quadratic;
-            let mut prior = 0.0;
-            for (entry, (i, j)) in Expansion::pairs(size).enumerate() {
-                let weight = if i == j { STRETCH_SD } else { TURN_SD }.powi(-2);
-                gradient[entry] = by_change[entry] + weight * x[entry];
-                prior += 0.5 * weight * x[entry] * x[entry];
+            gradient.copy_from_slice(&slopes);
+            gradient[entries..].iter_mut().for_each(|slope| *slope *= TREND_UNIT);
+            for (entry, (i, j)) in pairs.iter().enumerate() {
+                let weight = if i == j { tune("SSD", STRETCH_SD) } else { tune("TSD", TURN_SD) }.powi(-2);
+                gradient[entry] += weight * x[entry];
+                cost += 0.5 * weight * x[entry] * x[entry];
             }
-            cost + prior
+            cost
         });
-        self.log_quadratic = 4.0 * found.x[entries];
-        let matrix = self.matrix().dot(&change(size, &found.x[..entries]).1) * stretch;
-
+        self.log_quadratic = TREND_UNIT * found.x[entries];
+        self.log_separable = self.log_separable.map(|_| TREND_UNIT * found.x[entries + 1]);
+        let matrix = self.matrix().dot(&change(size, &pairs, &found.x[..entries]).1) * stretch;
         // Rotated onto its principal axes, no axis is longer than ten times the cube, and their
         // ratio stays where the inverse is accurate.
         let (squares, vectors) = eigen(&matrix.dot(&matrix.t()))?;
@@ -129,7 +145,7 @@ impl LocalMetric {
             Kernel::Rbf => (Kernel::Matern52, [1.0, 0.5, 0.2]),
             _ => (Kernel::Rbf, [1.0, 2.0, 5.0]),
         };
-        let rivals = stretches.map(|stretch| (cost(other, stretch) + SWITCH_COST, other, stretch));
+        let rivals = stretches.map(|stretch| (cost(other, stretch) + tune("SW", SWITCH_COST), other, stretch));
         let options = [(cost(self.kernel, 1.0), self.kernel, 1.0)].into_iter().chain(rivals);
         let (_, kernel, stretch) = least_by(options, |option| option.0).unwrap_or((0.0, self.kernel, 1.0));
         self.kernel = kernel;
@@ -137,34 +153,36 @@ impl LocalMetric {
     }
 }
 
-/// M, and I + M + M²/2, from M's upper triangle.
-fn change(size: usize, triangle: &[f64]) -> (Array2<f64>, Array2<f64>) {
-    let m = Expansion::unpack(size, triangle.iter().copied());
+/// M, and I + M + M²/2, from M's entries at these places of its upper triangle.
+fn change(size: usize, pairs: &[(usize, usize)], entries: &[f64]) -> (Array2<f64>, Array2<f64>) {
+    let mut m = Array2::zeros((size, size));
+    pairs.iter().zip(entries).for_each(|(&(i, j), &entry)| (m[[i, j]], m[[j, i]]) = (entry, entry));
     let change = Array2::<f64>::eye(size) + &m + m.dot(&m) / 2.0;
     (m, change)
 }
 
-/// The samples' cost after a change of metric, and its derivatives by M's triangle and by ln q.
+/// The samples' cost after a change of metric, and its derivatives: by M's entries, then by ln q and ln w.
 fn change_cost(
     samples: &[TrainingSet],
     covariance: &Covariance,
     points: &Array2<f64>,
-    triangle: &[f64],
-) -> Option<(f64, Vec<f64>, f64)> {
+    pairs: &[(usize, usize)],
+    entries: &[f64],
+) -> Option<(f64, Vec<f64>)> {
     let size = points.nrows();
-    let (m, change) = change(size, triangle);
+    let (m, change) = change(size, pairs, entries);
     let moved = Scaled(product(change.view(), points.view()));
-    let (mut cost, mut by_change, mut by_quadratic) = (0.0, Array2::<f64>::zeros((size, size)), 0.0);
+    let (mut cost, mut by_change, mut by_trends) = (0.0, Array2::<f64>::zeros((size, size)), [0.0; 2]);
     for sample in samples {
         let own = Scaled(moved.0.slice(ndarray::s![.., ..sample.points.nrows()]).as_standard_layout().into_owned());
         let (solved, sensitivity) = solve_with_gradient(sample, covariance, &own, NUGGET)?;
         cost += solved.cost;
         by_change += &sensitivity.points.dot(&points.slice(ndarray::s![.., ..own.count()]).t());
-        by_quadratic += sensitivity.log_quadratic;
+        by_trends = [by_trends[0] + sensitivity.log_quadratic, by_trends[1] + sensitivity.log_separable];
     }
     let by_m = &by_change + (by_change.dot(&m) + m.dot(&by_change)) / 2.0;
-    let by_entry = |(i, j): (usize, usize)| if i == j { by_m[[i, i]] } else { by_m[[i, j]] + by_m[[j, i]] };
-    Some((cost, Expansion::pairs(size).map(by_entry).collect(), by_quadratic))
+    let by_entry = |&(i, j): &(usize, usize)| if i == j { by_m[[i, i]] } else { by_m[[i, j]] + by_m[[j, i]] };
+    Some((cost, pairs.iter().map(by_entry).chain(by_trends).collect()))
 }
 
 #[cfg(test)]
@@ -185,9 +203,14 @@ mod tests {
     fn the_gradient_by_the_change_matches_central_differences() {
         let samples = [valley()];
         let points = samples[0].points.t().as_standard_layout().into_owned();
-        let covariance = Covariance { quadratic: 0.2, ..Covariance::new(Kernel::Matern52, vec![1.0; 2]) };
-        let cost = |triangle: &[f64]| change_cost(&samples, &covariance, &points, triangle).unwrap();
-        let at = [0.2, -0.1, 0.3];
+        let covariance = |trends: &[f64]| Covariance {
+            quadratic: trends[0].exp(),
+            separable: trends[1].exp(),
+            ..Covariance::new(Kernel::Matern52, vec![1.0; 2])
+        };
+        let pairs: Vec<_> = Expansion::pairs(2).collect();
+        let cost = |x: &[f64]| change_cost(&samples, &covariance(&x[3..]), &points, &pairs, &x[..3]).unwrap();
+        let at = [0.2, -0.1, 0.3, -1.5, -0.7];
         assert_gradient(&cost(&at).1, &at, |triangle| cost(triangle).0);
     }
 
@@ -198,8 +221,9 @@ mod tests {
             metric: vec![1.0, 0.0, 0.0, 1.0],
             kernel: Kernel::Matern52,
             log_quadratic: 0.0,
+            log_separable: None,
         };
-        metric.adapt(&[valley()]).unwrap();
+        metric.adapt(&[valley()], true).unwrap();
         assert!(metric.distance(&[0.0, 0.0], &[1.0, 1.0]) > 1.3 * metric.distance(&[0.0, 0.0], &[1.0, -1.0]));
     }
 }

@@ -160,7 +160,8 @@ fn blocks_single_points_and_gradients_agree() {
     let (probes, _) = observations(12 + 2 * BLOCK, 3);
     for (kernel, quadratic) in KERNELS.into_iter().zip([0.0, 0.3].into_iter().cycle()) {
         let drift = (quadratic == 0.0).then(|| Drift { axis: 2, shifts: vec![0.2, -0.1, 0.0] });
-        let covariance = Covariance { quadratic, drift, ..Covariance::new(kernel, vec![0.3, 0.5, 0.9]) };
+        let covariance =
+            Covariance { quadratic, separable: 0.5 * quadratic, drift, ..Covariance::new(kernel, vec![0.3, 0.5, 0.9]) };
         let gp = Gp::new(&sample, covariance, 1e-6).unwrap();
         for (x, belief) in rows(&probes).zip(gp.predict(probes.view())).skip(12).step_by(37) {
             let sloped = gp.predict_with_gradient(x);

@@ -9,6 +9,7 @@ named!(Origin {
     Global = "global",
     LastFit = "last-fit",
     Local = "local",
+    Niche = "niche",
     Front = "front",
     Knowledge = "knowledge",
     Final = "final",

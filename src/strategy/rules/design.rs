@@ -2,11 +2,13 @@
 
 use super::{State, Step, Turn, fidelity};
 use crate::math::random::sobol;
+use crate::math::tune::tune;
 use crate::model::fixed::with_fixed;
 use crate::strategy::context::StepContext;
 use crate::strategy::dataset::Origin;
 use crate::strategy::problem::Problem;
 use crate::strategy::surrogates::{UserPrior, View};
+use crate::trial::Score;
 
 /// A model needs this many results.
 const MIN_RESULTS: usize = 3;
@@ -37,7 +39,9 @@ pub(in crate::strategy) fn first_design(turn: &Turn, _: &mut State) -> Option<St
         (None, View::Embedded(inner, _)) => view.lift(&sobol(data.rows.len() as u64, inner.dimensions(), problem.seed)),
         (None, _) => {
             let centre = if_fresh(vec![0.5; space.dimensions()]).filter(|_| is_untried(Origin::Design));
-            centre.unwrap_or_else(|| spread(context, if data.rows.len() < size { MARGIN } else { 0.0 }))
+            centre
+                .or_else(|| axial_point(context))
+                .unwrap_or_else(|| spread(context, if data.rows.len() < size { tune("DM", MARGIN) } else { 0.0 }))
         }
     };
     let x = if_fresh(with_fixed(&x, &fidelity::design_level(context))).unwrap_or(x);
@@ -48,8 +52,74 @@ pub(in crate::strategy) fn first_design(turn: &Turn, _: &mut State) -> Option<St
 }
 
 /// The number of points, any `start` included.
-fn design_size(Problem { space, settings, .. }: &Problem) -> usize {
-    settings.initial.unwrap_or(usize::from(space.start().is_some()) + 1 + space.dimensions().clamp(3, 9))
+fn design_size(problem @ Problem { space, settings, .. }: &Problem) -> usize {
+    let others =
+        if is_axial(problem) { 2 * space.dimensions() } else { space.dimensions().clamp(3, tune("DES", 9.0) as usize) };
+    settings.initial.unwrap_or(usize::from(space.start().is_some()) + 1 + others)
+}
+
+/// Whether the design steps both ways along each axis, which shows every slope and bend.
+fn is_axial(Problem { space, settings, budget, goal, .. }: &Problem) -> bool {
+    let is_plain = |axis: usize| space.axes()[axis] == crate::space::Axis::Real && space.owner(axis).is_searched();
+    tune("AXIAL", 1.0) > 0.0
+        && space.dimensions() as f64 >= tune("AXD", 2.0)
+        && (settings.initial, settings.design.is_some(), settings.parts.is_named) == (None, false, false)
+        && goal.objectives.len() == 1
+        && budget.evaluations.is_some_and(|budget| 3 * (2 * space.dimensions() + 1) <= budget)
+        && (0..space.dimensions()).all(is_plain)
+}
+
+fn axial_point(context: &StepContext) -> Option<Vec<f64>> {
+    let StepContext { problem, data, .. } = context;
+    let step = data.rows.iter().filter(|row| row.origin == Origin::Design).count().checked_sub(1)?;
+    let size = problem.space.dimensions();
+    (is_axial(problem) && step < 2 * size).then_some(())?;
+    let mode = tune("AXIAL", 1.0);
+    let mut x = if mode == 1.0 { vec![0.5; size] } else { data.best()?.0.x.clone() };
+    let axis = step / 2;
+    let h = tune("AXH", 0.25);
+    x[axis] = if step % 2 == 0 { 0.5 + h } else { 0.5 - h };
+    Some(x).filter(|x| context.is_fresh(x))
+}
+
+/// While the results tell no place from another, the trials go on filling the space. A model would send them to the corners.
+pub(in crate::strategy) fn fill_while_flat(turn: &Turn, _: &mut State) -> Option<Step> {
+    let context = &turn.context;
+    let (_, first) = context.data.best()?;
+    let is_same = |own: &Score| match first.feasible {
+        true => own.feasible && own.losses == first.losses,
+        false => own.constraint_values == first.constraint_values,
+    };
+    let is_flat = context.data.scores().all(|(_, own)| is_same(own))
+        || !context.has_several_objectives()
+            && !context.is_last_choice()
+            && tune("FLAT", 1.0) > 0.0
+            && is_all_noise(turn);
+    is_flat.then(|| Step::new(spread(context, 0.0), Origin::SpaceFilling))
+}
+
+/// Whether the model predicts a noisy result that it has not seen no better than the average does.
+fn is_all_noise(turn: &Turn) -> bool {
+    let context = &turn.context;
+    let is_plain = context.data.roles.targets.is_empty() && !context.data.roles.has_environment();
+    let is_early = context.progress().is_none_or(|spent| spent < 0.7);
+    let Some(surrogates) = (context.is_noisy() && is_plain && is_early && context.problem.goal.constraints.is_empty())
+        .then(|| turn.surrogates())
+        .flatten()
+    else {
+        return false;
+    };
+    let gp = surrogates.objective();
+    let values: Vec<f64> = surrogates.selection.losses(0).into_iter().map(|loss| gp.warp.apply(loss)).collect();
+    let mean = values.iter().sum::<f64>() / values.len() as f64;
+    let missed: f64 =
+        gp.leave_one_out(&values).iter().zip(&values).map(|(belief, value)| (belief.mean - value).powi(2)).sum();
+    // One result far from the rest is news, even before a second bears it out.
+    surrogates.selection.outliers.is_empty() && {
+        let squares = || values.iter().map(|value| (value - mean).powi(2));
+        let total: f64 = squares().sum();
+        missed > 0.95 * total && squares().all(|square| square < 10.0 * total / values.len() as f64)
+    }
 }
 
 /// The next point of the design that the settings name, in a cube of so many axes; past its end, a random one.

@@ -9,6 +9,7 @@ use crate::model::single;
 use crate::strategy::acquire::{Acquirer, DiscreteKg, front};
 use crate::strategy::context::FidelityBy;
 use crate::strategy::dataset::{MAX_CONDITIONS, Origin, Row};
+use crate::strategy::parts::Acquisition;
 use crate::strategy::surrogates::{FitError, ObjectiveModel, Surrogates};
 
 /// Beside a polished minimum the model still promises a hair's improvement, so from then on a trial
@@ -38,10 +39,16 @@ impl Rule for Global {
     fn propose(&mut self, turn: &Turn, state: &mut State) -> Option<Step> {
         let (context, surrogates) = (&turn.context, turn.surrogates()?);
         let lacks_local_model = context.needs_model() || context.has_several_objectives();
-        let is_local = self.is_boxed && lacks_local_model && !context.data.trials.is_multiple_of(GLOBAL_EVERY);
+        let is_local = (self.is_boxed
+            || context.is_noisy() && context.progress().is_some_and(|p| p > crate::math::tune::tune("BOX", 2.0)))
+            && lacks_local_model
+            && !context.data.trials.is_multiple_of(GLOBAL_EVERY);
         let radius = is_local.then(|| FIRST_RADIUS * (1.0 - 0.9 * context.progress().unwrap_or(0.5)));
         let chosen = match context.acquisition() {
-            Some(_) => with_acquirer(turn, state, radius, |acquirer| self.acquire(surrogates, acquirer))?,
+            Some(acquisition) => with_acquirer(turn, state, acquisition, |acquirer| {
+                acquirer.home.confine(0, radius);
+                self.acquire(surrogates, acquirer)
+            })?,
             None if context.has_several_objectives() => front::propose(surrogates, radius).zip(Some(Origin::Front)),
             None => by_knowledge_gradient(surrogates, radius),
         };
@@ -87,16 +94,14 @@ impl Global {
 pub(super) fn with_acquirer<T>(
     turn: &Turn,
     state: &mut State,
-    radius: Option<f64>,
-    work: impl FnOnce(&Acquirer) -> T,
+    acquisition: Acquisition,
+    work: impl FnOnce(&mut Acquirer) -> T,
 ) -> Option<T> {
     let (surrogates, basins) = (turn.surrogates()?, &state.trust_region);
     let model = turn.or_report(ObjectiveModel::fit(surrogates, &mut state.objective))?;
-    let mut acquirer =
-        Acquirer::new(surrogates, &model, turn.context.acquisition()?, &|row| basins.is_open(surrogates, row));
-    acquirer.margin = if basins.any_closed() { MIN_IMPROVEMENT } else { 0.0 };
-    acquirer.home.confine(0, radius);
-    Some(work(&acquirer))
+    let mut acquirer = Acquirer::new(surrogates, &model, acquisition, &|row| basins.is_open(surrogates, row));
+    acquirer.margin = if basins.any_closed() { crate::math::tune::tune("MI", MIN_IMPROVEMENT) } else { crate::math::tune::tune("MARG", 0.0) };
+    Some(work(&mut acquirer))
 }
 
 /// The point in the environment whose result would tell most about its average over all of them.

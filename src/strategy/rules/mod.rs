@@ -6,6 +6,7 @@ pub(super) mod design;
 pub(super) mod fallback;
 pub(super) mod fidelity;
 pub(super) mod global;
+pub(super) mod niche;
 pub(super) mod precision;
 pub(super) mod race;
 pub(super) mod replicate;

@@ -117,7 +117,10 @@ impl<R: Rule> Rule for Toward<R> {
 /// The global step within the safe set.
 pub(in crate::strategy) fn explore(turn: &Turn, state: &mut State) -> Option<Step> {
     let safe = SafeSet::new(turn.surrogates()?)?;
-    Some(Step::new(with_acquirer(turn, state, None, |acquirer| safe.explore(acquirer))??, Origin::Safe))
+    Some(Step::new(
+        with_acquirer(turn, state, turn.context.acquisition()?, |acquirer| safe.explore(acquirer))??,
+        Origin::Safe,
+    ))
 }
 
 /// Where nothing else is known to be safe.

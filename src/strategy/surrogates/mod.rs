@@ -12,6 +12,7 @@ mod member;
 mod objective;
 mod outliers;
 mod penalty;
+mod plateau;
 mod selection;
 mod tracker;
 mod training;
@@ -32,6 +33,7 @@ pub(super) use embedding::View;
 use feasibility::{FeasibilityModels, FeasibilityState};
 pub(super) use member::Member;
 pub(super) use objective::{ObjectiveModel, ObjectiveState};
+use plateau::Plateau;
 pub(super) use selection::Selection;
 use tracker::{Plan, Tracker};
 pub(super) use training::{WARP_OFFSETS, effort, slopes, unordered};
@@ -73,6 +75,7 @@ pub(super) struct Surrogates<'a> {
     pub feasibility: FeasibilityModels,
     /// Where cost matters.
     pub cost: Option<CostModel>,
+    pub plateau: Option<Plateau<'a>>,
     /// The settings of the roles over which the goal is an average, with their weights.
     pub conditions: Vec<(FixedFeatures, f64)>,
     /// The fits that failed without making the rest useless.
@@ -108,10 +111,19 @@ impl<'a> Surrogates<'a> {
             let name = || format!("`{}`", goal.objectives[objective].expr);
             let set = training::of_objective(&context, &selection, objective);
             let estimate =
-                tracker.estimate(&context, &set, &unordered, if is_alone { Plan::ANY_KERNEL } else { Plan::USUAL });
+                tracker.estimate(&context, &set, &unordered, if is_alone || crate::math::tune::tune("ANYK", 0.0) > 0.0 { Plan::ANY_KERNEL } else { Plan::USUAL });
             let mut gp = estimate
                 .model(&set, &estimate.hyper, &unordered)
                 .ok_or_else(|| FitError::NotPositiveDefinite(name()))?;
+            let share = crate::math::tune::tune("AVG", 0.0);
+            if share > 0.0 && set.points.nrows() == set.count {
+                let values = selection.losses(objective);
+                let average = values.iter().map(|v| gp.warp.apply(*v)).sum::<f64>() / values.len() as f64;
+                let ones = gp.unwhiten(&gp.whiten_one(&vec![1.0; set.count]));
+                let shift = share * (average - gp.mean);
+                gp.mean += shift;
+                crate::math::vector::add_scaled(&mut gp.weights, -shift, &ones);
+            }
             if let Some(axis) = roles.precision {
                 // A precision changes the noise alone.
                 gp.covariance.length_scales[axis] = 1e12;
@@ -125,7 +137,16 @@ impl<'a> Surrogates<'a> {
             FeasibilityModels::fit(&context, &selection, &conditions, &mut state.feasibility, &mut setbacks);
         let is_costly = goal.cost.is_some() || context.fidelity_by() != FidelityBy::Nobody;
         let cost = is_costly.then(|| CostModel::fit(&context, &mut state.cost)).flatten();
-        Ok(Self { context, selection, objectives, feasibility, cost, conditions, setbacks })
+        Ok(Self {
+            context,
+            selection,
+            objectives,
+            feasibility,
+            cost,
+            plateau: Plateau::of(&context),
+            conditions,
+            setbacks,
+        })
     }
 
     pub fn objective(&self) -> &Gp {
@@ -159,6 +180,7 @@ impl<'a> Surrogates<'a> {
     pub fn log_weight(&self) -> Sum<'_> {
         let mut weight = self.feasibility.log_weight();
         weight.add(self.log_preference());
+        self.plateau.iter().for_each(|plateau| weight.add(plateau));
         weight
     }
 
@@ -191,7 +213,8 @@ impl<'a> Surrogates<'a> {
         region.candidates = (30_000 / good.len()).clamp(150, region.candidates);
         region.fixed.clone_from(&self.conditions[0].0);
         // An early model is surest of improvement in the corners, where it knows least (Song and others, 2024).
-        let reach = 0.2 + 0.2 * self.context.data.informative as f64 / (5.0 * (space.dimensions() + 1) as f64);
+        let reach = crate::math::tune::tune("REACH", 0.2)
+            + crate::math::tune::tune("RG", 0.2) * self.context.data.informative as f64 / (5.0 * (space.dimensions() + 1) as f64);
         region.reach = (reach < 0.5).then(|| (reach, good.iter().map(|row| &row.x[..]).collect()));
         region
     }

@@ -63,7 +63,7 @@ impl<'a> Selection<'a> {
             && !judged
             && problem.settings.safe.is_empty()
         {
-            APART
+            crate::math::tune::tune("APART", APART)
         } else {
             APART_ALONE
         };

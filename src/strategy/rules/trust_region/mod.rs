@@ -8,19 +8,20 @@ use serde::{Deserialize, Serialize};
 use super::{State, Step, Turn};
 use crate::math::linalg::stack;
 use crate::math::order::{ascending, greatest, least_by};
+use crate::math::tune::tune;
 use crate::math::vector::squared_distance;
 use crate::model::gp::local_metric::LocalMetric;
 use crate::space::Role;
 use crate::strategy::context::StepContext;
 use crate::strategy::dataset::{Origin, Row};
 use crate::strategy::surrogates::Surrogates;
-use local::LocalModel;
+use local::{LocalModel, MAX_TURNED};
 
 /// From this share of the budget on, every trial goes to the local model while it has use for it.
 const LAST_STRETCH: f64 = 0.65;
-/// A full matrix for more axes than this takes too many trials to learn.
-const MAX_AXES: usize = 20;
-/// Among more, one matters if its length scale is below this many times the shortest.
+/// The local model's trials cannot tell the slopes and bends of more axes than this.
+const MAX_AXES: usize = 100;
+/// Among many, one matters if its length scale is below this many times the shortest.
 const RELEVANT: f64 = 15.0;
 /// A ladder with this many levels is as good as continuous.
 const FINE_LADDER: u64 = 200;
@@ -40,6 +41,11 @@ const BESIDE: f64 = 0.15;
 /// A rise of less than this, in warped units, is no ridge between basins.
 const RIDGE: f64 = 1e-2;
 
+const SHRINK: f64 = 0.7;
+const MIN_RADIUS: f64 = 4e-5;
+/// While other choices may be better, digits below this, in warped units, wait for the last stretch.
+const CAN_WAIT: f64 = 1e-3;
+
 /// Why the local model has no point.
 enum Pause {
     Idle,
@@ -54,6 +60,40 @@ struct Descent {
     began: usize,
     #[serde(alias = "frame")]
     metric: LocalMetric,
+    /// Half the side of the box, in the metric, once it has been changed.
+    #[serde(default)]
+    radius: Option<f64>,
+    /// The steps without a gain that the radius has answered to.
+    #[serde(default)]
+    misses: usize,
+}
+
+impl Descent {
+    /// The box doubles after a gain. After several misses it shrinks to within the last step, which on a rugged
+    /// function is the only way to a gain.
+    fn resize(&mut self, has_gained: bool, misses: &[&Row], centre: &Row) -> f64 {
+        let mut radius = self.radius.unwrap_or(step::RADIUS);
+        if has_gained {
+            radius *= 2.0;
+        } else if misses.len() > self.misses && misses.len() as f64 > tune("MISS", 0.5) * self.metric.axes.len() as f64
+        {
+            let side = greatest(self.metric.coordinates(&centre.x, &misses[0].x).iter().map(|u| u.abs()));
+            radius = tune("SHRINK", SHRINK) * radius.min(side);
+        }
+        if tune("REACT", 1.0) == 0.0 {
+            radius = 1.0;
+        }
+        self.misses = misses.len();
+        *self.radius.insert(radius.clamp(MIN_RADIUS, tune("RAD", step::RADIUS)))
+    }
+}
+
+/// What the latest so many local steps have gained.
+fn pace(rows: &[Row], centre: &Row, steps: usize) -> f64 {
+    let mut locals = (0..rows.len()).rev().filter(|&index| rows[index].origin == Origin::Local);
+    let Some(first) = locals.nth(steps - 1) else { return 0.0 };
+    let before = rows[..first].iter().filter(|row| row.is_candidate()).filter_map(Row::loss).reduce(f64::min);
+    before.zip(centre.loss()).map_or(0.0, |(before, now)| (before - now).max(0.0))
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -64,8 +104,11 @@ pub(in crate::strategy) struct TrustRegionState {
     closed: Vec<usize>,
     /// A descent ended without converging, as it would under noise.
     pub stalled: bool,
+    /// Some basin has been found to within the digits that can wait.
+    is_settled: bool,
 }
 
+fn loss_or_one() -> f64 { 1.0 }
 fn is_better(row: &Row, other: &Row) -> bool {
     row.score().zip(other.score()).is_some_and(|(own, other)| own.rank() < other.rank())
 }
@@ -77,8 +120,11 @@ fn is_local_turn(rows: &[Row], centre: usize) -> bool {
     let gained = latest()
         .find(|row| row.origin == Origin::Local && !row.is_open())
         .is_some_and(|row| row.trial == rows[centre].trial);
-    let lately = rows[centre].origin == Origin::Local && rows.len() - centre <= 5;
-    in_a_row == 0 || gained || (lately && in_a_row < 4)
+    let lately = rows[centre].origin == Origin::Local && rows.len() - centre <= 1 + tune("LROW", 4.0) as usize;
+    let misses = latest().filter(|row| row.origin == Origin::Local).take_while(|row| row.trial > rows[centre].trial).count();
+    let since = latest().take_while(|row| row.origin != Origin::Local).count();
+    if misses as f64 > tune("LAZY", 1e9) { return since >= 2; }
+    in_a_row < tune("ROW", 1.0) as usize || gained || (lately && in_a_row < tune("LROW", 4.0) as usize)
 }
 
 /// The local model takes each result for exact, and follows one objective.
@@ -90,8 +136,9 @@ fn exact_surrogates<'a, 'b>(turn: &'b Turn<'a>) -> Option<&'b Surrogates<'a>> {
 /// A local step when it is its turn, or `always` when it has one.
 pub(in crate::strategy) fn descend(always: bool) -> impl FnMut(&Turn, &mut State) -> Option<Step> {
     move |turn, state| {
-        let insist = always || turn.context.progress().is_some_and(|spent| spent >= LAST_STRETCH);
-        let surrogates = exact_surrogates(turn)?;
+        let insist = always || turn.context.progress().is_some_and(|spent| spent >= tune("LAST", LAST_STRETCH));
+        // There is nothing to polish on a plateau.
+        let surrogates = exact_surrogates(turn).filter(|surrogates| surrogates.plateau.is_none())?;
         let x = match state.trust_region.step(surrogates, insist) {
             // A closed basin makes way for the next at once.
             Err(Pause::Closed) => state.trust_region.step(surrogates, insist),
@@ -117,7 +164,7 @@ fn first_metric(surrogates: &Surrogates, centre: &Row) -> Option<LocalMetric> {
         active[axis] && is_fine && space.owner(axis).role == Role::Searched
     };
     let mut axes: Vec<usize> = ascending(scales).into_iter().filter(moves).collect();
-    if axes.len() > MAX_AXES {
+    if axes.len() > MAX_TURNED {
         let shortest = scales[axes[0]];
         axes.retain(|&axis| scales[axis] < RELEVANT * shortest);
     }
@@ -127,7 +174,7 @@ fn first_metric(surrogates: &Surrogates, centre: &Row) -> Option<LocalMetric> {
 
 impl TrustRegionState {
     pub fn any_closed(&self) -> bool {
-        !self.closed.is_empty()
+        !self.closed.is_empty() || self.is_settled
     }
 
     /// Whether a row has a result, and lies outside the closed basins.
@@ -184,24 +231,36 @@ impl TrustRegionState {
         let fresh = first_metric(surrogates, centre).ok_or(Pause::Idle)?;
         let near = |descent: &Descent| {
             descent.metric.suits(&fresh)
-                && rows.get(descent.centre).is_some_and(|old| descent.metric.distance(&old.x, &centre.x) <= FAR)
+                && rows.get(descent.centre).is_some_and(|old| descent.metric.distance(&old.x, &centre.x) <= tune("FAR", FAR))
         };
-        let mut descent =
-            self.descent.take().filter(near).unwrap_or(Descent { centre: index, began: rows.len(), metric: fresh });
-        descent.centre = index;
+        let mut descent = self.descent.take().filter(near).unwrap_or(Descent {
+            centre: index,
+            began: rows.len(),
+            metric: fresh,
+            radius: None,
+            misses: 0,
+        });
+        let has_gained = std::mem::replace(&mut descent.centre, index) != index;
         let model = LocalModel::fit(context, &surrogates.selection, centre, &mut descent.metric).ok_or(Pause::Idle)?;
 
         let since = rows.get(descent.began).map_or(usize::MAX, |row| row.trial).max(centre.trial + 1);
-        let misses = locals().take_while(|row| row.trial >= since).filter(|row| !row.is_open()).count();
-        let stalled = misses > 2 * descent.metric.axes.len() + 8;
+        let misses: Vec<&Row> = locals().take_while(|row| row.trial >= since).filter(|row| !row.is_open()).collect();
+        let (size, radius) = (descent.metric.axes.len(), descent.resize(has_gained, &misses, centre));
+        let stalled = misses.len() > tune("STALL", 4.0) as usize * size + 8;
         self.descent = Some(descent);
         // Under a rule, the first basin is polished far beyond it, and its rivals only to below it.
         let rivalled = self.local_minima(context).any(|bottom| loss(bottom) <= loss(centre));
         let asked = tolerance.unwrap_or(0.0) * if rivalled { 1e-1 } else { 1e-6 };
         let enough = asked.max(NEGLIGIBLE * loss(centre).abs().min(warp.slope(loss(centre)).recip()));
         let running = context.data.pending().any(|row| row.origin == Origin::Local);
-        match step::choose(surrogates, &model).filter(|_| !stalled) {
-            Some(step) if running || step.gain >= enough.max(HOPELESS * (loss(centre) - loss(best))) => Ok(step.x),
+        let can_wait =
+            !insist && context.problem.space.axes().iter().any(|axis| axis.levels().is_some_and(|n| n < FINE_LADDER));
+        match step::choose(surrogates, &model, radius, pace(rows, centre, size)).filter(|_| !stalled) {
+            Some(step) if can_wait && step.gain * warp.slope(loss(best)) < tune("WAIT", CAN_WAIT) => {
+                self.is_settled = true;
+                Err(Pause::Idle)
+            }
+            Some(step) if running || step.gain >= enough.max(tune("HOPE", HOPELESS) * loss_or_one() * (loss(centre) - loss(best))) => Ok(step.x),
             // What is running may be all that there is to try.
             None if running && !stalled => Err(Pause::Idle),
             _ => {

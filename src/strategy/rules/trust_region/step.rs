@@ -9,6 +9,7 @@ use crate::acquisition::search::{known_margins, ranked};
 use crate::acquisition::{Criterion, Sum};
 use crate::math::linalg::stack;
 use crate::math::minimize::{Effort, Sloped, minimize, minimize_subject_to};
+use crate::math::tune::tune;
 use crate::math::vector::{add_scaled, dot};
 use crate::model::Posterior;
 use crate::strategy::context::StepContext;
@@ -17,7 +18,10 @@ use crate::strategy::surrogates::Surrogates;
 /// Below this, in the cube, a step changes a smooth function by less than rounding.
 const MIN_STEP: f64 = 1e-11;
 /// A step stays within this distance on each axis of the metric, which thereby sizes the region.
-const RADIUS: f64 = 0.4;
+pub(super) const RADIUS: f64 = 0.4;
+/// A step aims this share of the recent gains below the best, and at most so far in warped units.
+const BOLDNESS: f64 = 0.25;
+const MAX_BOLDNESS: f64 = 0.05;
 /// A constraint should hold by this many standard deviations.
 const CONSTRAINT_SIGMAS: f64 = 0.5;
 const EFFORT: Effort = Effort { evaluations: 40, gain: 1e-3 };
@@ -50,11 +54,16 @@ impl<C: Criterion> Criterion for Framed<'_, C> {
     }
 }
 
-/// `None` once the basin is polished.
-pub(super) fn choose(surrogates: &Surrogates, model: &LocalModel) -> Option<LocalStep> {
+/// `None` once the basin is polished. `pace` is what the latest steps have gained, in the loss's units.
+pub(super) fn choose(surrogates: &Surrogates, model: &LocalModel, radius: f64, pace: f64) -> Option<LocalStep> {
     let Surrogates { context, feasibility, .. } = surrogates;
     let mut criterion = Sum::default();
-    criterion.add(log_expected_improvement(&model.objective, model.best));
+    let boldness = (tune("BOLD", 0.0 * BOLDNESS) * pace * model.objective.warp.slope(0.0)).min(MAX_BOLDNESS);
+    let factor = tune("SDF", 1.0);
+    criterion.add(crate::acquisition::Pointwise { model: &model.objective, formula: move |b: crate::model::Gaussian| {
+        let r = crate::acquisition::ei::rate(crate::model::Gaussian { sd: b.sd * factor, ..b }, model.best - boldness);
+        crate::acquisition::Rated { by_sd: r.by_sd * factor, ..r }
+    } });
     model.constraint_values.iter().for_each(|margin| criterion.add(log_probability_below(margin, 0.0)));
     // The constraints have local models of their own; all other weights are those of the global step.
     let mut weight = surrogates.log_preference();
@@ -62,7 +71,7 @@ pub(super) fn choose(surrogates: &Surrogates, model: &LocalModel) -> Option<Loca
     if !weight.0.is_empty() {
         criterion.add(Framed { model, criterion: weight });
     }
-    let search = Search { context, model, radius: model.reach.min(RADIUS) };
+    let search = Search { context, model, radius: model.reach.min(radius) };
     let size = model.axes.len();
 
     let mut stream = context.stream("local");
@@ -180,8 +189,8 @@ impl Search<'_> {
         let limits = |u: &[f64]| {
             let limit = |margin: &crate::model::gp::Gp| {
                 let mut sloped = margin.predict_with_gradient(u);
-                add_scaled(&mut sloped.mean_gradient, CONSTRAINT_SIGMAS, &sloped.sd_gradient);
-                (sloped.belief.mean + CONSTRAINT_SIGMAS * sloped.belief.sd, sloped.mean_gradient)
+                add_scaled(&mut sloped.mean_gradient, tune("CS", CONSTRAINT_SIGMAS), &sloped.sd_gradient);
+                (sloped.belief.mean + tune("CS", CONSTRAINT_SIGMAS) * sloped.belief.sd, sloped.mean_gradient)
             };
             self.model.constraint_values.iter().map(limit).collect()
         };
