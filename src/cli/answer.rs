@@ -7,7 +7,7 @@ use serde_json::{Value as Json, json};
 use super::FAILED;
 use super::output::{error_line, print, print_json, say};
 use crate::report::words::{BELOW_TARGET, deciding_outputs, interval, no_answer, objective_values, value_text};
-use crate::report::{gain, instances};
+use crate::report::{fit, gain, instances};
 use crate::strategy::{Prediction, Recommendation};
 use crate::study::Study;
 use crate::text::{columns, count, rounded, shortened};
@@ -56,6 +56,9 @@ pub(super) fn json(study: &Study, recommendation: &Recommendation) -> Json {
     if evidence.runs > 0 {
         object["fresh"] = json!({"runs": evidence.runs, "feasible": evidence.held, "failed": evidence.failed});
     }
+    if let Some(uncertainty) = &recommendation.uncertainty {
+        object["uncertainty"] = fit::uncertainty_json(uncertainty);
+    }
     if let Some(chance) = recommendation.chance {
         object["feasible_probability"] = chance.into();
     }
@@ -91,7 +94,22 @@ pub(super) fn text(study: &Study, recommendation: &Recommendation, left_out: &[S
     });
     let mut shown = Trial { parameters: study.config.space.split_instance(&best.parameters).1, ..best.clone() };
     shown.parameters.retain(|name, _| !left_out.contains(name));
-    lines.push(parameters(&shown));
+    match &recommendation.uncertainty {
+        Some(uncertainty) => {
+            let row = |(name, value): (&String, &crate::Value)| {
+                [vec![name.clone(), value.to_string()], fit::error_cells(uncertainty, name)].concat()
+            };
+            lines.push(columns(&shown.parameters.iter().map(row).collect::<Vec<_>>()));
+            let rms = (study.values(best)?[0] / uncertainty.residuals as f64).sqrt();
+            lines.push(format!(
+                "The root mean square of its {} is {}.",
+                count(uncertainty.residuals, "residual"),
+                rounded(rms, 4)
+            ));
+            lines.extend(fit::remarks(uncertainty));
+        }
+        None => lines.push(parameters(&shown)),
+    }
     lines.splice(..0, gain::headline(study, recommendation));
     lines.extend(deciding_outputs(study, best).map(|outputs| format!("It gave {outputs}")));
     lines.extend(gain::grounds(study, recommendation));

@@ -12,7 +12,8 @@ use crate::config::Config;
 use crate::history::Hold;
 use crate::report::words::objective_values;
 use crate::study::{Study, folder_of, is_config};
-use crate::text::{count, typed_number};
+use crate::text::{count, curves, typed_number};
+use crate::trial::Misfit;
 
 /// Choose points for experiments that you run yourself
 #[derive(clap::Args)]
@@ -154,6 +155,11 @@ fn outputs(study: &Study, words: &[String]) -> Result<Vec<(String, f64)>> {
     };
     let mut outputs: Vec<(String, f64)> = Vec::new();
     for word in words {
+        if let Some(Misfit::Array(name)) = study.config.goal.misfit.as_ref().filter(|_| word.ends_with(']')) {
+            let values = curves::array(word, name).map_err(wrong_call)?.into_iter().enumerate();
+            outputs.extend(values.map(|(index, value)| (format!("{name}.{index}"), value)));
+            continue;
+        }
         let unnamed = || wrong_call("the objective is computed from outputs, so name each one, as NAME=VALUE");
         let (name, text) = word.rsplit_once('=').or(bare.zip(Some(word.as_str()))).ok_or_else(unnamed)?;
         let not_a_number = || wrong_call(format!("`{text}` is not a number; write it as in 0.5 or -1.2e-3"));

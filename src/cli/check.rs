@@ -108,6 +108,7 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
             .map(|(name, value)| vec![name.clone(), format!("{} {}", json!(value), study.unit_of(name)), source(name)])
             .collect();
         print(&format!("\nOne trial:\n{}\n\nOutputs:\n{}\n", columns(&rows), columns(&outputs)))?;
+        crate::report::fit::matching(&study, &trial).iter().try_for_each(|line| print(line))?;
         if let Some(score) = study.score(&trial) {
             print(&format!(
                 "Result: {}{}",

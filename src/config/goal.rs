@@ -18,6 +18,7 @@ pub(super) const KEYS: &[Key] = &[
         "An expression to make small, or a list of them. The default is \"value\".",
     ),
     key("maximize", Shape::List(&Shape::Text, MAX_OBJECTIVES), "An expression to make large, or a list of them."),
+    key("residuals", Shape::TextOrList(1000), "A JSON array, or a list of outputs. Their sum of squares is minimized."),
     key("noisy", Shape::Boolean, "Whether the same parameters can give different results. Left out, the data decide."),
     key("noise", Shape::Text, "The noise's known standard deviation: a number or an expression."),
     key("gradient", Shape::Text, "The name of a JSON object of partial derivatives, by parameter."),
@@ -43,6 +44,9 @@ pub(super) fn read(root: &Field, is_parameter: &dyn Fn(&str) -> bool) -> Result<
         penalty: table.get("penalty").positive()?,
         ..Goal::default()
     };
+    if let Some((misfit, expr)) = super::fit::read(root)? {
+        (goal.misfit, goal.objectives) = (Some(misfit), vec![Objective { expr, maximize: false }]);
+    }
     super::instances::check(root, &goal)?;
     if goal.noisy == Some(false) && goal.noise.is_some() {
         return Err(table.get("noise").fault("contradicts `noisy = false`; remove one"));

@@ -2,6 +2,7 @@
 
 mod command;
 pub(crate) mod field;
+mod fit;
 mod goal;
 mod instances;
 mod overrides;
@@ -35,6 +36,7 @@ const MAX_CONFIG_MB: u64 = 4;
 const TABLES: &[Key] = &[
     key("parameters", Shape::Names(&Shape::ScalarOr(parameters::KEYS), parameters::MAX_PARAMETERS), "What may vary."),
     key("objective", Shape::Table(goal::KEYS), "What to make small or large."),
+    key("fit", Shape::Table(fit::KEYS), "Measurements that the program's table should match."),
     key(
         "outputs",
         Shape::Names(&Shape::Table(command::OUTPUT_KEYS), 200),
@@ -104,7 +106,9 @@ impl Config {
     /// Reads a config from TOML text.
     pub fn parse(text: &str) -> Result<Config, ConfigError> {
         let source = Source { name: "config".into(), text: text.into() };
-        Config::build(&source.parse().map_err(ConfigError)?, source, &[])
+        let mut json = source.parse().map_err(ConfigError)?;
+        fit::read_data(&mut json, Path::new(""), &[]).map_err(|fault| explain(&source, &[], &fault))?;
+        Config::build(&json, source, &[])
     }
 
     /// Reads a config from a TOML file.
@@ -115,6 +119,7 @@ impl Config {
     pub(crate) fn load_with(path: &Path, overrides: &[Override]) -> Result<Config, ConfigError> {
         let (source, mut json) = Source::load(path, "config", MAX_CONFIG_MB).map_err(ConfigError)?;
         switches::read_files(&mut json, path.parent().unwrap_or(path))
+            .and_then(|()| fit::read_data(&mut json, path.parent().unwrap_or(path), overrides))
             .map_err(|fault| explain(&source, &[], &fault))?;
         let folder = std::path::absolute(path).ok().and_then(|path| path.parent()?.canonicalize().ok());
         let path = folder.map(|folder| folder.join(path.file_name().unwrap_or_default()));
@@ -123,6 +128,16 @@ impl Config {
 
     pub(crate) fn stored(json: &Json, overrides: &[Override]) -> Result<Config, ConfigError> {
         Config::build(json, Source::named("the stored config"), overrides)
+    }
+
+    /// The same with a fit's data as they are now in `folder`, if they are still there.
+    pub(crate) fn refreshed(json: &Json, overrides: &[Override], folder: &Path) -> Result<Config, ConfigError> {
+        let (mut json, source) = (json.clone(), Source::named("the stored config"));
+        let is_there = json["fit"]["data"].as_str().is_some_and(|file| folder.join(file).exists());
+        if is_there || overrides.iter().any(|(key, _)| shape::canonical(key) == "fit.data") {
+            fit::read_data(&mut json, folder, overrides).map_err(|fault| explain(&source, &[], &fault))?;
+        }
+        Config::build(&json, source, overrides)
     }
 
     pub(crate) fn build(typed: &Json, source: Source, overrides: &[Override]) -> Result<Config, ConfigError> {
@@ -152,6 +167,11 @@ impl Config {
             };
             Fault::new(&key, error.message)
         })?;
+        if goal.misfit.is_some() && root.get("prune").is_given() {
+            return Err(root
+                .get("prune")
+                .fault("does not go with a fit, whose residuals come at a trial's end; remove it"));
+        }
         Ok(Config {
             settings: strategy::read(&root.get("strategy"), &goal)?,
             seed: root.get("strategy").get("seed").whole(),

@@ -9,6 +9,7 @@ use crate::expr::Expr;
 use crate::runner::{Pass, Passing, Program, Source, Take, Template, placeholder};
 use crate::space::Kind;
 use crate::text::suggestion;
+use crate::trial::Misfit;
 
 const MAX_TEMPLATE_MB: u64 = 64;
 
@@ -62,6 +63,21 @@ pub(super) fn assemble(config: &Config, argv: &[String], folder: &Path, home: &P
     if elsewhere.flat_map(placeholder::names).any(|name| name == placeholder::COMMAND) {
         return Err(table.fault("uses {bopt.command}, which only `launcher` takes; remove it"));
     }
+    program.curves = match &config.goal.misfit {
+        Some(Misfit::Fit(_)) => {
+            Some(root.get("fit").get("file").text().map_or(Source::Stdout, |file| Source::File(file.into())))
+        }
+        Some(Misfit::Array(name)) => {
+            let rule = program.rules.extract_if(.., |rule| rule.name == *name).next();
+            if let Some((_, stray)) =
+                root.get("outputs").get(name).entries().find(|(key, _)| !["file", "stream"].contains(key))
+            {
+                return Err(stray.fault("does not go with an array of residuals; remove it"));
+            }
+            Some(rule.map_or(Source::Stdout, |rule| rule.source))
+        }
+        _ => None,
+    };
     let files = program.files();
     let mut named = program.placeholders().chain(files.iter().flat_map(|file| placeholder::names(file.as_bytes())));
     if let Some(name) = named.find(|name| name.starts_with("bopt.") && !placeholder::RESERVED.contains(name)) {
@@ -123,17 +139,17 @@ fn template(target: &str, field: &Field, folder: &Path) -> Result<Template, Faul
 }
 
 fn refuse_shared_files(program: &Program, root: &Field, workers: usize) -> Result<(), Fault> {
-    for rule in program.rules.iter().filter(|_| workers > 1) {
-        let Source::File(file) = &rule.source else { continue };
+    for file in program.files().into_iter().filter(|_| workers > 1) {
         let path = Path::new(file);
         let in_own_folder =
             program.in_trial_folder && path.is_relative() && !file.contains("..") && !program.is_linked(path);
         if !in_own_folder && !placeholder::names(file.as_bytes()).any(|name| name.starts_with("bopt.")) {
             let remedy = "put {bopt.trial} in its name, or set workdir = \"trial\"";
-            return Err(root
-                .get("outputs")
-                .get(&rule.name)
-                .get("file")
+            let mut fields =
+                root.get("outputs").entries().map(|(_, rule)| rule.get("file")).collect::<Vec<_>>().into_iter();
+            return Err(fields
+                .find(|field| field.text() == Some(file))
+                .unwrap_or(root.get("fit").get("file"))
                 .fault(&format!("would be shared by {workers} workers; {remedy}")));
         }
     }

@@ -37,6 +37,8 @@ pub(crate) enum Shape {
     Names(&'static Shape, usize),
     /// A scalar, or a table with these keys.
     ScalarOr(&'static [Key]),
+    /// A scalar, or one for each of at most so many names.
+    ScalarByName(usize),
 }
 
 /// The words of a list of named values, for `Shape::Word`.
@@ -58,6 +60,8 @@ impl Shape {
     pub fn normalize(&self, value: &Json, path: &str) -> Result<Json, Fault> {
         let wrong = |remedy: &str| Fault::new(path, format!("`{path}` must be {remedy}"));
         match (self, value) {
+            (Shape::ScalarByName(most), Json::Object(_)) => Shape::Names(&Shape::Scalar, *most).normalize(value, path),
+            (Shape::ScalarByName(_), _) => Shape::Scalar.normalize(value, path),
             (Shape::Number, _) => number(value).ok_or_else(|| wrong("a finite number, such as 10 or 0.5")),
             (Shape::Whole(least, most), _) => {
                 let number = number(value).unwrap_or_default();
@@ -135,6 +139,7 @@ impl Shape {
             Shape::Names(shape, most) => {
                 json!({"type": "object", "additionalProperties": shape.schema(), "maxProperties": most})
             }
+            Shape::ScalarByName(most) => json!({"anyOf": [Shape::Names(&Shape::Scalar, *most).schema(), scalar]}),
             Shape::ScalarOr(keys) => json!({"anyOf": [Shape::Table(keys).schema(), scalar]}),
         }
     }

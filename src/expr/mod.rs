@@ -94,6 +94,20 @@ impl Expr {
         found
     }
 
+    /// Whether it has a power, `abs`, `hypot`, or the `min` or `max` of several things.
+    pub fn is_folding(&self) -> bool {
+        let mut found = false;
+        self.root.each(&mut |node| {
+            found |= match &node.kind {
+                Kind::Call(function, arguments) if matches!(function.name, "min" | "max") => arguments.len() > 1,
+                Kind::Call(function, _) => matches!(function.name, "abs" | "hypot" | "pow" | "clamp"),
+                Kind::Arithmetic(_, rest) => rest.iter().any(|(sign, _)| *sign == "^"),
+                _ => false,
+            }
+        });
+        found
+    }
+
     /// The one name whose unit the value has, if there is one.
     pub fn subject(&self) -> Option<&str> {
         match &self.root.kind {

@@ -104,6 +104,7 @@ impl Document {
         };
         let mut document = Document::parse(&checkpoint, &checkpoint_path)?;
         document.replay(&journal, &journal_path)?;
+        document.trials.iter_mut().for_each(|trial| super::curves::read(folder, trial));
         Ok(Some(document))
     }
 

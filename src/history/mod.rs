@@ -1,6 +1,7 @@
 //! The study's folder: a checkpoint, a journal of what came after it, and a lock.
 
 pub(crate) mod cell;
+mod curves;
 mod disk;
 mod document;
 pub(crate) mod export;
@@ -71,6 +72,7 @@ impl Store {
         if self.journal.is_none() || Instant::now() > self.next_checkpoint {
             self.checkpoint(document)?;
         }
+        entry.trials.iter().try_for_each(|trial| self.store_curves(trial))?;
         entry.entry = document.entries + 1;
         let append = |journal: File| {
             let mut line = serde_json::to_vec(&entry)?;
@@ -80,6 +82,10 @@ impl Store {
         self.journal = self.journal.take().map(append).transpose().map_err(|source| self.failure(source))?;
         document.record(entry);
         Ok(())
+    }
+
+    pub fn store_curves(&self, trial: &crate::trial::Trial) -> Result<(), HistoryError> {
+        curves::write(&self.folder, trial).map_err(|source| self.failure(source))
     }
 
     /// Writes the whole document, and empties the journal.

@@ -8,6 +8,7 @@ pub(crate) mod forest;
 pub(crate) mod gp;
 pub(crate) mod process;
 pub(crate) mod trend;
+pub(crate) mod vector;
 pub(crate) mod warp;
 
 use ndarray::ArrayView2;

@@ -2,6 +2,7 @@
 
 mod advice;
 mod failures;
+pub(crate) mod fit;
 pub(crate) mod gain;
 mod importance;
 pub(crate) mod instances;

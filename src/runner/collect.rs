@@ -18,6 +18,16 @@ use crate::math::random::digest;
 /// The names of the logs, in the order in which streams are numbered.
 pub(super) const STREAMS: [&str; 2] = ["stdout", "stderr"];
 
+/// In bytes.
+const MAX_CURVES: usize = 256 << 20;
+
+fn text_of(bytes: &[u8]) -> Result<String, String> {
+    if bytes.len() > MAX_CURVES {
+        return Err(format!("the text with the residuals is longer than the limit of {} MB", MAX_CURVES >> 20));
+    }
+    Ok(console::strip_ansi_codes(&encoding_rs::UTF_8.decode(bytes).0).into_owned())
+}
+
 /// Tells one version of a file from the next.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) struct Stamp {
@@ -73,6 +83,8 @@ pub(super) struct Collector {
     program: Arc<Program>,
     streams: [Reader; 2],
     sizes: [u64; 2],
+    /// The stream that holds the curves, up to a byte past the limit.
+    kept: Vec<u8>,
     files: Vec<Option<PathBuf>>,
     before: Vec<Option<Stamp>>,
 }
@@ -82,17 +94,22 @@ pub(crate) struct Collected {
     pub found: Findings,
     /// For an output of `[outputs]` that was not found, why not.
     pub absent: IndexMap<String, String>,
+    /// The text that holds the curves, or why there is none.
+    pub text: Option<Result<String, String>>,
 }
 
 impl Collector {
     pub fn new(program: Arc<Program>, files: Vec<Option<PathBuf>>, before: Vec<Option<Stamp>>) -> Collector {
         let streams = [Source::Stdout, Source::Stderr].map(|source| Reader::new(program.wanted(&source)));
-        Collector { program, streams, sizes: [0; 2], files, before }
+        Collector { program, streams, sizes: [0; 2], kept: Vec::new(), files, before }
     }
 
     /// Reads on in a stream, and returns the steps of progress that this completes.
     pub fn feed(&mut self, stream: usize, bytes: &[u8]) -> Vec<Findings> {
         self.sizes[stream] += bytes.len() as u64;
+        if self.program.curves.as_ref() == Some(&[Source::Stdout, Source::Stderr][stream]) {
+            self.kept.extend(&bytes[..bytes.len().min(MAX_CURVES + 1 - self.kept.len())]);
+        }
         self.streams[stream].feed(bytes);
         let mut steps = self.streams[stream].steps();
         steps.iter_mut().for_each(|step| summarize(&self.program, step));
@@ -100,9 +117,13 @@ impl Collector {
     }
 
     pub fn finish(self) -> Collected {
-        let Collector { program, streams, sizes, files, before } = self;
+        let Collector { program, streams, sizes, kept, files, before } = self;
         let [stdout, stderr] = streams.map(Reader::finish);
-        let mut collected = Collected { found: stdout.clone(), absent: IndexMap::new() };
+        let mut collected = Collected {
+            found: stdout.clone(),
+            absent: IndexMap::new(),
+            text: program.curves.as_ref().map(|_| text_of(&kept)),
+        };
         collected.take(&program, &Source::Stdout, Ok((stdout, sizes[0])));
         collected.take(&program, &Source::Stderr, Ok((stderr, sizes[1])));
         for (index, (name, path)) in program.files().into_iter().zip(files).enumerate() {
@@ -115,11 +136,19 @@ impl Collector {
                 Some(file) => {
                     let start = before.get(index).and_then(Option::as_ref).map_or(0, |old| old.start_in(&file));
                     let size = file.metadata().map_or(0, |data| data.len());
+                    if program.curves.as_ref() == Some(&source) {
+                        let mut bytes = vec![0; size.saturating_sub(start).min(MAX_CURVES as u64 + 1) as usize];
+                        let read = file.read_exact_at(&mut bytes, start).map_err(|error| format!("{name}: {error}"));
+                        collected.text = Some(read.and_then(|()| text_of(&bytes)));
+                    }
                     let is_read = program.rules.iter().any(|rule| rule.source == source && !rule.is_size);
                     let found = is_read.then(|| read(file, start, Reader::new(program.wanted(&source)))).transpose();
                     found.map(|found| (found.unwrap_or_default(), size)).map_err(|error| format!("{name}: {error}"))
                 }
             };
+            if let (Err(why), true) = (&found, program.curves.as_ref() == Some(&source)) {
+                collected.text = Some(Err(why.clone()));
+            }
             collected.take(&program, &source, found);
         }
         summarize(&program, &mut collected.found);

@@ -34,6 +34,8 @@ pub(crate) struct Program {
     pub templates: Vec<Template>,
     pub links: Vec<PathBuf>,
     pub rules: Vec<Rule>,
+    /// Where the array of residuals or the simulated table is.
+    pub curves: Option<Source>,
     /// The outputs that the study uses.
     pub needed: Vec<String>,
     /// The outputs such as `min(loss)` that the study uses.
@@ -171,8 +173,8 @@ impl Program {
     /// The `file` of each rule that has one, each once.
     pub fn files(&self) -> Vec<&str> {
         let mut files = Vec::new();
-        for rule in &self.rules {
-            if let Source::File(file) = &rule.source
+        for source in self.rules.iter().map(|rule| &rule.source).chain(&self.curves) {
+            if let Source::File(file) = source
                 && !files.contains(&file.as_str())
             {
                 files.push(file.as_str());
@@ -192,6 +194,9 @@ impl Program {
         // What is printed to be counted may be any bytes, and is searched only for what the study lacks.
         let is_counted = elsewhere.iter().any(|rule| rule.source == *source)
             && self.needed.iter().all(|name| reserved.contains(name) || !super::unit_of_measured(name).is_empty());
+        // The numbers of a table or an array are not outputs one by one.
+        let is_counted =
+            is_counted || self.curves.as_ref() == Some(source) && self.needed.iter().all(|name| name == "squares");
         Wanted {
             automatic: main && !is_counted || patterns.len() < here.len(),
             patterns,

@@ -20,6 +20,8 @@ mod evidence;
 
 mod instances;
 
+mod uncertainty;
+
 mod recommend;
 
 mod surface;
@@ -51,6 +53,7 @@ pub(crate) use regret::RegretEstimate;
 pub(crate) use rules::verify::is_baselines_turn;
 pub(crate) use settings::{Name, Settings};
 pub(crate) use surface::Surface;
+pub(crate) use uncertainty::Uncertainty;
 
 /// Whether a trial measures the answer or the defaults afresh.
 pub(crate) fn is_fresh_run(trial: &crate::trial::Trial) -> bool {

@@ -10,7 +10,8 @@ use super::rules::precision::Precision;
 use super::rules::safe::Toward;
 use super::rules::stopping::Stop;
 use super::rules::{
-    FirstOf, Rule, blossom, design, fallback, fidelity, niche, race, replicate, safe, stopping, trust_region, verify,
+    FirstOf, Rule, blossom, composite, design, fallback, fidelity, niche, race, replicate, safe, stopping,
+    trust_region, verify,
 };
 use super::settings::Name;
 
@@ -57,7 +58,9 @@ fn by_model(Problem { settings, .. }: &Problem) -> FirstOf {
         stopping::give_up,
         safe::first_steps => if is_safe,
         blossom::descend => if is_blossom,
-        first_of![design::start, design::first_design] => if !is_safe,
+        design::start => if !is_safe,
+        composite::descend => if has_local && !is_blossom && !is_safe,
+        design::first_design => if !is_safe,
         Stop(Toward(first_of![trust_region::finish => if has_local])),
         replicate::noise_test,
         replicate::recheck,

@@ -4,6 +4,8 @@ use super::context::StepContext;
 use super::dataset::{Origin, Row};
 use super::evidence::Evidence;
 use super::surrogates::Surrogates;
+use super::surrogates::outputs::OutputModel;
+use super::uncertainty::Uncertainty;
 use crate::acquisition::hypervolume::undominated;
 use crate::math::linalg::stack;
 use crate::math::normal::quantile;
@@ -41,6 +43,8 @@ pub(crate) struct Recommendation {
     /// The trials that the model leaves out as accidents.
     pub outliers: Vec<usize>,
     pub evidence: Evidence,
+    /// Of a fit.
+    pub uncertainty: Option<Uncertainty>,
 }
 
 impl Prediction {
@@ -108,7 +112,12 @@ pub(super) fn choice<'a>(context: &StepContext<'a>, judge: Option<&Surrogates>) 
             .then_some(row)
     };
     let verified = context.data.fresh_rows().rfind(|row| row.origin == Origin::Verify);
-    verified.and_then(stands).or_else(|| standings(context, judge).first().copied())
+    let smoothed = || {
+        let is_plain_fit =
+            context.problem.goal.misfit.is_some() && chance.is_none() && !context.data.roles.has_environment();
+        Some(OutputModel::afresh(context, context.data.best().filter(|_| is_plain_fit)?.0)?.smoothed_best())
+    };
+    verified.and_then(stands).or_else(smoothed).or_else(|| standings(context, judge).first().copied())
 }
 
 /// Those rows, the most promising first.
@@ -145,6 +154,9 @@ pub(super) fn recommend(context: &StepContext, judge: Option<&Surrogates>) -> Re
         (recommendation.front, recommendation.best) = (members, balanced.or(recommendation.best));
     } else if let Some(chosen) = choice(context, judge) {
         recommendation.best = Some(chosen.trial);
+        if context.problem.goal.misfit.is_some() && !context.data.roles.has_environment() {
+            recommendation.uncertainty = Uncertainty::of(context, chosen);
+        }
         let Some(judge) = judge else { return recommendation };
         recommendation.chance = judge.feasibility.chance(context).map(|chance| chance(&chosen.x));
         recommendation.outliers = judge.selection.outliers.iter().map(|row| row.trial).collect();

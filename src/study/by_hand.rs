@@ -7,7 +7,7 @@ use crate::history::Entry;
 use crate::space::Parameters;
 use crate::strategy::Next;
 use crate::text::list;
-use crate::trial::{Outputs, State, Trial, Unscored};
+use crate::trial::{Outputs, SQUARES, State, Trial, Unscored};
 
 impl Study {
     /// The next trial to run, or `None` if the search has none to give: the space is used up, or it
@@ -45,10 +45,17 @@ impl Study {
 
     /// `trial` with these outputs as its result.
     pub(super) fn told(&self, mut trial: Trial, given: &Outputs) -> Result<Trial, Error> {
-        let id = trial.id;
+        let (id, goal, mut given) = (trial.id, &self.config.goal, given.clone());
+        let curves = super::fit::take_told(goal, &mut given);
+        // A sum that is told by hand is no longer that of the stored residuals.
+        if curves.is_some() || given.get(SQUARES) != trial.outputs.get(SQUARES) {
+            trial.set_curves(curves.clone());
+        }
         trial.outputs =
             given.iter().filter(|(_, value)| value.is_finite()).map(|(name, value)| (name.clone(), *value)).collect();
-        trial.reason = match self.config.goal.score(&trial.parameters, &trial.outputs) {
+        let unsummed = goal.misfit.as_ref().zip(curves).and_then(|(misfit, _)| misfit.sum_up(&mut trial).err());
+        trial.reason = match goal.score(&trial.parameters, &trial.outputs) {
+            _ if unsummed.is_some() => unsummed,
             Ok(_) => None,
             Err(Unscored::Missing(name)) if given.contains_key(&name) => Some(format!("`{name}` is not finite")),
             Err(Unscored::Missing(name)) => {
@@ -60,6 +67,7 @@ impl Study {
             Err(why) => Some(why.to_string()),
         };
         trial.state = if trial.reason.is_some() { State::Failed } else { State::Done };
+        self.hold_to_length(&mut trial);
         Ok(trial)
     }
 

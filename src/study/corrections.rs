@@ -52,6 +52,7 @@ impl Study {
 
     /// The search forgets all that it concluded from the old results.
     fn revise(&mut self, trials: Vec<Trial>) -> Result<(), Error> {
+        self.store.iter().try_for_each(|store| trials.iter().try_for_each(|trial| store.store_curves(trial)))?;
         self.document.stopped = None;
         self.document.memory = serde_json::Value::Null;
         self.optimizer = self.config.optimizer(self.document.seed, &serde_json::Value::Null)?;

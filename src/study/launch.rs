@@ -149,7 +149,7 @@ fn retire(aside: &Path) -> Vec<String> {
     std::iter::once(format!("the old study is now {}", aside.display())).chain(complaint).collect()
 }
 
-fn config_folder(origin: &Origin) -> &Path {
+pub(super) fn config_folder(origin: &Origin) -> &Path {
     origin.config.as_ref().unwrap_or(&origin.study).parent().unwrap_or(Path::new("/"))
 }
 

@@ -3,6 +3,7 @@
 mod by_hand;
 mod corrections;
 mod edits;
+mod fit;
 mod gauge;
 mod hint;
 mod inert;

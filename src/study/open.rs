@@ -37,8 +37,8 @@ impl Study {
         let old = std::mem::replace(&mut document.config, config.json.clone());
         // What the search has concluded holds only for the problem that it concluded it of.
         let problem = |config: &serde_json::Value| {
-            let mut tables =
-                ["strategy", "parameters", "objective", "constraints", "outputs"].map(|table| config[table].clone());
+            let mut tables = ["strategy", "parameters", "objective", "constraints", "outputs", "fit"]
+                .map(|table| config[table].clone());
             tables[0].as_object_mut().map(|keys| keys.remove("seed"));
             tables.map(|table| table.as_object().filter(|keys| !keys.is_empty()).map(|_| table.to_string()))
         };
@@ -47,6 +47,9 @@ impl Study {
         }
         let mut study = Study::assemble(config, document, folder.into(), Some(store))?;
         study.align_outputs(&old)?;
+        if old["fit"] != study.config.json["fit"] {
+            study.rescore();
+        }
         study.take_edits(&old);
         Ok(study)
     }
@@ -58,7 +61,8 @@ impl Study {
         }
         let store = Store::open(folder, hold)?;
         let document = read(folder, store.folder())?.ok_or_else(|| no_study(folder))?;
-        Study::edited(Config::stored(&document.config, overrides)?, document, folder, store)
+        let config = Config::refreshed(&document.config, overrides, super::launch::config_folder(&document.origin))?;
+        Study::edited(config, document, folder, store)
     }
 
     /// The study as it stands, without a lock. Nothing done to it is stored.

@@ -11,7 +11,10 @@ use crate::trial::{Goal, State, Trial, Unscored};
 pub(super) fn settle(trial: &mut Trial, report: &mut Report, gauge: &mut Gauge, goal: &Goal, timeout: Option<f64>) {
     trial.outputs = gauge.outputs(&mut report.collected.found);
     add_seconds(trial, report, gauge);
+    let text = report.collected.text.take().filter(|_| report.ending == Ending::Exit(0));
+    let unread = super::fit::take_curves(trial, goal, text).err();
     trial.reason = match &report.ending {
+        _ if unread.is_some() => unread,
         Ending::Exit(0) => {
             // An output printed as NaN must not fall back on the constant of its name.
             let is_broken =

@@ -1,5 +1,6 @@
 //! Text as people save it and as they should see it.
 
+pub(crate) mod curves;
 mod decode;
 pub(crate) mod object;
 mod show;

@@ -1,6 +1,6 @@
 //! What the user wants of a trial's outputs. The sign of a maximized objective flips here alone.
 
-use super::Outputs;
+use super::{Misfit, Outputs};
 use crate::expr::{EvalError, Expr, Value};
 use crate::space::{Constraint, Parameters};
 
@@ -39,6 +39,8 @@ pub(crate) struct Goal {
     /// The outputs `{gradient}.{parameter}` are the objective's partial derivatives.
     pub gradient: Option<String>,
     pub cost: Option<Expr>,
+    /// The one objective is the sum of these residuals' squares.
+    pub misfit: Option<Misfit>,
     pub aggregate: Aggregate,
     /// Over instances, a timeout counts as so many times the limit.
     pub penalty: Option<f64>,
@@ -117,6 +119,22 @@ impl Goal {
     pub fn expressions(&self) -> impl Iterator<Item = &Expr> {
         let objectives = self.objectives.iter().map(|objective| &objective.expr);
         objectives.chain(self.constraints.iter().map(|constraint| &constraint.expr)).chain(&self.noise)
+    }
+
+    /// Whether a result is made from outputs by a step that hides how smooth they are, such as `abs` or a square.
+    pub fn is_composite(&self) -> bool {
+        self.misfit.is_some() || self.expressions().any(Expr::is_folding)
+    }
+
+    /// Those of a trial's outputs that the constraints use, and the objective unless residuals make it.
+    pub fn outputs_used(&self, outputs: &Outputs) -> Vec<String> {
+        let used = || self.expressions().skip(usize::from(self.misfit.is_some()));
+        let is_extreme =
+            |name: &str| used().flat_map(Expr::extremes).any(|(function, own)| format!("{function}({own})") == name);
+        let is_used = |name: &&String| {
+            used().any(|expr| expr.names().contains(name) || expr.whole_name() == Some(name)) || is_extreme(name)
+        };
+        outputs.keys().filter(is_used).cloned().collect()
     }
 
     pub fn is_declared_noisy(&self) -> bool {

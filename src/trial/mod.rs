@@ -1,8 +1,10 @@
 //! A trial, and what makes one better than another.
 
 mod goal;
+mod misfit;
 mod record;
 
 pub(crate) use goal::{Aggregate, Goal, Objective, Score, Unscored};
+pub(crate) use misfit::{Fit, Match, Misfit, SQUARES, Series};
 pub use record::{Outputs, State, Trial};
 pub(crate) use record::{Replaced, Units};

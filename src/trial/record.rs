@@ -1,9 +1,12 @@
 //! One run of the user's program, as it is stored.
 
+use std::sync::Arc;
+
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
 use crate::space::Parameters;
+use crate::text::curves::Curves;
 
 /// The numbers that a trial reported, by name. All are finite.
 pub type Outputs = IndexMap<String, f64>;
@@ -100,6 +103,11 @@ pub struct Trial {
     /// The step and the objective's value at each rung of pruning that it reached.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) progress: Vec<(f64, f64)>,
+    /// Its array of residuals, or its simulated table. They are stored in a file of their own, if `has_curves`.
+    #[serde(skip)]
+    pub(crate) curves: Option<Arc<Curves>>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) has_curves: bool,
     /// For a discarded trial, the state to which it would return.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) was: Option<State>,
@@ -117,6 +125,10 @@ pub(crate) struct Replaced {
 }
 
 impl Trial {
+    pub(crate) fn set_curves(&mut self, curves: Option<Curves>) {
+        (self.has_curves, self.curves) = (curves.is_some(), curves.map(Arc::new));
+    }
+
     pub(crate) fn spends_budget(&self) -> bool {
         !self.imported && !self.extra
     }
@@ -141,6 +153,8 @@ impl Trial {
             worker: None,
             unscored: false,
             progress: Vec::new(),
+            curves: None,
+            has_curves: false,
             was: None,
             replaced: Vec::new(),
         }

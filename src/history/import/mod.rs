@@ -2,6 +2,7 @@
 
 mod account;
 mod columns;
+mod measured;
 mod rounding;
 mod row;
 mod table;
@@ -22,6 +23,7 @@ use crate::text::{list, read_as_saved, with_plain_ends};
 use crate::trial::{Goal, State, Trial, Units};
 use account::Account;
 use columns::{Column, Names};
+pub(crate) use measured::measured;
 pub(crate) use rounding::is_rounded;
 use row::Row;
 use tools::Tool;

@@ -12,7 +12,7 @@ use crate::trial::{Outputs, State, Trial, Units, Unscored};
 /// How R, pandas and spreadsheets write a cell with nothing in it.
 const BLANKS: [&str; 7] = ["", "na", "n/a", "#n/a", "null", "none", "-"];
 
-fn is_blank(text: &str) -> bool {
+pub(super) fn is_blank(text: &str) -> bool {
     BLANKS.contains(&text.trim().to_lowercase().as_str())
 }
 

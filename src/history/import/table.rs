@@ -10,22 +10,22 @@ use crate::history::cell::{self, Decimal};
 use crate::space::Kind;
 use crate::text::{list, needs_guard, object};
 
-const SEPARATORS: [u8; 4] = [b',', b';', b'\t', b'|'];
+pub(super) const SEPARATORS: [u8; 4] = [b',', b';', b'\t', b'|'];
 /// The columns in which W&B's documented export holds a Python dict of values.
 const DICTS: [&str; 2] = ["config", "summary"];
 /// The header is among so many first lines.
 const MAX_PREAMBLE: usize = 100;
 
-struct Table<'a> {
+pub(super) struct Table<'a> {
     /// From the header on.
-    text: &'a str,
-    lines_before: usize,
-    separator: u8,
+    pub text: &'a str,
+    pub lines_before: usize,
+    pub separator: u8,
 }
 
 impl Table<'_> {
     /// Each record that is not blank, with its line.
-    fn records(&self) -> Box<dyn Iterator<Item = (usize, StringRecord)> + '_> {
+    pub fn records(&self) -> Box<dyn Iterator<Item = (usize, StringRecord)> + '_> {
         if self.separator == b' ' {
             let lines = (self.lines_before + 1..).zip(self.text.lines()).filter(|(_, line)| !line.trim().is_empty());
             return Box::new(lines.map(|(number, line)| {
@@ -117,7 +117,7 @@ fn runs_to_the_end(record: &StringRecord, text: &str) -> bool {
 }
 
 /// Undoes the apostrophe with which `export` keeps text from being a formula.
-fn unguarded(cell: &str) -> &str {
+pub(super) fn unguarded(cell: &str) -> &str {
     let quoted = cell
         .trim_start()
         .strip_prefix('"')
@@ -163,13 +163,25 @@ fn find_decimal(table: &Table, columns: &[Column], names: &Names) -> Result<Deci
         }
         other => matches!(other, Column::Needed(_)),
     };
-    let mut doubt = None;
     // Other columns may hold any text, so they count only where these leave it open.
     let extra: Vec<bool> = columns.iter().map(|column| matches!(column, Column::Extra(_))).collect();
-    for numeric in [columns.iter().map(is_numeric).collect(), extra] {
+    decimal_of(
+        table,
+        [&columns.iter().map(is_numeric).collect(), &extra],
+        "say which with --decimal point or --decimal comma",
+    )
+}
+
+/// By the columns that the first set marks, or failing that the next.
+pub(super) fn decimal_of<const N: usize>(
+    table: &Table,
+    sets: [&Vec<bool>; N],
+    remedy: &str,
+) -> Result<Decimal, String> {
+    let mut doubt = None;
+    for numeric in sets {
         for (line, record) in table.records().skip(1) {
-            for (text, _) in
-                record.iter().zip(&numeric).filter(|(text, numeric)| **numeric && text.contains(['.', ',']))
+            for (text, _) in record.iter().zip(numeric).filter(|(text, numeric)| **numeric && text.contains(['.', ',']))
             {
                 match [Decimal::Point, Decimal::Comma].map(|decimal| cell::number(text, decimal)) {
                     [Some(_), None] => return Ok(Decimal::Point),
@@ -185,6 +197,6 @@ fn find_decimal(table: &Table, columns: &[Column], names: &Names) -> Result<Deci
         }
     }
     doubt.map_or(Ok(Decimal::Point), |(line, text)| {
-        Err(format!("line {line}: `{text}` may have a decimal sign or a thousands sign; say which with --decimal point or --decimal comma"))
+        Err(format!("line {line}: `{text}` may have a decimal sign or a thousands sign; {remedy}"))
     })
 }

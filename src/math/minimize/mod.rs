@@ -2,6 +2,7 @@
 //! Only this folder knows the solvers' crate.
 
 pub(crate) mod global;
+pub(crate) mod kinked;
 
 use std::cell::RefCell;
 

@@ -40,7 +40,8 @@ pub(crate) struct LocalMetric {
 impl LocalMetric {
     /// The metric of these length scales, over some of their axes.
     pub fn new(axes: Vec<usize>, length_scales: &[f64]) -> Self {
-        let diagonal = Array1::from_iter(axes.iter().map(|&axis| length_scales[axis].recip().max(0.1) * tune("A0", 1.0)));
+        let diagonal =
+            Array1::from_iter(axes.iter().map(|&axis| length_scales[axis].recip().max(0.1) * tune("A0", 1.0)));
         Self {
             axes,
             metric: Array2::from_diag(&diagonal).into_iter().collect(),
@@ -98,7 +99,8 @@ impl LocalMetric {
         let entries = pairs.len();
         let mut bounds = vec![(-0.9, 0.9); entries];
         bounds.extend(
-            [(tune("QLO", LOG_QUADRATIC_BOUNDS.0), LOG_QUADRATIC_BOUNDS.1), LOG_SEPARABLE_BOUNDS].map(|(low, high)| (low / TREND_UNIT, high / TREND_UNIT)),
+            [(tune("QLO", LOG_QUADRATIC_BOUNDS.0), LOG_QUADRATIC_BOUNDS.1), LOG_SEPARABLE_BOUNDS]
+                .map(|(low, high)| (low / TREND_UNIT, high / TREND_UNIT)),
         );
         let mut start = vec![0.0; entries];
         start.extend([self.log_quadratic, self.log_separable.unwrap_or(0.0)].map(|log| log / TREND_UNIT));

@@ -4,7 +4,7 @@ mod data;
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
-use super::{Findings, gain, instances, words};
+use super::{Findings, fit, gain, instances, words};
 use crate::expr::Value;
 use crate::space::Parameters;
 use crate::text::{count, printable, rounded};
@@ -107,6 +107,16 @@ impl Findings<'_> {
 
     /// The few changes that are worth most, with all else folded away.
     fn changes(&self, best: &Parameters) -> Markup {
+        if let Some(uncertainty) = &self.recommendation.uncertainty {
+            return html! {
+                table.values {
+                    @for (name, value) in best {
+                        tr { th { (name) } td { (printable(&words::value_text(value, 7))) } td.quiet { (fit::error_cells(uncertainty, name).join(" ")) } }
+                    }
+                }
+                @for remark in fit::remarks(uncertainty) { p.quiet { (prose(&remark)) } }
+            };
+        }
         if self.worths.is_empty() && best.len() <= MAX_UNFOLDED + 4 {
             return values(best.iter());
         }
@@ -157,6 +167,12 @@ impl Findings<'_> {
         let doubt =
             if self.is_model_trusted() { "" } else { " The model fits poorly so far, so take this as a guess." };
         let figures = [
+            (
+                "fit",
+                true,
+                "The fit",
+                "Residuals should scatter around 0. A pattern in them means that the program misses something.".into(),
+            ),
             ("front", true, "Pareto front", "No other trial beats a marked one in every objective.".into()),
             (
                 "instances",

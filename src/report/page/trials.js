@@ -20,6 +20,23 @@ function drawConvergence() {
   }));
 }
 
+function drawFit(series) {
+  const across = () => numberAxis(series.x, (series.measured ?? series.residuals).map(([x]) => x));
+  const tooltip = { formatter: ({ value }) => tip(`${series.x} = ${shown(value[0])}`, shown(value[1])) };
+  if (series.measured) {
+    draw("fit", 300, () => ({
+      legend: {},
+      xAxis: across(),
+      yAxis: axis(series.y, series.log ? { type: "log" } : {}),
+      series: [
+        dots("measured", series.measured, "main", { tooltip }),
+        { type: "line", name: "fitted", data: series.fitted.filter(([, y]) => y > 0 || !series.log), symbol: "none", silent: true, color: colour("mark") },
+      ],
+    }));
+  }
+  draw("fit", 300, () => ({ xAxis: across(), yAxis: axis("residual", { scale: false }), series: [dots("residual", series.residuals, "main", { tooltip })] }));
+}
+
 function drawInstances() {
   const values = study.instances.flatMap(([theirs, ours]) => [theirs, ours]);
   const tooltip = { formatter: ({ value }) => tip(value[2], `defaults: ${shown(value[0])}`, `recommended: ${shown(value[1])}`) };
@@ -115,6 +132,7 @@ function drawTimeline(ran) {
   }));
 }
 
+study.fit?.forEach(drawFit);
 if (study.ranking.length > 0 && indices.length > 1) {
   if (study.instances === null) drawConvergence();
   else if (study.instances.length > 0) drawInstances();

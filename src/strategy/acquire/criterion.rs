@@ -84,10 +84,21 @@ pub(super) fn criterion<'a>(
     let minima = |count, stream: &mut Stream| drawn_minima(member.process()?, &informed.support, count, stream);
     let share_of_minima = (MINIMA * informed.weight).ceil() as usize;
     Some(match acquisition {
-        Acquisition::Ei | Acquisition::Reinterpolation => { let _ = log_expected_improvement; let factor = if context.data.trials % 2 == 0 { crate::math::tune::tune("GSD", 1.0) } else { crate::math::tune::tune("GSD", 1.0) * crate::math::tune::tune("GSD2", 1.0) }; Box::new(Pointwise { model, formula: move |b: Gaussian| {
-        let r = crate::acquisition::ei::rate(Gaussian { sd: b.sd * factor, ..b }, best - margin);
-        crate::acquisition::Rated { by_sd: r.by_sd * factor, ..r }
-    } }) }
+        Acquisition::Ei | Acquisition::Reinterpolation => {
+            let _ = log_expected_improvement;
+            let factor = if context.data.trials % 2 == 0 {
+                crate::math::tune::tune("GSD", 1.0)
+            } else {
+                crate::math::tune::tune("GSD", 1.0) * crate::math::tune::tune("GSD2", 1.0)
+            };
+            Box::new(Pointwise {
+                model,
+                formula: move |b: Gaussian| {
+                    let r = crate::acquisition::ei::rate(Gaussian { sd: b.sd * factor, ..b }, best - margin);
+                    crate::acquisition::Rated { by_sd: r.by_sd * factor, ..r }
+                },
+            })
+        }
         Acquisition::Pi => {
             Box::new(log_probability_below(model, warp.apply(warp.invert(best) - tuning.margin.unwrap_or(0.0))))
         }

@@ -47,6 +47,9 @@ pub(super) struct Row {
     pub seed: Option<u32>,
     /// The loss's derivatives along some axes of the cube.
     pub slopes: Vec<(usize, f64)>,
+    /// For a composite goal: the residuals, and the outputs that `Dataset::outputs` names.
+    pub residuals: Vec<f64>,
+    pub outputs: Vec<f64>,
 }
 
 impl Row {
@@ -63,6 +66,8 @@ impl Row {
             censored: None,
             seed: trial.seed,
             slopes: Vec::new(),
+            residuals: Vec::new(),
+            outputs: Vec::new(),
         }
     }
 
@@ -116,6 +121,8 @@ pub(super) struct Dataset {
     /// The runs of the program with its own defaults on an instance, which is all that their points hold.
     pub bare: Vec<Row>,
     pub roles: Roles,
+    /// The outputs that a composite goal is made of, besides any residuals.
+    pub outputs: Vec<String>,
     /// All the study's trials.
     pub trials: usize,
     /// The trials that count against the budget, open ones included.
@@ -240,6 +247,13 @@ impl Dataset {
                 let gaps = self.repeat_gaps.iter_mut().chain(&mut self.constraint_gaps);
                 first.iter().zip(numbers).zip(gaps).for_each(|((first, own), gap)| *gap = gap.max((first - own).abs()));
             }
+        }
+        if goal.is_composite() && row.score().is_some() {
+            if self.scored == 1 {
+                self.outputs = goal.outputs_used(&trial.outputs);
+            }
+            row.residuals = goal.misfit.as_ref().and_then(|misfit| misfit.residuals(trial).ok()).unwrap_or_default();
+            row.outputs = self.outputs.iter().filter_map(|name| trial.outputs.get(name).copied()).collect();
         }
         if goal.gradient.is_some() {
             let slope = |axis: usize| {

@@ -28,9 +28,7 @@ pub(in crate::strategy) fn first_design(turn: &Turn, _: &mut State) -> Option<St
     let context @ StepContext { problem, data, .. } = &turn.context;
     let space = &problem.space;
     let size = design_size(problem) * problem.settings.repeats.unwrap_or(1);
-    if data.rows.len() >= size && data.informative >= MIN_RESULTS && data.scored > 0 && space.dimensions() > 0 {
-        return None;
-    }
+    is_due(context).then_some(())?;
     let is_untried = |origin: Origin| data.rows.iter().all(|row| row.origin != origin);
     let if_fresh = |x: Vec<f64>| Some(context.at_target(&x)).filter(|x| context.is_fresh(x));
     let view = View::new(context);
@@ -49,6 +47,11 @@ pub(in crate::strategy) fn first_design(turn: &Turn, _: &mut State) -> Option<St
     let prior = UserPrior::of(context).filter(|_| is_untried(Origin::Likely));
     let likeliest = prior.and_then(|prior| if_fresh(space.pull_inside(&prior.mode(x.clone()), &x, 30)));
     Some(likeliest.map_or_else(|| Step::new(x, Origin::Design), |x| Step::new(x, Origin::Likely)))
+}
+
+pub(super) fn is_due(StepContext { problem, data, .. }: &StepContext) -> bool {
+    let size = design_size(problem) * problem.settings.repeats.unwrap_or(1);
+    data.rows.len() < size || data.informative < MIN_RESULTS || data.scored == 0 || problem.space.dimensions() == 0
 }
 
 /// The number of points, any `start` included.

@@ -100,7 +100,11 @@ pub(super) fn with_acquirer<T>(
     let (surrogates, basins) = (turn.surrogates()?, &state.trust_region);
     let model = turn.or_report(ObjectiveModel::fit(surrogates, &mut state.objective))?;
     let mut acquirer = Acquirer::new(surrogates, &model, acquisition, &|row| basins.is_open(surrogates, row));
-    acquirer.margin = if basins.any_closed() { crate::math::tune::tune("MI", MIN_IMPROVEMENT) } else { crate::math::tune::tune("MARG", 0.0) };
+    acquirer.margin = if basins.any_closed() {
+        crate::math::tune::tune("MI", MIN_IMPROVEMENT)
+    } else {
+        crate::math::tune::tune("MARG", 0.0)
+    };
     Some(work(&mut acquirer))
 }
 

@@ -2,6 +2,7 @@
 
 pub(super) mod bandit;
 pub(super) mod blossom;
+pub(super) mod composite;
 pub(super) mod design;
 pub(super) mod fallback;
 pub(super) mod fidelity;
@@ -91,6 +92,7 @@ pub(super) struct State {
     pub polish: Option<blossom::Polish>,
     pub objective: ObjectiveState,
     pub race: race::RaceState,
+    pub composite: composite::CompositeState,
 }
 
 /// One step as the rules see it. The surrogates are fitted when the first rule asks for them.

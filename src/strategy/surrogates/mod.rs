@@ -11,6 +11,7 @@ mod hyper;
 mod member;
 mod objective;
 mod outliers;
+pub(super) mod outputs;
 mod penalty;
 mod plateau;
 mod selection;
@@ -110,8 +111,12 @@ impl<'a> Surrogates<'a> {
         for (objective, tracker) in state.objectives.iter_mut().enumerate() {
             let name = || format!("`{}`", goal.objectives[objective].expr);
             let set = training::of_objective(&context, &selection, objective);
-            let estimate =
-                tracker.estimate(&context, &set, &unordered, if is_alone || crate::math::tune::tune("ANYK", 0.0) > 0.0 { Plan::ANY_KERNEL } else { Plan::USUAL });
+            let estimate = tracker.estimate(
+                &context,
+                &set,
+                &unordered,
+                if is_alone || crate::math::tune::tune("ANYK", 0.0) > 0.0 { Plan::ANY_KERNEL } else { Plan::USUAL },
+            );
             let mut gp = estimate
                 .model(&set, &estimate.hyper, &unordered)
                 .ok_or_else(|| FitError::NotPositiveDefinite(name()))?;
@@ -214,7 +219,8 @@ impl<'a> Surrogates<'a> {
         region.fixed.clone_from(&self.conditions[0].0);
         // An early model is surest of improvement in the corners, where it knows least (Song and others, 2024).
         let reach = crate::math::tune::tune("REACH", 0.2)
-            + crate::math::tune::tune("RG", 0.2) * self.context.data.informative as f64 / (5.0 * (space.dimensions() + 1) as f64);
+            + crate::math::tune::tune("RG", 0.2) * self.context.data.informative as f64
+                / (5.0 * (space.dimensions() + 1) as f64);
         region.reach = (reach < 0.5).then(|| (reach, good.iter().map(|row| &row.x[..]).collect()));
         region
     }

@@ -7,7 +7,8 @@ use crate::history::{Entry, trial_folder};
 use crate::runner::{Ending, Findings, Report, TRY_AGAIN};
 use crate::strategy::is_fresh_run;
 use crate::study::{Error, missing_output_hint, verdict};
-use crate::trial::{State, Trial};
+use crate::text::{curves::column, list};
+use crate::trial::{Misfit, State, Trial};
 
 /// The wait before a retry doubles from a second, up to this power of two.
 const LONGEST_WAIT: usize = 6;
@@ -43,6 +44,7 @@ impl Run<'_> {
         if report.ending == Ending::Timeout && self.study.config.space.has_instances() {
             verdict::censor(&mut active.trial, active.timeout);
         }
+        self.study.hold_to_length(&mut active.trial);
         self.store_result(&active.trial)
     }
 
@@ -86,6 +88,19 @@ impl Run<'_> {
             missing_output_hint(trial, &self.study.config.goal, &trial_folder(&self.folder, trial.id))
                 .into_iter()
                 .for_each(|hint| self.tell(hint));
+        }
+        if let (Some(Misfit::Fit(fit)), Some(curves), 1) =
+            (&self.study.config.goal.misfit, &trial.curves, self.tally.done)
+        {
+            let absent =
+                fit.series.iter().map(|series| series.name.as_str()).filter(|name| column(curves, name).is_none());
+            let absent: Vec<&str> = absent.filter(|_| trial.state == State::Done).collect();
+            if !absent.is_empty() {
+                self.tell(format!(
+                    "the data have {}, but the program's table does not, so that is not compared",
+                    list(absent)
+                ));
+            }
         }
         if let Some(step) = self.study.config.prune.as_ref().map(|prune| &prune.step)
             && (self.tally.done, trial.state, trial.progress.len()) == (1, State::Done, 0)

@@ -125,7 +125,11 @@ fn samples(metric: &LocalMetric, centre: &Row, rows: &[&Row]) -> Vec<TrainingSet
     }
     let objective = TrainingSet::new(points.clone(), &losses, &warps).with_slopes(&losses, &slopes(rows, direction));
     let far = tune("FARN", 0.0);
-    let objective = if far > 0.0 { objective.with_noise_weights(points.rows().into_iter().map(|u| 1.0 + far * 1e12 * u.dot(&u).powi(3)).collect()) } else { objective };
+    let objective = if far > 0.0 {
+        objective.with_noise_weights(points.rows().into_iter().map(|u| 1.0 + far * 1e12 * u.dot(&u).powi(3)).collect())
+    } else {
+        objective
+    };
     let margin = |index: usize| {
         let values: Vec<f64> = scores.iter().map(|score| score.constraint_values[index]).collect();
         TrainingSet::new(points.clone(), &values, &Warp::for_margins(&values))

@@ -108,7 +108,9 @@ pub(in crate::strategy) struct TrustRegionState {
     is_settled: bool,
 }
 
-fn loss_or_one() -> f64 { 1.0 }
+fn loss_or_one() -> f64 {
+    1.0
+}
 fn is_better(row: &Row, other: &Row) -> bool {
     row.score().zip(other.score()).is_some_and(|(own, other)| own.rank() < other.rank())
 }
@@ -121,9 +123,12 @@ fn is_local_turn(rows: &[Row], centre: usize) -> bool {
         .find(|row| row.origin == Origin::Local && !row.is_open())
         .is_some_and(|row| row.trial == rows[centre].trial);
     let lately = rows[centre].origin == Origin::Local && rows.len() - centre <= 1 + tune("LROW", 4.0) as usize;
-    let misses = latest().filter(|row| row.origin == Origin::Local).take_while(|row| row.trial > rows[centre].trial).count();
+    let misses =
+        latest().filter(|row| row.origin == Origin::Local).take_while(|row| row.trial > rows[centre].trial).count();
     let since = latest().take_while(|row| row.origin != Origin::Local).count();
-    if misses as f64 > tune("LAZY", 1e9) { return since >= 2; }
+    if misses as f64 > tune("LAZY", 1e9) {
+        return since >= 2;
+    }
     in_a_row < tune("ROW", 1.0) as usize || gained || (lately && in_a_row < tune("LROW", 4.0) as usize)
 }
 
@@ -231,7 +236,9 @@ impl TrustRegionState {
         let fresh = first_metric(surrogates, centre).ok_or(Pause::Idle)?;
         let near = |descent: &Descent| {
             descent.metric.suits(&fresh)
-                && rows.get(descent.centre).is_some_and(|old| descent.metric.distance(&old.x, &centre.x) <= tune("FAR", FAR))
+                && rows
+                    .get(descent.centre)
+                    .is_some_and(|old| descent.metric.distance(&old.x, &centre.x) <= tune("FAR", FAR))
         };
         let mut descent = self.descent.take().filter(near).unwrap_or(Descent {
             centre: index,
@@ -260,7 +267,13 @@ impl TrustRegionState {
                 self.is_settled = true;
                 Err(Pause::Idle)
             }
-            Some(step) if running || step.gain >= enough.max(tune("HOPE", HOPELESS) * loss_or_one() * (loss(centre) - loss(best))) => Ok(step.x),
+            Some(step)
+                if running
+                    || step.gain
+                        >= enough.max(tune("HOPE", HOPELESS) * loss_or_one() * (loss(centre) - loss(best))) =>
+            {
+                Ok(step.x)
+            }
             // What is running may be all that there is to try.
             None if running && !stalled => Err(Pause::Idle),
             _ => {
@@ -271,7 +284,7 @@ impl TrustRegionState {
         }
     }
 
-    fn close(&mut self, centre: usize) {
+    pub fn close(&mut self, centre: usize) {
         if self.closed.len() >= MAX_CLOSED {
             self.closed.remove(1);
         }

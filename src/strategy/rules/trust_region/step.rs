@@ -60,10 +60,14 @@ pub(super) fn choose(surrogates: &Surrogates, model: &LocalModel, radius: f64, p
     let mut criterion = Sum::default();
     let boldness = (tune("BOLD", 0.0 * BOLDNESS) * pace * model.objective.warp.slope(0.0)).min(MAX_BOLDNESS);
     let factor = tune("SDF", 1.0);
-    criterion.add(crate::acquisition::Pointwise { model: &model.objective, formula: move |b: crate::model::Gaussian| {
-        let r = crate::acquisition::ei::rate(crate::model::Gaussian { sd: b.sd * factor, ..b }, model.best - boldness);
-        crate::acquisition::Rated { by_sd: r.by_sd * factor, ..r }
-    } });
+    criterion.add(crate::acquisition::Pointwise {
+        model: &model.objective,
+        formula: move |b: crate::model::Gaussian| {
+            let r =
+                crate::acquisition::ei::rate(crate::model::Gaussian { sd: b.sd * factor, ..b }, model.best - boldness);
+            crate::acquisition::Rated { by_sd: r.by_sd * factor, ..r }
+        },
+    });
     model.constraint_values.iter().for_each(|margin| criterion.add(log_probability_below(margin, 0.0)));
     // The constraints have local models of their own; all other weights are those of the global step.
     let mut weight = surrogates.log_preference();
