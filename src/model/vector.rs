@@ -23,7 +23,7 @@ const SIZE_VARIANCE: f64 = 2.25;
 const PLANE_VARIANCE: f64 = 4.0;
 const LOG_NOISES: [f64; 5] = [-28.0, -22.0, -16.0, -10.0, -5.0];
 /// In nats. Noise that is admitted too easily explains the curvature away.
-const NOISE_COST: f64 = 30.0;
+const NOISE_COST: f64 = 45.0;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct VectorHyper {

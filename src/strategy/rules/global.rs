@@ -100,7 +100,7 @@ pub(super) fn with_acquirer<T>(
     let (surrogates, basins) = (turn.surrogates()?, &state.trust_region);
     let model = turn.or_report(ObjectiveModel::fit(surrogates, &mut state.objective))?;
     let mut acquirer = Acquirer::new(surrogates, &model, acquisition, &|row| basins.is_open(surrogates, row));
-    acquirer.margin = if basins.any_closed() {
+    acquirer.margin = if basins.any_closed() && !(basins.is_starved && crate::math::tune::tune("STARVE", 1.0) > 0.0) {
         crate::math::tune::tune("MI", MIN_IMPROVEMENT)
     } else {
         crate::math::tune::tune("MARG", 0.0)

@@ -18,7 +18,7 @@ use crate::strategy::surrogates::outputs::{NOISY_NEIGHBOURS, OutputModel, is_mod
 use step::Solver;
 
 /// Half the side of the box, in the cube: at first, and its bounds.
-const FIRST_RADIUS: f64 = 0.2;
+const FIRST_RADIUS: f64 = 0.25;
 const RADII: (f64, f64) = (1e-8, 0.5);
 /// Shares of the loss: a promise below the first is none, and a descent that gains less than the second has stalled.
 const CONVERGED: f64 = 1e-10;
@@ -144,7 +144,7 @@ impl CompositeState {
         self.promises.retain(|promise| promise.row < rows.len() && promise.centre < rows.len());
         for promise in self.promises.extract_if(.., |promise| !rows[promise.row].is_open()).collect::<Vec<_>>() {
             let (row, centre, radius) =
-                (&rows[promise.row], &rows[promise.centre], self.radius.unwrap_or(FIRST_RADIUS));
+                (&rows[promise.row], &rows[promise.centre], self.radius.unwrap_or(tune("R0", FIRST_RADIUS)));
             let (side, Some(base)) = (longest_side(&row.x, &centre.x), centre.score()) else { continue };
             let Some(score) = row.score() else {
                 self.radius = Some((radius / 2.0).min(0.7 * side));

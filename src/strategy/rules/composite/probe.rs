@@ -8,7 +8,7 @@ use crate::strategy::dataset::Row;
 use crate::strategy::surrogates::outputs::{OutputModel, moving_axes, peers};
 
 /// The first steps along the axes, in the cube.
-const FIRST_STEP: f64 = 0.1;
+const FIRST_STEP: f64 = 0.07;
 /// A probe of exact results is no longer than this.
 const FINE_STEP: f64 = 1e-3;
 /// Under noise, a probe changes the residuals by this many standard deviations.

@@ -26,6 +26,7 @@ pub(super) struct LocalModel<'a> {
     pub axes: Vec<usize>,
     /// x − centre = u `inverse`, on the metric's axes.
     pub inverse: Array2<f64>,
+    pub matrix: Array2<f64>,
     /// Of the loss less the centre's.
     pub objective: Gp,
     pub constraint_values: Vec<Gp>,
@@ -93,6 +94,7 @@ impl<'a> LocalModel<'a> {
             centre,
             axes: metric.axes.clone(),
             inverse: metric.inverse()?,
+ matrix: metric.matrix(),
             objective,
             constraint_values: margins,
             best,

@@ -106,6 +106,9 @@ pub(in crate::strategy) struct TrustRegionState {
     pub stalled: bool,
     /// Some basin has been found to within the digits that can wait.
     is_settled: bool,
+    /// The best trial has too few like it for a local model, so the global one must refine it.
+    #[serde(skip)]
+    pub is_starved: bool,
 }
 
 fn loss_or_one() -> f64 {
@@ -165,8 +168,9 @@ fn first_metric(surrogates: &Surrogates, centre: &Row) -> Option<LocalMetric> {
     let (space, scales) = (&surrogates.context.problem.space, &surrogates.objective().covariance.length_scales);
     let active = space.active(&centre.x);
     let moves = |&axis: &usize| {
-        let is_fine = space.axes()[axis].is_ordered() && space.axes()[axis].levels().is_none_or(|n| n >= FINE_LADDER);
-        active[axis] && is_fine && space.owner(axis).role == Role::Searched
+        let is_fine = space.axes()[axis].is_ordered() && space.axes()[axis].levels().is_none_or(|n| n >= tune("MIX", 6.0) as u64);
+        let is_order = matches!(space.owner(axis).kind, crate::space::Kind::Permutation(_));
+        active[axis] && is_fine && !is_order && space.owner(axis).role == Role::Searched
     };
     let mut axes: Vec<usize> = ascending(scales).into_iter().filter(moves).collect();
     if axes.len() > MAX_TURNED {
@@ -174,7 +178,8 @@ fn first_metric(surrogates: &Surrogates, centre: &Row) -> Option<LocalMetric> {
         axes.retain(|&axis| scales[axis] < RELEVANT * shortest);
     }
     axes.sort_unstable();
-    (1..=MAX_AXES).contains(&axes.len()).then(|| LocalMetric::new(axes, scales))
+    let has_fine = axes.iter().any(|&axis| space.axes()[axis].levels().is_none_or(|n| n >= FINE_LADDER));
+    (has_fine && axes.len() <= MAX_AXES).then(|| LocalMetric::new(axes, scales))
 }
 
 impl TrustRegionState {
@@ -221,6 +226,7 @@ impl TrustRegionState {
     fn step(&mut self, surrogates: &Surrogates, insist: bool) -> Result<Vec<f64>, Pause> {
         let context = &surrogates.context;
         let rows = &context.data.rows;
+        self.is_starved = false;
         let index = self.centre(context, surrogates).ok_or(Pause::Idle)?;
         let centre = &rows[index];
         let locals = || rows.iter().rev().filter(|row| row.origin == Origin::Local);
@@ -248,7 +254,9 @@ impl TrustRegionState {
             misses: 0,
         });
         let has_gained = std::mem::replace(&mut descent.centre, index) != index;
-        let model = LocalModel::fit(context, &surrogates.selection, centre, &mut descent.metric).ok_or(Pause::Idle)?;
+        let model = LocalModel::fit(context, &surrogates.selection, centre, &mut descent.metric);
+        self.is_starved = model.is_none() && centre.trial == best.trial;
+        let model = model.ok_or(Pause::Idle)?;
 
         let since = rows.get(descent.began).map_or(usize::MAX, |row| row.trial).max(centre.trial + 1);
         let misses: Vec<&Row> = locals().take_while(|row| row.trial >= since).filter(|row| !row.is_open()).collect();

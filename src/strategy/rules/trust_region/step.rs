@@ -90,6 +90,7 @@ pub(super) fn choose(surrogates: &Surrogates, model: &LocalModel, radius: f64, p
     points.extend(tops);
 
     let (space, centre) = (&context.problem.space, &model.centre.x);
+    let points = search.on_levels(&criterion, points);
     let rounding = 4.0 * f64::EPSILON * model.centre.score().map_or(0.0, |score| score.loss().abs());
     for found in ranked(&criterion, points) {
         // The solver lands on a bound only to within rounding.
@@ -112,6 +113,12 @@ pub(super) fn choose(surrogates: &Surrogates, model: &LocalModel, radius: f64, p
         }
     }
     None
+}
+
+fn negated(criterion: &dyn Criterion, u: &[f64]) -> Sloped {
+    let mut gradient = vec![0.0; u.len()];
+    let value = criterion.value_and_gradient(u, &mut gradient);
+    (-value, gradient.iter().map(|slope| -slope).collect())
 }
 
 struct Search<'a> {
@@ -178,13 +185,58 @@ impl Search<'_> {
         }))
     }
 
-    fn climb(&self, criterion: &dyn Criterion, start: &[f64]) -> Vec<f64> {
-        let function = |u: &[f64]| {
-            let mut gradient = vec![0.0; u.len()];
-            let value = criterion.value_and_gradient(u, &mut gradient);
-            (-value, gradient.iter().map(|slope| -slope).collect())
+    /// Where some axes have levels: the points with those rounded, with the centre's, and one level from the
+    /// centre's, each with its real axes at their best.
+    fn on_levels(&self, criterion: &dyn Criterion, points: Vec<Vec<f64>>) -> Vec<Vec<f64>> {
+        let (space, model, centre) = (&self.context.problem.space, self.model, &self.model.centre.x);
+        let is_coarse = |axis: usize| space.axes()[axis].levels().is_some_and(|levels| levels < super::FINE_LADDER);
+        let (coarse, fine): (Vec<usize>, Vec<usize>) = (0..model.axes.len()).partition(|&at| is_coarse(model.axes[at]));
+        let Some(best) = ranked(criterion, points.clone()).into_iter().next().filter(|_| !coarse.is_empty()) else { return points };
+        let mut starts = vec![model.place(&best.x), centre.clone()];
+        for (&at, sign) in coarse.iter().flat_map(|at| [(at, 1.0), (at, -1.0)]) {
+            let (axis, mut x) = (model.axes[at], centre.clone());
+            let Some(ladder) = space.axes()[axis].ladder() else { continue };
+            x[axis] = ladder.position(ladder.level(x[axis]).saturating_add_signed(sign as i64).min(ladder.levels - 1));
+            starts.push(x);
+        }
+        let coordinates = |mut x: Vec<f64>| {
+            space.snap(&mut x);
+            ndarray::Array1::from_iter(model.axes.iter().map(|&axis| x[axis] - centre[axis])).dot(&model.matrix).to_vec()
         };
-        self.descend(start, EFFORT, &function, &|_| Vec::new())
+        let mut starts: Vec<Vec<f64>> = starts.into_iter().map(coordinates).collect();
+        let neighbours = ranked(criterion, starts.split_off(2));
+        starts.extend(neighbours.into_iter().take(2).map(|found| found.x));
+        let slide = |start: Vec<f64>| {
+            let x = model.place(&start);
+            let lengths: Vec<f64> = fine.iter().map(|&at| model.matrix.row(at).pow2().sum().sqrt()).collect();
+            let directions: Vec<Vec<f64>> = fine.iter().zip(&lengths).map(|(&at, length)| (&model.matrix.row(at) / *length).to_vec()).collect();
+            let side = |(&at, length): (&usize, &f64)| {
+                let own = x[model.axes[at]].clamp(0.0, 1.0);
+                (-(own * length).min(self.radius), ((1.0 - own) * length).min(self.radius))
+            };
+            let moved = |v: &[f64]| {
+                let mut u = start.clone();
+                v.iter().zip(&directions).for_each(|(v, direction)| add_scaled(&mut u, *v, direction));
+                u
+            };
+            let bounds: Vec<(f64, f64)> = fine.iter().zip(&lengths).map(side).collect();
+            let descend = |from: &[f64], effort: Effort, function: &dyn Fn(&[f64]) -> Sloped| {
+                let found = minimize(from, &bounds, (0.3 * dot(from, from).sqrt()).max(1e-2 * self.radius), effort, |v, gradient| {
+                    let (value, slopes) = function(&moved(v));
+                    gradient.iter_mut().zip(&directions).for_each(|(own, direction)| *own = dot(&slopes, direction));
+                    value
+                });
+                found.x
+            };
+            let lowest = descend(&vec![0.0; fine.len()], Effort { gain: 1e-12, ..EFFORT }, &|u| model.objective.mean_with_gradient(u));
+            let from = if model.constraint_values.is_empty() { lowest } else { vec![0.0; fine.len()] };
+            moved(&descend(&from, EFFORT, &|u| negated(criterion, u)))
+        };
+        starts.into_iter().map(slide).collect()
+    }
+
+    fn climb(&self, criterion: &dyn Criterion, start: &[f64]) -> Vec<f64> {
+        self.descend(start, EFFORT, &|u| negated(criterion, u), &|_| Vec::new())
     }
 
     /// The least posterior mean where each constraint probably holds. Along an active constraint
