@@ -10,7 +10,6 @@ use serde::{Deserialize, Serialize};
 use crate::math::linalg::{Cholesky, eigen, product, rows, stack};
 use crate::math::minimize::{Effort, minimize};
 use crate::math::order::least_by;
-use crate::math::tune::tune;
 use crate::math::vector::{add_scaled, dot, squared_distance};
 
 /// As a share of each point's own variance, so that near points keep their digits.
@@ -18,7 +17,7 @@ const NUGGET: f64 = 1e-10;
 /// The outputs are far from independent, and count as this many.
 const OUTPUTS: f64 = 3.0;
 /// The prior's variances: of the logarithms of A's singular values about their mean, of that mean, and of ln λ.
-const SPREAD_VARIANCE: f64 = 0.2;
+const SPREAD_VARIANCE: f64 = 0.16;
 const SIZE_VARIANCE: f64 = 2.25;
 const PLANE_VARIANCE: f64 = 4.0;
 const LOG_NOISES: [f64; 5] = [-28.0, -22.0, -16.0, -10.0, -5.0];
@@ -120,7 +119,7 @@ impl VectorHyper {
         }
         let (squares, vectors) = eigen(&metric.t().dot(&metric))?;
         let logs = squares.mapv(|square| 0.5 * square.ln());
-        let (mean, spread) = (logs.mean()?, tune("SPREAD", SPREAD_VARIANCE));
+        let (mean, spread) = (logs.mean()?, SPREAD_VARIANCE);
         let prior = (&logs - mean).pow2().sum() / spread
             + mean * mean / SIZE_VARIANCE
             + hyper.log_plane.powi(2) / PLANE_VARIANCE;
@@ -141,7 +140,7 @@ impl VectorHyper {
         let places = product(points.view(), self.matrix().view());
         let cost = |log_noise: &Option<f64>| {
             let solved = solve(covariance(&places, self.log_plane.exp(), log_noise.map_or(0.0, f64::exp)), outputs);
-            let price = if log_noise.is_some() != is_noisy { tune("NC", NOISE_COST) } else { 0.0 };
+            let price = if log_noise.is_some() != is_noisy { NOISE_COST } else { 0.0 };
             solved.map_or(f64::MAX, |(factor, _, misfit)| {
                 OUTPUTS / 2.0 * (points.nrows() as f64 * misfit.ln() + factor.log_determinant()) + price
             })
@@ -150,17 +149,11 @@ impl VectorHyper {
         let (hyper, entries) = (Self { log_noise, ..self.clone() }, self.metric.len());
         let start = [vec![0.0; entries], vec![self.log_plane, log_noise.unwrap_or(0.0)]].concat();
         let bounds = [vec![(-0.5, 0.5); entries], vec![(-8.0, 12.0), (-40.0, 0.0)]].concat();
-        let found = minimize(
-            &start,
-            &bounds,
-            tune("STRIDE", 0.3),
-            Effort { evaluations: tune("VEV", 8.0) as usize, gain: 0.01 },
-            |change, gradient| {
-                let Some((cost, slopes)) = hyper.cost(points, outputs, change) else { return f64::NAN };
-                gradient.copy_from_slice(&slopes);
-                cost
-            },
-        );
+        let found = minimize(&start, &bounds, 0.3, Effort { evaluations: 8, gain: 0.01 }, |change, gradient| {
+            let Some((cost, slopes)) = hyper.cost(points, outputs, change) else { return f64::NAN };
+            gradient.copy_from_slice(&slopes);
+            cost
+        });
         hyper.changed(&found.x)
     }
 }

@@ -101,6 +101,11 @@ impl Space {
         self.slots.contains_key(name)
     }
 
+    /// Whether any axis is continuous.
+    pub fn has_reals(&self) -> bool {
+        self.axes.contains(&Axis::Real)
+    }
+
     pub fn has_instances(&self) -> bool {
         self.parameters.iter().any(Parameter::is_instance)
     }

@@ -67,19 +67,9 @@ impl Hyper {
         let offset = |(axis, length): (usize, &f64)| {
             let gentle = if sample.fidelities.contains(&axis) { FIDELITY_LOG_STRETCH } else { 0.0 };
             // Two choices are a whole unit apart, where two random reals are less than half of one.
-            (
-                length
-                    - crate::math::tune::tune("UNO", 1.0) * f64::from(unordered[axis])
-                    - gentle
-                    - typical
-                    - crate::math::tune::tune("LEN", 0.0),
-                crate::math::tune::tune("LV", 1.0) * log_length_variance(unordered.len()),
-            )
+            (length - f64::from(unordered[axis]) - gentle - typical, log_length_variance(unordered.len()))
         };
-        let nugget = (
-            self.log_nugget - crate::math::tune::tune("NUG", LOG_NUGGET_MEAN),
-            if crate::math::tune::tune("NUG", -12.0) > -10.0 { 2.0 } else { LOG_NUGGET_VARIANCE },
-        );
+        let nugget = (self.log_nugget - LOG_NUGGET_MEAN, LOG_NUGGET_VARIANCE);
         let terms = self.log_length_scales.iter().enumerate().map(offset).chain([nugget]);
         let mut cost = terms.clone().map(|(offset, variance)| 0.5 * offset * offset / variance).sum();
         let mut gradient: Vec<f64> = terms.map(|(offset, variance)| offset / variance).collect();

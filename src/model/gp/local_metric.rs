@@ -6,7 +6,6 @@ use serde::{Deserialize, Serialize};
 use crate::math::linalg::{eigen, product, stack};
 use crate::math::minimize::{Effort, minimize};
 use crate::math::order::least_by;
-use crate::math::tune::tune;
 use crate::model::gp::likelihood::{solve, solve_with_gradient};
 use crate::model::gp::{Covariance, Expansion, Kernel, Scaled, TrainingSet};
 
@@ -14,7 +13,7 @@ use crate::model::gp::{Covariance, Expansion, Kernel, Scaled, TrainingSet};
 pub(crate) const NUGGET: f64 = 1e-12;
 /// The prior on one step's change M, on its diagonal and off it. There are many more ways to turn
 /// than to stretch, so each needs more evidence.
-const STRETCH_SD: f64 = 0.28;
+const STRETCH_SD: f64 = 0.22;
 const TURN_SD: f64 = 0.125;
 /// The other kernel must be likelier by this many nats, or the two would take turns.
 const SWITCH_COST: f64 = 2.0;
@@ -32,22 +31,20 @@ pub(crate) struct LocalMetric {
     metric: Vec<f64>,
     kernel: Kernel,
     log_quadratic: f64,
-    /// Set while there are too few trials for a full matrix. A is then diagonal, and so is part of the trend.
     #[serde(default)]
-    log_separable: Option<f64>,
+    log_separable: f64,
 }
 
 impl LocalMetric {
     /// The metric of these length scales, over some of their axes.
     pub fn new(axes: Vec<usize>, length_scales: &[f64]) -> Self {
-        let diagonal =
-            Array1::from_iter(axes.iter().map(|&axis| length_scales[axis].recip().max(0.1) * tune("A0", 1.0)));
+        let diagonal = Array1::from_iter(axes.iter().map(|&axis| length_scales[axis].recip().max(0.1)));
         Self {
             axes,
             metric: Array2::from_diag(&diagonal).into_iter().collect(),
             kernel: Kernel::Matern52,
             log_quadratic: 0.0,
-            log_separable: None,
+            log_separable: 0.0,
         }
     }
 
@@ -82,16 +79,15 @@ impl LocalMetric {
     pub fn covariance(&self) -> Covariance {
         Covariance {
             quadratic: self.log_quadratic.exp(),
-            separable: self.log_separable.map_or(0.0, f64::exp),
+            separable: self.log_separable.exp(),
             ..Covariance::new(self.kernel, vec![1.0; self.axes.len()])
         }
     }
 
     /// Turns and stretches the metric a little, so that samples given in it become likelier:
-    /// A ← A (I + M + M²/2) for a symmetric M. Small steps add up, as in CMA-ES.
+    /// A ← A (I + M + M²/2) for a symmetric M. Small steps add up, as in CMA-ES. Unless it `may_turn`, M is diagonal.
     pub fn adapt(&mut self, samples: &[TrainingSet], may_turn: bool) -> Option<()> {
         let size = self.axes.len();
-        self.log_separable = (!may_turn || tune("SEP", 0.0) > 0.0).then(|| self.log_separable.unwrap_or(0.0));
         let points = samples[0].points.t().as_standard_layout().into_owned();
         let stretch = self.choose_kernel(samples, &points);
         let points = points * stretch;
@@ -99,15 +95,13 @@ impl LocalMetric {
         let entries = pairs.len();
         let mut bounds = vec![(-0.9, 0.9); entries];
         bounds.extend(
-            [(tune("QLO", LOG_QUADRATIC_BOUNDS.0), LOG_QUADRATIC_BOUNDS.1), LOG_SEPARABLE_BOUNDS]
-                .map(|(low, high)| (low / TREND_UNIT, high / TREND_UNIT)),
+            [LOG_QUADRATIC_BOUNDS, LOG_SEPARABLE_BOUNDS].map(|(low, high)| (low / TREND_UNIT, high / TREND_UNIT)),
         );
         let mut start = vec![0.0; entries];
-        start.extend([self.log_quadratic, self.log_separable.unwrap_or(0.0)].map(|log| log / TREND_UNIT));
-        let effort = Effort { evaluations: tune("EV", 8.0) as usize, gain: 0.01 };
+        start.extend([self.log_quadratic, self.log_separable].map(|log| log / TREND_UNIT));
+        let effort = Effort { evaluations: 8, gain: 0.01 };
         let found = minimize(&start, &bounds, 0.2, effort, |x, gradient| {
             let [quadratic, separable] = [entries, entries + 1].map(|at| (TREND_UNIT * x[at]).exp());
-            let separable = self.log_separable.map_or(0.0, |_| separable);
             let covariance = Covariance { quadratic, separable, ..self.covariance() };
             let Some((mut cost, slopes)) = change_cost(samples, &covariance, &points, &pairs, &x[..entries]) else {
                 return f64::NAN;
@@ -115,14 +109,14 @@ impl LocalMetric {
             gradient.copy_from_slice(&slopes);
             gradient[entries..].iter_mut().for_each(|slope| *slope *= TREND_UNIT);
             for (entry, (i, j)) in pairs.iter().enumerate() {
-                let weight = if i == j { tune("SSD", STRETCH_SD) } else { tune("TSD", TURN_SD) }.powi(-2);
+                let weight = if i == j { STRETCH_SD } else { TURN_SD }.powi(-2);
                 gradient[entry] += weight * x[entry];
                 cost += 0.5 * weight * x[entry] * x[entry];
             }
             cost
         });
         self.log_quadratic = TREND_UNIT * found.x[entries];
-        self.log_separable = self.log_separable.map(|_| TREND_UNIT * found.x[entries + 1]);
+        self.log_separable = TREND_UNIT * found.x[entries + 1];
         let matrix = self.matrix().dot(&change(size, &pairs, &found.x[..entries]).1) * stretch;
         // Rotated onto its principal axes, no axis is longer than ten times the cube, and their
         // ratio stays where the inverse is accurate.
@@ -147,7 +141,7 @@ impl LocalMetric {
             Kernel::Rbf => (Kernel::Matern52, [1.0, 0.5, 0.2]),
             _ => (Kernel::Rbf, [1.0, 2.0, 5.0]),
         };
-        let rivals = stretches.map(|stretch| (cost(other, stretch) + tune("SW", SWITCH_COST), other, stretch));
+        let rivals = stretches.map(|stretch| (cost(other, stretch) + SWITCH_COST, other, stretch));
         let options = [(cost(self.kernel, 1.0), self.kernel, 1.0)].into_iter().chain(rivals);
         let (_, kernel, stretch) = least_by(options, |option| option.0).unwrap_or((0.0, self.kernel, 1.0));
         self.kernel = kernel;
@@ -223,7 +217,7 @@ mod tests {
             metric: vec![1.0, 0.0, 0.0, 1.0],
             kernel: Kernel::Matern52,
             log_quadratic: 0.0,
-            log_separable: None,
+            log_separable: 0.0,
         };
         metric.adapt(&[valley()], true).unwrap();
         assert!(metric.distance(&[0.0, 0.0], &[1.0, 1.0]) > 1.3 * metric.distance(&[0.0, 0.0], &[1.0, -1.0]));

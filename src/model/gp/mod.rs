@@ -76,6 +76,13 @@ impl Gp {
         Self::new(sample, hyper.covariance(unordered), hyper.log_nugget.exp())
     }
 
+    /// Replaces the prior mean. The model must be as `new` made it, from values alone.
+    pub fn set_mean(&mut self, mean: f64) {
+        let solved = self.unwhiten(&self.whiten_one(&vec![1.0; self.points.count()]));
+        add_scaled(&mut self.weights, self.mean - mean, &solved);
+        self.mean = mean;
+    }
+
     /// The variance of the noise on a warped value.
     pub fn noise(&self) -> f64 {
         self.signal_variance * self.nugget

@@ -2,7 +2,7 @@
 
 use ndarray::ArrayView2;
 
-use crate::acquisition::ei::log_expected_improvement;
+use crate::acquisition::ei::{log_expected_improvement, rate};
 use crate::acquisition::es::log_entropy_search;
 use crate::acquisition::kg::log_knowledge_gradient;
 use crate::acquisition::lookahead::log_two_step_improvement;
@@ -12,7 +12,7 @@ use crate::acquisition::pes::log_predictive_entropy;
 use crate::acquisition::probability::log_probability_below;
 use crate::acquisition::search::Region;
 use crate::acquisition::support::{drawn_minima, drawn_minimizers};
-use crate::acquisition::{Criterion, Pointwise, lcb};
+use crate::acquisition::{Criterion, Pointwise, Rated, lcb};
 use crate::math::linalg::stack;
 use crate::math::order::{least, least_by};
 use crate::math::random::Stream;
@@ -28,6 +28,8 @@ const MINIMA: f64 = 16.0;
 const REPRESENTERS: usize = 32;
 const ENTROPY_DRAWS: usize = 512;
 const NOISY_DRAWS: usize = 32;
+/// A greedy step takes the model's doubt at this share of its size.
+const GREED: f64 = 0.55;
 const DEFAULT_KAPPA: f64 = 2.0;
 
 /// One model, conditioned on the running trials.
@@ -45,6 +47,8 @@ pub(super) struct Task<'a> {
     pub home: &'a Region<'a>,
     pub warp: Warp,
     pub margin: f64,
+    /// No local steps can follow, so this one must exploit too.
+    pub is_greedy: bool,
 }
 
 /// The gain on `best` of a function drawn from the posterior (Thompson, 1933).
@@ -69,7 +73,7 @@ impl Criterion for Drawn<'_> {
 
 /// `incumbents` are the points that may be the best so far.
 pub(super) fn criterion<'a>(
-    Task { context, home, warp, margin }: Task<'a>,
+    Task { context, home, warp, margin, is_greedy }: Task<'a>,
     acquisition: Acquisition,
     informed: &'a Informed,
     incumbents: &[Vec<f64>],
@@ -84,21 +88,14 @@ pub(super) fn criterion<'a>(
     let minima = |count, stream: &mut Stream| drawn_minima(member.process()?, &informed.support, count, stream);
     let share_of_minima = (MINIMA * informed.weight).ceil() as usize;
     Some(match acquisition {
-        Acquisition::Ei | Acquisition::Reinterpolation => {
-            let _ = log_expected_improvement;
-            let factor = if context.data.trials % 2 == 0 {
-                crate::math::tune::tune("GSD", 1.0)
-            } else {
-                crate::math::tune::tune("GSD", 1.0) * crate::math::tune::tune("GSD2", 1.0)
+        Acquisition::Ei if is_greedy => {
+            let formula = move |belief: Gaussian| {
+                let rated = rate(Gaussian { sd: GREED * belief.sd, ..belief }, best - margin);
+                Rated { by_sd: GREED * rated.by_sd, ..rated }
             };
-            Box::new(Pointwise {
-                model,
-                formula: move |b: Gaussian| {
-                    let r = crate::acquisition::ei::rate(Gaussian { sd: b.sd * factor, ..b }, best - margin);
-                    crate::acquisition::Rated { by_sd: r.by_sd * factor, ..r }
-                },
-            })
+            Box::new(Pointwise { model, formula })
         }
+        Acquisition::Ei | Acquisition::Reinterpolation => Box::new(log_expected_improvement(model, best - margin)),
         Acquisition::Pi => {
             Box::new(log_probability_below(model, warp.apply(warp.invert(best) - tuning.margin.unwrap_or(0.0))))
         }

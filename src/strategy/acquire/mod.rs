@@ -203,8 +203,11 @@ impl<'a> Acquirer<'a> {
             members = &members[stream.weighted(members.iter().map(|member| member.weight))..][..1];
         }
         let incumbents = if incumbents.is_empty() { &self.model.points[..1] } else { incumbents };
-        let task =
-            Task { context: &self.surrogates.context, home: &self.home, warp: self.model.warp, margin: self.margin };
+        let context = &self.surrogates.context;
+        let is_greedy = !self.parts.is_named
+            && !context.needs_model()
+            && (self.surrogates.plateau.is_some() || !context.problem.space.has_reals());
+        let task = Task { context, home: &self.home, warp: self.model.warp, margin: self.margin, is_greedy };
         let each =
             members.iter().filter_map(|own| Some((own.weight, criterion(task, acquisition, own, incumbents, stream)?)));
         whole.add(Some(Mixture(each.collect())).filter(|mixture| !mixture.0.is_empty())?);

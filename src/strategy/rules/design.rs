@@ -2,7 +2,6 @@
 
 use super::{State, Step, Turn, fidelity};
 use crate::math::random::sobol;
-use crate::math::tune::tune;
 use crate::model::fixed::with_fixed;
 use crate::strategy::context::StepContext;
 use crate::strategy::dataset::Origin;
@@ -14,6 +13,9 @@ use crate::trial::Score;
 const MIN_RESULTS: usize = 3;
 /// The edges of a range are seldom best, and say little about the rest.
 const MARGIN: f64 = 0.2;
+/// In fewer dimensions, spread points find the right basin more often than steps along the axes do.
+const AXIAL_FROM: usize = 5;
+const AXIAL_STEP: f64 = 0.2;
 
 /// The user's `start`, until it has been run.
 pub(in crate::strategy) fn start(turn: &Turn, _: &mut State) -> Option<Step> {
@@ -39,7 +41,7 @@ pub(in crate::strategy) fn first_design(turn: &Turn, _: &mut State) -> Option<St
             let centre = if_fresh(vec![0.5; space.dimensions()]).filter(|_| is_untried(Origin::Design));
             centre
                 .or_else(|| axial_point(context))
-                .unwrap_or_else(|| spread(context, if data.rows.len() < size { tune("DM", MARGIN) } else { 0.0 }))
+                .unwrap_or_else(|| spread(context, if data.rows.len() < size { MARGIN } else { 0.0 }))
         }
     };
     let x = if_fresh(with_fixed(&x, &fidelity::design_level(context))).unwrap_or(x);
@@ -56,16 +58,14 @@ pub(super) fn is_due(StepContext { problem, data, .. }: &StepContext) -> bool {
 
 /// The number of points, any `start` included.
 fn design_size(problem @ Problem { space, settings, .. }: &Problem) -> usize {
-    let others =
-        if is_axial(problem) { 2 * space.dimensions() } else { space.dimensions().clamp(3, tune("DES", 9.0) as usize) };
+    let others = if is_axial(problem) { 2 * space.dimensions() } else { space.dimensions().clamp(3, 9) };
     settings.initial.unwrap_or(usize::from(space.start().is_some()) + 1 + others)
 }
 
 /// Whether the design steps both ways along each axis, which shows every slope and bend.
 fn is_axial(Problem { space, settings, budget, goal, .. }: &Problem) -> bool {
     let is_plain = |axis: usize| space.axes()[axis] == crate::space::Axis::Real && space.owner(axis).is_searched();
-    tune("AXIAL", 1.0) > 0.0
-        && space.dimensions() as f64 >= tune("AXD", 2.0)
+    space.dimensions() >= AXIAL_FROM
         && (settings.initial, settings.design.is_some(), settings.parts.is_named) == (None, false, false)
         && goal.objectives.len() == 1
         && budget.evaluations.is_some_and(|budget| 3 * (2 * space.dimensions() + 1) <= budget)
@@ -77,11 +77,8 @@ fn axial_point(context: &StepContext) -> Option<Vec<f64>> {
     let step = data.rows.iter().filter(|row| row.origin == Origin::Design).count().checked_sub(1)?;
     let size = problem.space.dimensions();
     (is_axial(problem) && step < 2 * size).then_some(())?;
-    let mode = tune("AXIAL", 1.0);
-    let mut x = if mode == 1.0 { vec![0.5; size] } else { data.best()?.0.x.clone() };
-    let axis = step / 2;
-    let h = tune("AXH", 0.25);
-    x[axis] = if step % 2 == 0 { 0.5 + h } else { 0.5 - h };
+    let mut x = vec![0.5; size];
+    x[step / 2] += if step % 2 == 0 { AXIAL_STEP } else { -AXIAL_STEP };
     Some(x).filter(|x| context.is_fresh(x))
 }
 
@@ -94,10 +91,7 @@ pub(in crate::strategy) fn fill_while_flat(turn: &Turn, _: &mut State) -> Option
         false => own.constraint_values == first.constraint_values,
     };
     let is_flat = context.data.scores().all(|(_, own)| is_same(own))
-        || !context.has_several_objectives()
-            && !context.is_last_choice()
-            && tune("FLAT", 1.0) > 0.0
-            && is_all_noise(turn);
+        || !context.has_several_objectives() && !context.is_last_choice() && is_all_noise(turn);
     is_flat.then(|| Step::new(spread(context, 0.0), Origin::SpaceFilling))
 }
 

@@ -14,7 +14,7 @@ use crate::strategy::surrogates::{FitError, ObjectiveModel, Surrogates};
 
 /// Beside a polished minimum the model still promises a hair's improvement, so from then on a trial
 /// must promise this much, in warped units.
-const MIN_IMPROVEMENT: f64 = 0.03;
+const MIN_IMPROVEMENT: f64 = 0.1;
 /// The knowledge gradient weighs at most this many environments at a step.
 const MAX_ENVIRONMENTS: usize = 6;
 /// Half the side of the box at the start, half of TuRBO's (Eriksson and others, 2019). It ends at a tenth of that.
@@ -39,10 +39,7 @@ impl Rule for Global {
     fn propose(&mut self, turn: &Turn, state: &mut State) -> Option<Step> {
         let (context, surrogates) = (&turn.context, turn.surrogates()?);
         let lacks_local_model = context.needs_model() || context.has_several_objectives();
-        let is_local = (self.is_boxed
-            || context.is_noisy() && context.progress().is_some_and(|p| p > crate::math::tune::tune("BOX", 2.0)))
-            && lacks_local_model
-            && !context.data.trials.is_multiple_of(GLOBAL_EVERY);
+        let is_local = self.is_boxed && lacks_local_model && !context.data.trials.is_multiple_of(GLOBAL_EVERY);
         let radius = is_local.then(|| FIRST_RADIUS * (1.0 - 0.9 * context.progress().unwrap_or(0.5)));
         let chosen = match context.acquisition() {
             Some(acquisition) => with_acquirer(turn, state, acquisition, |acquirer| {
@@ -100,11 +97,7 @@ pub(super) fn with_acquirer<T>(
     let (surrogates, basins) = (turn.surrogates()?, &state.trust_region);
     let model = turn.or_report(ObjectiveModel::fit(surrogates, &mut state.objective))?;
     let mut acquirer = Acquirer::new(surrogates, &model, acquisition, &|row| basins.is_open(surrogates, row));
-    acquirer.margin = if basins.any_closed() && !(basins.is_starved && crate::math::tune::tune("STARVE", 1.0) > 0.0) {
-        crate::math::tune::tune("MI", MIN_IMPROVEMENT)
-    } else {
-        crate::math::tune::tune("MARG", 0.0)
-    };
+    acquirer.margin = if basins.any_closed() && !basins.is_starved { MIN_IMPROVEMENT } else { 0.0 };
     Some(work(&mut acquirer))
 }
 

@@ -111,23 +111,15 @@ impl<'a> Surrogates<'a> {
         for (objective, tracker) in state.objectives.iter_mut().enumerate() {
             let name = || format!("`{}`", goal.objectives[objective].expr);
             let set = training::of_objective(&context, &selection, objective);
-            let estimate = tracker.estimate(
-                &context,
-                &set,
-                &unordered,
-                if is_alone || crate::math::tune::tune("ANYK", 0.0) > 0.0 { Plan::ANY_KERNEL } else { Plan::USUAL },
-            );
+            let estimate =
+                tracker.estimate(&context, &set, &unordered, if is_alone { Plan::ANY_KERNEL } else { Plan::USUAL });
             let mut gp = estimate
                 .model(&set, &estimate.hyper, &unordered)
                 .ok_or_else(|| FitError::NotPositiveDefinite(name()))?;
-            let share = crate::math::tune::tune("AVG", 0.0);
-            if share > 0.0 && set.points.nrows() == set.count {
-                let values = selection.losses(objective);
-                let average = values.iter().map(|v| gp.warp.apply(*v)).sum::<f64>() / values.len() as f64;
-                let ones = gp.unwhiten(&gp.whiten_one(&vec![1.0; set.count]));
-                let shift = share * (average - gp.mean);
-                gp.mean += shift;
-                crate::math::vector::add_scaled(&mut gp.weights, -shift, &ones);
+            if !is_alone && context.problem.goal.gradient.is_none() {
+                // The likeliest mean discounts a cluster of good trials, and so expects too little of the unknown.
+                let losses = selection.losses(objective);
+                gp.set_mean(losses.iter().map(|loss| gp.warp.apply(*loss)).sum::<f64>() / losses.len() as f64);
             }
             if let Some(axis) = roles.precision {
                 // A precision changes the noise alone.
@@ -218,9 +210,8 @@ impl<'a> Surrogates<'a> {
         region.candidates = (30_000 / good.len()).clamp(150, region.candidates);
         region.fixed.clone_from(&self.conditions[0].0);
         // An early model is surest of improvement in the corners, where it knows least (Song and others, 2024).
-        let reach = crate::math::tune::tune("REACH", 0.2)
-            + crate::math::tune::tune("RG", 0.2) * self.context.data.informative as f64
-                / (5.0 * (space.dimensions() + 1) as f64);
+        let growth = if space.has_reals() && self.plateau.is_none() { 0.1 } else { 0.3 };
+        let reach = 0.2 + growth * self.context.data.informative as f64 / (5.0 * (space.dimensions() + 1) as f64);
         region.reach = (reach < 0.5).then(|| (reach, good.iter().map(|row| &row.x[..]).collect()));
         region
     }

@@ -5,7 +5,6 @@ use ndarray::{Array1, Array2};
 
 use crate::math::linalg::{eigen, stack};
 use crate::math::order::{least_by, lowest, median};
-use crate::math::tune::tune;
 use crate::math::vector::{add_scaled, dot};
 use crate::model::vector::{VectorGp, VectorHyper};
 use crate::strategy::context::StepContext;
@@ -103,8 +102,7 @@ impl<'a> OutputModel<'a> {
         let offset = |row: &Row| axes.iter().map(|&axis| row.x[axis] - centre.x[axis]).collect::<Vec<f64>>();
         let places = stack(peers.iter().map(|row| offset(row)), axes.len()).dot(&hyper.matrix());
         let distances: Vec<f64> = places.rows().into_iter().map(|u| u.dot(&u)).collect();
-        let count =
-            (per_axis.unwrap_or(tune("VNB", NEIGHBOURS as f64) as usize) * (axes.len() + 1)).min(MAX_NEIGHBOURS);
+        let count = (per_axis.unwrap_or(NEIGHBOURS) * (axes.len() + 1)).min(MAX_NEIGHBOURS);
         let mut neighbours: Vec<&Row> = lowest(&distances, count).into_iter().map(|index| peers[index]).collect();
 
         let change = |own: &[f64], base: &[f64]| own.iter().zip(base).map(|(a, b)| a - b).collect::<Vec<f64>>();

@@ -7,7 +7,6 @@ use ndarray::ArrayView2;
 
 use crate::acquisition::Criterion;
 use crate::math::order::{greatest, least_by};
-use crate::math::tune::tune;
 use crate::space::Axis;
 use crate::strategy::context::StepContext;
 use crate::strategy::dataset::Row;
@@ -67,8 +66,7 @@ impl<'a> Plateau<'a> {
         let pairs =
             best.flat_map(|tie| tie.iter().take(MAX_TIED).flat_map(|a| tie.iter().take(MAX_TIED).map(move |b| (a, b))));
         let widest = Some(greatest(pairs.filter_map(width))).filter(|widest| *widest > MIN_WIDTH)?;
-        let radius =
-            (tune("TIE", 2.0) * widest).min(tune("TMAX", MAX_RADIUS)) * (1.0 - 0.7 * context.progress().unwrap_or(0.5));
+        let radius = (3.0 * widest).min(MAX_RADIUS) * (1.0 - 0.7 * context.progress().unwrap_or(0.5));
         let trials = rows.iter().map(|row| (&row.x[..], key(row).map_or(0, |key| ties[&key].len() - 1))).collect();
         Some(Self { axes, radius, trials })
     }

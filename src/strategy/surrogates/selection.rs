@@ -15,7 +15,7 @@ const MAX_THOROUGH_RESULTS: usize = 400;
 const WIDE: usize = 20;
 /// Nearer trials than this are left to the local model; without one, or where the global
 /// model must judge the regret or safety, only near twins are dropped.
-const APART: f64 = 0.05;
+const APART: f64 = 0.03;
 const APART_ALONE: f64 = 0.003;
 const MAX_FAILURES: usize = 60;
 
@@ -63,7 +63,7 @@ impl<'a> Selection<'a> {
             && !judged
             && problem.settings.safe.is_empty()
         {
-            crate::math::tune::tune("APART", APART)
+            APART
         } else {
             APART_ALONE
         };

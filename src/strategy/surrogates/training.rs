@@ -78,11 +78,7 @@ fn warp_offsets(context: &StepContext, losses: &[f64]) -> &'static [f64] {
         return &[];
     }
     if goal.objectives.len() == 1 {
-        return if crate::math::tune::tune("GW", 4.0) > 4.0 {
-            &[3.0, 1.0, 0.3, 0.1, 0.03]
-        } else {
-            &WARP_OFFSETS[..crate::math::tune::tune("GW", 4.0) as usize]
-        };
+        return &WARP_OFFSETS;
     }
     // A front needs an objective's whole range, so only the gentle warps serve. Values that share a
     // floor would win the likelihood for any logarithm, through its Jacobian alone.

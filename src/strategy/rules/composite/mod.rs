@@ -8,7 +8,6 @@ use serde::{Deserialize, Serialize};
 
 use super::{State, Step, Turn, design};
 use crate::math::order::greatest;
-use crate::math::tune::tune;
 use crate::math::vector::squared_distance;
 use crate::model::vector::VectorHyper;
 use crate::strategy::context::StepContext;
@@ -144,7 +143,7 @@ impl CompositeState {
         self.promises.retain(|promise| promise.row < rows.len() && promise.centre < rows.len());
         for promise in self.promises.extract_if(.., |promise| !rows[promise.row].is_open()).collect::<Vec<_>>() {
             let (row, centre, radius) =
-                (&rows[promise.row], &rows[promise.centre], self.radius.unwrap_or(tune("R0", FIRST_RADIUS)));
+                (&rows[promise.row], &rows[promise.centre], self.radius.unwrap_or(FIRST_RADIUS));
             let (side, Some(base)) = (longest_side(&row.x, &centre.x), centre.score()) else { continue };
             let Some(score) = row.score() else {
                 self.radius = Some((radius / 2.0).min(0.7 * side));
@@ -159,7 +158,7 @@ impl CompositeState {
                 _ => standing(centre) - standing(row),
             };
             self.radius = Some(match (gain + 2.0 * promise.blur) / (promise.gain + 2.0 * promise.blur) {
-                0.7.. => radius.max(tune("GROWS", 2.0) * side).min(RADII.1),
+                0.7.. => radius.max(2.0 * side).min(RADII.1),
                 0.1.. => (radius / 2.0).max(side),
                 _ => radius / 2.0,
             });
@@ -170,7 +169,7 @@ impl CompositeState {
     /// `None` once the descent is over. `earlier` is the best trial of those before it.
     fn step(&mut self, context: &StepContext, model: &OutputModel, earlier: Option<&Row>) -> Option<Step> {
         let (rows, centre, size) = (&context.data.rows, model.centre, model.axes.len());
-        let (radius, loss) = (self.radius.unwrap_or(tune("R0", FIRST_RADIUS)), standing(centre));
+        let (radius, loss) = (self.radius.unwrap_or(FIRST_RADIUS), standing(centre));
         let is_feasible = centre.score()?.feasible;
         let solver = Solver::new(context, model, &self.caution)?;
         let rate = |(loss, margins): (f64, &[f64])| {

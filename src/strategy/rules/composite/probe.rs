@@ -1,18 +1,18 @@
 //! Trials that are made to learn slopes, and not to improve.
 
 use crate::math::order::greatest;
-use crate::math::tune::tune;
 use crate::math::vector::{add_scaled, dot};
 use crate::strategy::context::StepContext;
 use crate::strategy::dataset::Row;
 use crate::strategy::surrogates::outputs::{OutputModel, moving_axes, peers};
 
 /// The first steps along the axes, in the cube.
-const FIRST_STEP: f64 = 0.07;
+const FIRST_STEP: f64 = 0.05;
 /// A probe of exact results is no longer than this.
 const FINE_STEP: f64 = 1e-3;
 /// Under noise, a probe changes the residuals by this many standard deviations.
 const SIGNAL: f64 = 10.0;
+const MAX_STEP: f64 = 0.1;
 
 fn moved(context: &StepContext, from: &[f64], axes: &[usize], direction: &[f64], length: f64) -> Option<Vec<f64>> {
     let (space, mut x) = (&context.problem.space, from.to_vec());
@@ -41,7 +41,7 @@ pub(super) fn along_axes(context: &StepContext, centre: &Row) -> Option<Vec<f64>
     let step = |(axis, share): (usize, f64)| {
         let least = context.problem.space.axes()[axis].levels().map_or(0.0, |levels| 1.0 / levels as f64);
         let inward = if centre.x[axis] > 1.0 - FIRST_STEP { -1.0 } else { 1.0 };
-        moved(context, &centre.x, &[axis], &[inward], share * tune("H0", FIRST_STEP).max(least))
+        moved(context, &centre.x, &[axis], &[inward], share * FIRST_STEP.max(least))
     };
     steps.into_iter().find_map(step)
 }
@@ -58,10 +58,8 @@ pub(super) fn around(context: &StepContext, model: &OutputModel, x: &[f64], radi
     if let Some((values, vectors)) = model.singular().filter(|_| model.noise() > 0.0 && model.residual_count() > 0) {
         let turn = context.data.trials / 2;
         let sign = if (turn / size).is_multiple_of(2) { 1.0 } else { -1.0 };
-        (direction, length) = (
-            vectors.column(turn % size).to_vec(),
-            sign * (SIGNAL * model.noise() / values[turn % size]).min(FIRST_STEP),
-        );
+        (direction, length) =
+            (vectors.column(turn % size).to_vec(), sign * (SIGNAL * model.noise() / values[turn % size]).min(MAX_STEP));
     }
     [1.0, -1.0].into_iter().find_map(|sign| moved(context, x, &model.axes, &direction, sign * length))
 }

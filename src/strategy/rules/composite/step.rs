@@ -3,7 +3,6 @@
 use crate::expr::{Expr, Value};
 use crate::math::minimize::kinked::minimize_kinked;
 use crate::math::order::{greatest, median};
-use crate::math::tune::tune;
 use crate::math::vector::{add_scaled, dot};
 use crate::strategy::context::StepContext;
 use crate::strategy::dataset::Row;
@@ -64,8 +63,11 @@ impl<'a> Solver<'a> {
     /// The loss, unless residuals make it, and the constraints' margins, from these outputs.
     fn judge(&self, step: &[f64], outputs: &[f64]) -> (f64, Vec<f64>) {
         let (goal, names) = (&self.context.problem.goal, &self.context.data.outputs);
-        let parameters =
-            if self.uses_parameters { self.context.problem.space.decode(&self.place(step)) } else { Default::default() };
+        let parameters = if self.uses_parameters {
+            self.context.problem.space.decode(&self.place(step))
+        } else {
+            Default::default()
+        };
         let lookup = |name: &str| match names.iter().position(|own| own == name) {
             Some(index) => Some(Value::Real(outputs[index])),
             None => parameters.get(name).cloned(),
@@ -83,7 +85,7 @@ impl<'a> Solver<'a> {
     fn merit(&self, step: &[f64], outputs: &[f64], known_units: &[f64]) -> f64 {
         let (loss, margins) = self.judge(step, outputs);
         let excess = |(at, margin): (usize, &f64)| {
-            let caution = tune("CAUT", 1.0) * self.caution.get(at).unwrap_or(&0.0) * dot(step, step);
+            let caution = self.caution.get(at).unwrap_or(&0.0) * dot(step, step);
             ((margin + caution) / self.margin_units[at] + 1e-7).max(0.0)
         };
         let mut excess: f64 = margins.iter().enumerate().map(excess).sum();

@@ -4,7 +4,6 @@ use ndarray::Array2;
 
 use crate::math::linalg::stack;
 use crate::math::order::{greatest, lowest};
-use crate::math::tune::tune;
 use crate::model::gp::local_metric::{LocalMetric, NUGGET};
 use crate::model::gp::{Gp, TrainingSet};
 use crate::model::warp::Warp;
@@ -19,6 +18,7 @@ const NEIGHBOURS_PER_DIM: usize = 7;
 const MAX_NEIGHBOURS: usize = 250;
 /// A full matrix for more axes than this takes too many trials to learn.
 pub(super) const MAX_TURNED: usize = 20;
+/// How far below the best trial a cone's tip may be, as a share of the losses' spread.
 const CONE_OFFSETS: [f64; 5] = [0.01, 0.03, 0.1, 0.3, 1.0];
 
 pub(super) struct LocalModel<'a> {
@@ -58,17 +58,15 @@ impl<'a> LocalModel<'a> {
         // A gradient says about as much as a trial for each of its parts.
         let worth = 1 + centre.slopes.len().min(size);
         // Trials that share the discrete values are scarce, and lie close together.
-        let needed =
-            if held.is_empty() && size <= MAX_TURNED { tune("NEED", 3.0) as usize * (size + 1) } else { 2 * size + 2 };
+        let needed = if held.is_empty() && size <= MAX_TURNED { 3 * size + 3 } else { 2 * size + 2 };
         if peers.len() * worth < needed || peers.len() < 3 {
             return None;
         }
-        let count = (tune("NB", NEIGHBOURS_PER_DIM as f64) as usize * size).clamp(10, MAX_NEIGHBOURS);
+        let count = (NEIGHBOURS_PER_DIM * size).clamp(10, MAX_NEIGHBOURS);
         let count = if worth > 1 { (2 * count / worth).max(6) } else { count };
         let distances: Vec<f64> = peers.iter().map(|row| metric.distance(&centre.x, &row.x)).collect();
         let rows: Vec<&Row> = lowest(&distances, count).into_iter().map(|index| peers[index]).collect();
-        let may_turn = size <= MAX_TURNED
-            && (peers.len() * worth) as f64 >= tune("DIAG", 1.0) * ((size + 1) * (size + 2) / 2) as f64;
+        let may_turn = size <= MAX_TURNED && peers.len() * worth >= (size + 1) * (size + 2) / 2;
         metric.adapt(&samples(metric, centre, &rows), may_turn)?;
 
         let samples = samples(metric, centre, &rows);
@@ -94,7 +92,7 @@ impl<'a> LocalModel<'a> {
             centre,
             axes: metric.axes.clone(),
             inverse: metric.inverse()?,
- matrix: metric.matrix(),
+            matrix: metric.matrix(),
             objective,
             constraint_values: margins,
             best,
@@ -121,17 +119,9 @@ fn samples(metric: &LocalMetric, centre: &Row, rows: &[&Row]) -> Vec<TrainingSet
     let losses: Vec<f64> = scores.iter().map(|score| score.loss() - base).collect();
     let matrix = metric.matrix();
     let direction = |axis: usize| Some(matrix.row(metric.axes.iter().position(|own| *own == axis)?).to_vec());
-    let mut warps = Warp::for_losses(&losses, &WARP_OFFSETS[..tune("LW", 3.0) as usize]);
-    if tune("CONE", 1.0) > 0.0 {
-        warps.extend(Warp::for_cones(&losses, &CONE_OFFSETS));
-    }
+    let mut warps = Warp::for_losses(&losses, &WARP_OFFSETS[..3]);
+    warps.extend(Warp::for_cones(&losses, &CONE_OFFSETS));
     let objective = TrainingSet::new(points.clone(), &losses, &warps).with_slopes(&losses, &slopes(rows, direction));
-    let far = tune("FARN", 0.0);
-    let objective = if far > 0.0 {
-        objective.with_noise_weights(points.rows().into_iter().map(|u| 1.0 + far * 1e12 * u.dot(&u).powi(3)).collect())
-    } else {
-        objective
-    };
     let margin = |index: usize| {
         let values: Vec<f64> = scores.iter().map(|score| score.constraint_values[index]).collect();
         TrainingSet::new(points.clone(), &values, &Warp::for_margins(&values))

@@ -8,7 +8,6 @@ use serde::{Deserialize, Serialize};
 use super::{State, Step, Turn};
 use crate::math::linalg::stack;
 use crate::math::order::{ascending, greatest, least_by};
-use crate::math::tune::tune;
 use crate::math::vector::squared_distance;
 use crate::model::gp::local_metric::LocalMetric;
 use crate::space::Role;
@@ -41,10 +40,13 @@ const BESIDE: f64 = 0.15;
 /// A rise of less than this, in warped units, is no ridge between basins.
 const RIDGE: f64 = 1e-2;
 
-const SHRINK: f64 = 0.7;
-const MIN_RADIUS: f64 = 4e-5;
+/// A ladder with this many levels moves in local steps too, by whole levels.
+const MOVING_LADDER: u64 = 6;
 /// While other choices may be better, digits below this, in warped units, wait for the last stretch.
 const CAN_WAIT: f64 = 1e-3;
+
+/// After a gain, so many local steps may miss before the global model has its turn.
+const PATIENCE: usize = 8;
 
 /// Why the local model has no point.
 enum Pause {
@@ -60,40 +62,6 @@ struct Descent {
     began: usize,
     #[serde(alias = "frame")]
     metric: LocalMetric,
-    /// Half the side of the box, in the metric, once it has been changed.
-    #[serde(default)]
-    radius: Option<f64>,
-    /// The steps without a gain that the radius has answered to.
-    #[serde(default)]
-    misses: usize,
-}
-
-impl Descent {
-    /// The box doubles after a gain. After several misses it shrinks to within the last step, which on a rugged
-    /// function is the only way to a gain.
-    fn resize(&mut self, has_gained: bool, misses: &[&Row], centre: &Row) -> f64 {
-        let mut radius = self.radius.unwrap_or(step::RADIUS);
-        if has_gained {
-            radius *= 2.0;
-        } else if misses.len() > self.misses && misses.len() as f64 > tune("MISS", 0.5) * self.metric.axes.len() as f64
-        {
-            let side = greatest(self.metric.coordinates(&centre.x, &misses[0].x).iter().map(|u| u.abs()));
-            radius = tune("SHRINK", SHRINK) * radius.min(side);
-        }
-        if tune("REACT", 1.0) == 0.0 {
-            radius = 1.0;
-        }
-        self.misses = misses.len();
-        *self.radius.insert(radius.clamp(MIN_RADIUS, tune("RAD", step::RADIUS)))
-    }
-}
-
-/// What the latest so many local steps have gained.
-fn pace(rows: &[Row], centre: &Row, steps: usize) -> f64 {
-    let mut locals = (0..rows.len()).rev().filter(|&index| rows[index].origin == Origin::Local);
-    let Some(first) = locals.nth(steps - 1) else { return 0.0 };
-    let before = rows[..first].iter().filter(|row| row.is_candidate()).filter_map(Row::loss).reduce(f64::min);
-    before.zip(centre.loss()).map_or(0.0, |(before, now)| (before - now).max(0.0))
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -111,28 +79,19 @@ pub(in crate::strategy) struct TrustRegionState {
     pub is_starved: bool,
 }
 
-fn loss_or_one() -> f64 {
-    1.0
-}
 fn is_better(row: &Row, other: &Row) -> bool {
     row.score().zip(other.score()).is_some_and(|(own, other)| own.rank() < other.rank())
 }
 
-/// Every second trial is the local model's. A success earns it the next, and up to four in a row.
+/// Every second trial is the local model's. A success earns it the next, and up to `PATIENCE` in a row.
 fn is_local_turn(rows: &[Row], centre: usize) -> bool {
     let latest = || rows.iter().rev().filter(|row| row.origin != Origin::Repeat);
     let in_a_row = latest().take_while(|row| row.origin == Origin::Local).count();
     let gained = latest()
         .find(|row| row.origin == Origin::Local && !row.is_open())
         .is_some_and(|row| row.trial == rows[centre].trial);
-    let lately = rows[centre].origin == Origin::Local && rows.len() - centre <= 1 + tune("LROW", 4.0) as usize;
-    let misses =
-        latest().filter(|row| row.origin == Origin::Local).take_while(|row| row.trial > rows[centre].trial).count();
-    let since = latest().take_while(|row| row.origin != Origin::Local).count();
-    if misses as f64 > tune("LAZY", 1e9) {
-        return since >= 2;
-    }
-    in_a_row < tune("ROW", 1.0) as usize || gained || (lately && in_a_row < tune("LROW", 4.0) as usize)
+    let lately = rows[centre].origin == Origin::Local && rows.len() - centre <= 1 + PATIENCE;
+    in_a_row == 0 || gained || (lately && in_a_row < PATIENCE)
 }
 
 /// The local model takes each result for exact, and follows one objective.
@@ -144,7 +103,7 @@ fn exact_surrogates<'a, 'b>(turn: &'b Turn<'a>) -> Option<&'b Surrogates<'a>> {
 /// A local step when it is its turn, or `always` when it has one.
 pub(in crate::strategy) fn descend(always: bool) -> impl FnMut(&Turn, &mut State) -> Option<Step> {
     move |turn, state| {
-        let insist = always || turn.context.progress().is_some_and(|spent| spent >= tune("LAST", LAST_STRETCH));
+        let insist = always || turn.context.progress().is_some_and(|spent| spent >= LAST_STRETCH);
         // There is nothing to polish on a plateau.
         let surrogates = exact_surrogates(turn).filter(|surrogates| surrogates.plateau.is_none())?;
         let x = match state.trust_region.step(surrogates, insist) {
@@ -168,7 +127,7 @@ fn first_metric(surrogates: &Surrogates, centre: &Row) -> Option<LocalMetric> {
     let (space, scales) = (&surrogates.context.problem.space, &surrogates.objective().covariance.length_scales);
     let active = space.active(&centre.x);
     let moves = |&axis: &usize| {
-        let is_fine = space.axes()[axis].is_ordered() && space.axes()[axis].levels().is_none_or(|n| n >= tune("MIX", 6.0) as u64);
+        let is_fine = space.axes()[axis].is_ordered() && space.axes()[axis].levels().is_none_or(|n| n >= MOVING_LADDER);
         let is_order = matches!(space.owner(axis).kind, crate::space::Kind::Permutation(_));
         active[axis] && is_fine && !is_order && space.owner(axis).role == Role::Searched
     };
@@ -242,26 +201,18 @@ impl TrustRegionState {
         let fresh = first_metric(surrogates, centre).ok_or(Pause::Idle)?;
         let near = |descent: &Descent| {
             descent.metric.suits(&fresh)
-                && rows
-                    .get(descent.centre)
-                    .is_some_and(|old| descent.metric.distance(&old.x, &centre.x) <= tune("FAR", FAR))
+                && rows.get(descent.centre).is_some_and(|old| descent.metric.distance(&old.x, &centre.x) <= FAR)
         };
-        let mut descent = self.descent.take().filter(near).unwrap_or(Descent {
-            centre: index,
-            began: rows.len(),
-            metric: fresh,
-            radius: None,
-            misses: 0,
-        });
-        let has_gained = std::mem::replace(&mut descent.centre, index) != index;
+        let mut descent =
+            self.descent.take().filter(near).unwrap_or(Descent { centre: index, began: rows.len(), metric: fresh });
+        descent.centre = index;
         let model = LocalModel::fit(context, &surrogates.selection, centre, &mut descent.metric);
         self.is_starved = model.is_none() && centre.trial == best.trial;
         let model = model.ok_or(Pause::Idle)?;
 
         let since = rows.get(descent.began).map_or(usize::MAX, |row| row.trial).max(centre.trial + 1);
-        let misses: Vec<&Row> = locals().take_while(|row| row.trial >= since).filter(|row| !row.is_open()).collect();
-        let (size, radius) = (descent.metric.axes.len(), descent.resize(has_gained, &misses, centre));
-        let stalled = misses.len() > tune("STALL", 4.0) as usize * size + 8;
+        let misses = locals().take_while(|row| row.trial >= since).filter(|row| !row.is_open()).count();
+        let stalled = misses > 2 * descent.metric.axes.len() + 8;
         self.descent = Some(descent);
         // Under a rule, the first basin is polished far beyond it, and its rivals only to below it.
         let rivalled = self.local_minima(context).any(|bottom| loss(bottom) <= loss(centre));
@@ -270,18 +221,12 @@ impl TrustRegionState {
         let running = context.data.pending().any(|row| row.origin == Origin::Local);
         let can_wait =
             !insist && context.problem.space.axes().iter().any(|axis| axis.levels().is_some_and(|n| n < FINE_LADDER));
-        match step::choose(surrogates, &model, radius, pace(rows, centre, size)).filter(|_| !stalled) {
-            Some(step) if can_wait && step.gain * warp.slope(loss(best)) < tune("WAIT", CAN_WAIT) => {
+        match step::choose(surrogates, &model).filter(|_| !stalled) {
+            Some(step) if can_wait && step.gain * warp.slope(loss(best)) < CAN_WAIT => {
                 self.is_settled = true;
                 Err(Pause::Idle)
             }
-            Some(step)
-                if running
-                    || step.gain
-                        >= enough.max(tune("HOPE", HOPELESS) * loss_or_one() * (loss(centre) - loss(best))) =>
-            {
-                Ok(step.x)
-            }
+            Some(step) if running || step.gain >= enough.max(HOPELESS * (loss(centre) - loss(best))) => Ok(step.x),
             // What is running may be all that there is to try.
             None if running && !stalled => Err(Pause::Idle),
             _ => {

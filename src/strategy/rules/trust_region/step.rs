@@ -9,7 +9,6 @@ use crate::acquisition::search::{known_margins, ranked};
 use crate::acquisition::{Criterion, Sum};
 use crate::math::linalg::stack;
 use crate::math::minimize::{Effort, Sloped, minimize, minimize_subject_to};
-use crate::math::tune::tune;
 use crate::math::vector::{add_scaled, dot};
 use crate::model::Posterior;
 use crate::strategy::context::StepContext;
@@ -18,10 +17,7 @@ use crate::strategy::surrogates::Surrogates;
 /// Below this, in the cube, a step changes a smooth function by less than rounding.
 const MIN_STEP: f64 = 1e-11;
 /// A step stays within this distance on each axis of the metric, which thereby sizes the region.
-pub(super) const RADIUS: f64 = 0.4;
-/// A step aims this share of the recent gains below the best, and at most so far in warped units.
-const BOLDNESS: f64 = 0.25;
-const MAX_BOLDNESS: f64 = 0.05;
+const RADIUS: f64 = 0.4;
 /// A constraint should hold by this many standard deviations.
 const CONSTRAINT_SIGMAS: f64 = 0.5;
 const EFFORT: Effort = Effort { evaluations: 40, gain: 1e-3 };
@@ -54,20 +50,11 @@ impl<C: Criterion> Criterion for Framed<'_, C> {
     }
 }
 
-/// `None` once the basin is polished. `pace` is what the latest steps have gained, in the loss's units.
-pub(super) fn choose(surrogates: &Surrogates, model: &LocalModel, radius: f64, pace: f64) -> Option<LocalStep> {
+/// `None` once the basin is polished.
+pub(super) fn choose(surrogates: &Surrogates, model: &LocalModel) -> Option<LocalStep> {
     let Surrogates { context, feasibility, .. } = surrogates;
     let mut criterion = Sum::default();
-    let boldness = (tune("BOLD", 0.0 * BOLDNESS) * pace * model.objective.warp.slope(0.0)).min(MAX_BOLDNESS);
-    let factor = tune("SDF", 1.0);
-    criterion.add(crate::acquisition::Pointwise {
-        model: &model.objective,
-        formula: move |b: crate::model::Gaussian| {
-            let r =
-                crate::acquisition::ei::rate(crate::model::Gaussian { sd: b.sd * factor, ..b }, model.best - boldness);
-            crate::acquisition::Rated { by_sd: r.by_sd * factor, ..r }
-        },
-    });
+    criterion.add(log_expected_improvement(&model.objective, model.best));
     model.constraint_values.iter().for_each(|margin| criterion.add(log_probability_below(margin, 0.0)));
     // The constraints have local models of their own; all other weights are those of the global step.
     let mut weight = surrogates.log_preference();
@@ -75,7 +62,7 @@ pub(super) fn choose(surrogates: &Surrogates, model: &LocalModel, radius: f64, p
     if !weight.0.is_empty() {
         criterion.add(Framed { model, criterion: weight });
     }
-    let search = Search { context, model, radius: model.reach.min(radius) };
+    let search = Search { context, model, radius: model.reach.min(RADIUS) };
     let size = model.axes.len();
 
     let mut stream = context.stream("local");
@@ -191,7 +178,9 @@ impl Search<'_> {
         let (space, model, centre) = (&self.context.problem.space, self.model, &self.model.centre.x);
         let is_coarse = |axis: usize| space.axes()[axis].levels().is_some_and(|levels| levels < super::FINE_LADDER);
         let (coarse, fine): (Vec<usize>, Vec<usize>) = (0..model.axes.len()).partition(|&at| is_coarse(model.axes[at]));
-        let Some(best) = ranked(criterion, points.clone()).into_iter().next().filter(|_| !coarse.is_empty()) else { return points };
+        let Some(best) = ranked(criterion, points.clone()).into_iter().next().filter(|_| !coarse.is_empty()) else {
+            return points;
+        };
         let mut starts = vec![model.place(&best.x), centre.clone()];
         for (&at, sign) in coarse.iter().flat_map(|at| [(at, 1.0), (at, -1.0)]) {
             let (axis, mut x) = (model.axes[at], centre.clone());
@@ -201,7 +190,9 @@ impl Search<'_> {
         }
         let coordinates = |mut x: Vec<f64>| {
             space.snap(&mut x);
-            ndarray::Array1::from_iter(model.axes.iter().map(|&axis| x[axis] - centre[axis])).dot(&model.matrix).to_vec()
+            ndarray::Array1::from_iter(model.axes.iter().map(|&axis| x[axis] - centre[axis]))
+                .dot(&model.matrix)
+                .to_vec()
         };
         let mut starts: Vec<Vec<f64>> = starts.into_iter().map(coordinates).collect();
         let neighbours = ranked(criterion, starts.split_off(2));
@@ -209,7 +200,8 @@ impl Search<'_> {
         let slide = |start: Vec<f64>| {
             let x = model.place(&start);
             let lengths: Vec<f64> = fine.iter().map(|&at| model.matrix.row(at).pow2().sum().sqrt()).collect();
-            let directions: Vec<Vec<f64>> = fine.iter().zip(&lengths).map(|(&at, length)| (&model.matrix.row(at) / *length).to_vec()).collect();
+            let directions: Vec<Vec<f64>> =
+                fine.iter().zip(&lengths).map(|(&at, length)| (&model.matrix.row(at) / *length).to_vec()).collect();
             let side = |(&at, length): (&usize, &f64)| {
                 let own = x[model.axes[at]].clamp(0.0, 1.0);
                 (-(own * length).min(self.radius), ((1.0 - own) * length).min(self.radius))
@@ -221,14 +213,25 @@ impl Search<'_> {
             };
             let bounds: Vec<(f64, f64)> = fine.iter().zip(&lengths).map(side).collect();
             let descend = |from: &[f64], effort: Effort, function: &dyn Fn(&[f64]) -> Sloped| {
-                let found = minimize(from, &bounds, (0.3 * dot(from, from).sqrt()).max(1e-2 * self.radius), effort, |v, gradient| {
-                    let (value, slopes) = function(&moved(v));
-                    gradient.iter_mut().zip(&directions).for_each(|(own, direction)| *own = dot(&slopes, direction));
-                    value
-                });
+                let found = minimize(
+                    from,
+                    &bounds,
+                    (0.3 * dot(from, from).sqrt()).max(1e-2 * self.radius),
+                    effort,
+                    |v, gradient| {
+                        let (value, slopes) = function(&moved(v));
+                        gradient
+                            .iter_mut()
+                            .zip(&directions)
+                            .for_each(|(own, direction)| *own = dot(&slopes, direction));
+                        value
+                    },
+                );
                 found.x
             };
-            let lowest = descend(&vec![0.0; fine.len()], Effort { gain: 1e-12, ..EFFORT }, &|u| model.objective.mean_with_gradient(u));
+            let lowest = descend(&vec![0.0; fine.len()], Effort { gain: 1e-12, ..EFFORT }, &|u| {
+                model.objective.mean_with_gradient(u)
+            });
             let from = if model.constraint_values.is_empty() { lowest } else { vec![0.0; fine.len()] };
             moved(&descend(&from, EFFORT, &|u| negated(criterion, u)))
         };
@@ -245,8 +248,8 @@ impl Search<'_> {
         let limits = |u: &[f64]| {
             let limit = |margin: &crate::model::gp::Gp| {
                 let mut sloped = margin.predict_with_gradient(u);
-                add_scaled(&mut sloped.mean_gradient, tune("CS", CONSTRAINT_SIGMAS), &sloped.sd_gradient);
-                (sloped.belief.mean + tune("CS", CONSTRAINT_SIGMAS) * sloped.belief.sd, sloped.mean_gradient)
+                add_scaled(&mut sloped.mean_gradient, CONSTRAINT_SIGMAS, &sloped.sd_gradient);
+                (sloped.belief.mean + CONSTRAINT_SIGMAS * sloped.belief.sd, sloped.mean_gradient)
             };
             self.model.constraint_values.iter().map(limit).collect()
         };
