@@ -22,10 +22,14 @@ Each point is stored as pending, and printed as a line of JSON.
 
 Examples:
   bopt ask config.toml
-  bopt ask config.toml -n 4")]
+  bopt ask config.toml -n 4
+  bopt ask config.toml temperature=21.5")]
 pub(super) struct AskArgs {
     /// The study's folder, config or history.json; a config starts the study if need be
     study: PathBuf,
+    /// Parameters to hold, for a condition that you do not choose
+    #[arg(value_name = "NAME=VALUE")]
+    held: Vec<String>,
     /// How many points
     #[arg(short, default_value_t = 1, value_parser = clap::value_parser!(u16).range(1..=10_000))]
     n: u16,
@@ -93,11 +97,18 @@ pub(super) fn open_for_writing(study: &Path) -> Result<Study> {
 
 pub(super) fn ask(args: AskArgs) -> Result<ExitCode> {
     let mut study = open_for_writing(&args.study)?;
-    let trials = study.ask_many(args.n.into())?;
+    let held: Option<Vec<_>> = args.held.iter().map(|word| word.split_once('=')).collect();
+    let trials = match &held.ok_or_else(|| wrong_call("write each held parameter as NAME=VALUE"))?[..] {
+        [] => study.ask_many(args.n.into())?,
+        held => study.ask_holding(args.n.into(), held)?,
+    };
     study.checkpoint()?;
     drop(study);
     let why = "the space is used up, or the search first needs the results of the pending trials";
     match trials.len() {
+        0 if !args.held.is_empty() => {
+            bail!("there is no point to give: no new one with these values meets the constraints")
+        }
         0 => bail!("there is no point to give: {why}"),
         given if given < args.n.into() => note(&format!("only {}: {why}", count(given, "point"))),
         _ => {}

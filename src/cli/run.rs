@@ -38,6 +38,9 @@ pub(super) struct RunArgs {
     /// How points are chosen: auto, bo, random, ...
     #[arg(long, value_name = "NAME")]
     strategy: Option<String>,
+    /// Start from a related study, or a file of results; may be repeated
+    #[arg(long, value_name = "PATH")]
+    like: Vec<PathBuf>,
     /// Move an existing study aside and start again
     #[arg(long)]
     fresh: bool,
@@ -114,7 +117,17 @@ pub(super) fn run(args: RunArgs) -> Result<ExitCode> {
     }
     let mut overrides = args.common.overrides();
     overrides.extend([flag("strategy.seed", args.seed), flag("strategy.name", args.strategy)].into_iter().flatten());
-    let config = Config::load_with(&args.config, &overrides)?;
+    let mut config = Config::load_with(&args.config, &overrides)?;
+    if !args.like.is_empty() {
+        // A stored path counts from the config's folder.
+        let stored = |path: &PathBuf| {
+            let path = std::path::absolute(path)?;
+            Ok(path.strip_prefix(config.folder()).unwrap_or(&path).to_string_lossy().into_owned())
+        };
+        let named = args.like.iter().map(stored).collect::<Result<Vec<String>>>()?;
+        overrides.extend(flag("strategy.like", Some([config.settings.like.clone(), named].concat())));
+        config = Config::load_with(&args.config, &overrides)?;
+    }
     let folder = args.dir.unwrap_or_else(|| study::folder_of(&args.config));
     let launch = Launch { command: args.command, keep: args.keep, fresh: args.fresh, local: args.common.local };
     let (study, program) = Study::launch(config, &folder, &launch)?;

@@ -23,7 +23,7 @@ use serde_json::{Value as Json, json};
 use crate::runner::Program;
 use crate::space::{Culprit, Space};
 use crate::strategy::{Budget, Optimizer, Problem, Settings};
-use crate::trial::{Goal, Units};
+use crate::trial::{Goal, Relative, Units};
 pub(crate) use command::{Schedule, Timeout};
 use field::Field;
 pub(crate) use overrides::{Override, parse_override};
@@ -97,6 +97,8 @@ pub struct Config {
     pub(crate) stop: Stop,
     pub(crate) prune: Option<Prune>,
     pub(crate) schedule: Schedule,
+    /// What `like` names, once a study has read it.
+    pub(crate) relatives: Vec<Relative>,
     outline: Program,
     source: Source,
     overridden: Vec<String>,
@@ -179,6 +181,7 @@ impl Config {
             prune: rules::prune(&root.get("prune"), &goal)?,
             schedule: command::schedule(&root.get("command"))?,
             outline: command::outline(&root)?,
+            relatives: Vec::new(),
             path: None,
             source: Source::default(),
             overridden: Vec::new(),
@@ -186,6 +189,11 @@ impl Config {
             goal,
             json,
         })
+    }
+
+    /// The folder that its paths count from.
+    pub(crate) fn folder(&self) -> &Path {
+        self.path.as_deref().and_then(Path::parent).unwrap_or(Path::new(""))
     }
 
     /// The config's own command; empty if it has none.
@@ -229,6 +237,7 @@ impl Config {
             seed,
             budget,
             is_bare: self.is_bare(),
+            relatives: self.relatives.clone(),
         }
     }
 

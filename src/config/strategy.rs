@@ -25,6 +25,11 @@ pub(super) const KEYS: &[Key] = &[
     key("repeats", Shape::Whole(1, 1_000_000), "Runs of every point."),
     key("confirm", Shape::Whole(0, 1_000_000), "Runs at the end of the budget that are kept for the finalists."),
     key("safe", Shape::List(&Shape::Text, 1000), "Constraints that should hold in every trial; needs a safe start."),
+    key(
+        "like",
+        Shape::List(&Shape::Text, 50),
+        "Related studies to start from: their folders, or files that `import` reads.",
+    ),
     key("model", Shape::Word(|| words(Model::ALL)), "What learns the objective; gp by default."),
     key("kernel", Shape::Word(|| words(KERNELS)), "How smooth the GP takes the objective to be; matern52 by default."),
     key(
@@ -127,6 +132,7 @@ pub(super) fn read(table: &Field, goal: &Goal) -> Result<Settings, Fault> {
         repeats: table.get("repeats").count(),
         confirm: table.get("confirm").count(),
         safe,
+        like: table.get("like").texts(),
         grid_points: table.get("grid").get("points").count(),
         population: table.get("cma-es").get("population").count(),
         sigma: within(&table.get("cma-es").get("sigma"), 1e-9, 1.0)?,

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value as Json;
 
 use super::HistoryError;
-use crate::trial::{Trial, Units};
+use crate::trial::{Relative, Trial, Units};
 
 pub(crate) const CHECKPOINT: &str = "history.json";
 pub(super) const JOURNAL: &str = "journal.jsonl";
@@ -34,6 +34,9 @@ pub(crate) struct Document {
     /// A digest of each file of the program, as of the last run.
     #[serde(default, skip_serializing_if = "IndexMap::is_empty")]
     pub digests: IndexMap<String, String>,
+    /// The related studies, as they were when first named.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub relatives: Vec<Relative>,
     /// What the strategy carries from one suggestion to the next.
     #[serde(default)]
     pub memory: Json,
@@ -87,6 +90,7 @@ impl Document {
             origin,
             units,
             digests: IndexMap::new(),
+            relatives: Vec::new(),
             memory,
             entries: 0,
             trials,

@@ -3,11 +3,27 @@
 use super::words::{never_changed, value_text};
 use super::{Findings, NEGLIGIBLE, failures};
 use crate::space::{Kind, Role};
+use crate::strategy::Likeness;
 use crate::study::OFF_SPELLING;
 use crate::text::{list, rounded};
 
 /// The share of held-out results that a model must explain before its word is passed on.
 pub(super) const TRUSTED: f64 = 0.5;
+
+fn likeness(Likeness { name, agreement, pairs, weight }: &Likeness) -> String {
+    let Some(agreement) = agreement.filter(|_| *pairs >= 6) else {
+        return format!("It is too early to tell how alike the related study {name} is.");
+    };
+    let verdict = match weight {
+        0.5.. => "much alike",
+        0.2.. => "somewhat alike",
+        _ => "unlike this one, and counts for little",
+    };
+    format!(
+        "The related study {name} has proved {verdict}: it orders {:.0}% of the pairs of results rightly, where chance gives 50%.",
+        100.0 * agreement
+    )
+}
 
 impl Findings<'_> {
     pub fn advice(&self) -> Vec<String> {
@@ -32,6 +48,7 @@ impl Findings<'_> {
         }
         advice.extend(failures::cluster(&self.study.config.space, self.study.trials()));
         advice.extend(self.noise_warning());
+        advice.extend(self.likenesses.iter().map(likeness));
         advice
     }
 

@@ -148,6 +148,35 @@ impl Space {
         Some((self.encode_slots(&slots)?, self.holds(&slots)))
     }
 
+    /// The point for values from another space. A missing one is that of the centre, and a number that is no
+    /// choice here is the nearest choice. Instances make no difference.
+    pub fn locate_loosely(&self, values: &Parameters) -> Option<Vec<f64>> {
+        let mut fitted = Parameters::new();
+        for parameter in &self.parameters {
+            let given = parameter.passed_names().iter().filter(|_| parameter.is_searched());
+            for (name, value) in given.filter_map(|name| Some((name, values.get(name)?))) {
+                let nearest = match &parameter.kind {
+                    Kind::Choice { choices, ordered: true } => {
+                        let gap = |choice: &&Value| {
+                            choice.as_f64().zip(value.as_f64()).map_or(f64::NAN, |(a, b)| (a - b).abs())
+                        };
+                        crate::math::order::least_by(choices, gap)
+                    }
+                    _ => None,
+                };
+                fitted.insert(name.clone(), nearest.unwrap_or(value).clone());
+            }
+            let centre = parameter
+                .kind
+                .value_at(0.5)
+                .filter(|_| parameter.passed_names().len() == 1 && !matches!(parameter.kind, Kind::Formula(_)));
+            centre.into_iter().for_each(|centre| _ = fitted.entry(parameter.name.clone()).or_insert(centre));
+        }
+        let mut all = self.decode(&vec![0.5; self.dimensions()]);
+        all.extend(fitted);
+        self.encode(&all)
+    }
+
     /// The values as a trial has them: in order, with constants and formulas, and without inactive
     /// parameters. The error is the name of a parameter that needs a value.
     pub fn complete(&self, values: &Parameters) -> Result<Parameters, String> {

@@ -174,6 +174,7 @@ impl StepContext<'_> {
             FidelityBy::Nobody => with_fixed(x, &roles.targets),
             _ => x.to_vec(),
         };
+        self.data.held.iter().for_each(|&(axis, position)| x[axis] = position);
         space.snap(&mut x);
         x
     }

@@ -53,6 +53,7 @@ pub(crate) use regret::RegretEstimate;
 pub(crate) use rules::verify::is_baselines_turn;
 pub(crate) use settings::{Name, Settings};
 pub(crate) use surface::Surface;
+pub(crate) use surrogates::Likeness;
 pub(crate) use uncertainty::Uncertainty;
 
 /// Whether a trial measures the answer or the defaults afresh.

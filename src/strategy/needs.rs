@@ -67,6 +67,7 @@ fn needs(Problem { space, goal, settings, budget, .. }: &Problem) -> Vec<(String
         ("stop.regret", budget.regret.is_some(), Need::Prediction),
         ("stop.improvement", budget.improvement.is_some(), Need::Prediction),
         ("strategy.safe", !settings.safe.is_empty(), Need::Prediction),
+        ("strategy.like", !settings.like.is_empty(), Need::Prediction),
         ("objective.gradient", goal.gradient.is_some(), Need::Derivatives),
         ("objective.noise", goal.noise.is_some() && parts.is_named, Need::KnownNoise),
         ("strategy.kernel", parts.kernel.is_some(), Need::Kernel),

@@ -16,7 +16,7 @@ use super::recommend::{self, Prediction, Recommendation};
 use super::regret::RegretEstimate;
 use super::rules::{self, FirstOf, Proposal, Rule, Step, Terms, Turn, bandit, stopping, verify};
 use super::surface::Surface;
-use super::surrogates::{FitError, FitState, Surrogates};
+use super::surrogates::{FitError, FitState, Kinship, Likeness, Surrogates};
 use crate::model::fixed::with_fixed;
 use crate::space::Parameters;
 use crate::trial::{State, Trial};
@@ -125,6 +125,17 @@ impl Optimizer {
         Suggestion { parameters, source: origin.label(named), bare, terms: Terms::default() }
     }
 
+    /// Holds these axes in the next suggestions.
+    pub fn hold(&mut self, held: Vec<(usize, f64)>) {
+        self.data.held = held;
+    }
+
+    /// How alike each related study has proved.
+    pub fn likenesses(&mut self, trials: &[Trial]) -> Vec<Likeness> {
+        self.data.sync(&self.problem, trials);
+        Kinship::of(&self.context(1)).map_or(Vec::new(), |kinship| kinship.likenesses)
+    }
+
     /// From now on, under noise, every suggestion measures the answer or the defaults afresh.
     pub fn close(&mut self) {
         self.data.is_closing = true;
@@ -185,7 +196,10 @@ impl Optimizer {
     fn step(&mut self, wanted: usize) -> Step {
         let context = StepContext { problem: &self.problem, data: &self.data, wanted };
         let turn = Turn::new(context, std::mem::take(&mut self.fits));
-        let step = self.rules.propose(&turn, &mut self.state);
+        let step = match self.data.held.is_empty() {
+            true => self.rules.propose(&turn, &mut self.state),
+            false => presets::holding(&self.problem).propose(&turn, &mut self.state),
+        };
         self.fits = turn.fits.take();
         self.notices.extend(turn.notices.take());
         self.setbacks.extend(turn.setbacks.take());

@@ -50,6 +50,14 @@ pub(super) fn build(problem: &Problem) -> Result<FirstOf, Unsupported> {
     ])
 }
 
+/// The rules that can keep to values that the user holds.
+pub(super) fn holding(problem: &Problem) -> FirstOf {
+    match problem.settings.name.is_baseline() || problem.settings.parts.model() == Model::Bernoulli {
+        true => first_of![fallback::spread_point],
+        false => first_of![design::like, design::first_design, Global::default(), fallback::without_gp],
+    }
+}
+
 /// `bo` has no local steps, `auto` takes them by turns, and `trust-region` whenever it can.
 fn by_model(Problem { settings, .. }: &Problem) -> FirstOf {
     let (name, is_safe) = (settings.name, !settings.safe.is_empty());
@@ -58,7 +66,7 @@ fn by_model(Problem { settings, .. }: &Problem) -> FirstOf {
         stopping::give_up,
         safe::first_steps => if is_safe,
         blossom::descend => if is_blossom,
-        design::start => if !is_safe,
+        first_of![design::start, design::like] => if !is_safe,
         composite::descend => if has_local && !is_blossom && !is_safe,
         design::first_design => if !is_safe,
         Stop(Toward(first_of![trust_region::finish => if has_local])),

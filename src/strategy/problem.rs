@@ -2,7 +2,7 @@
 
 use super::settings::{Name, Settings};
 use crate::space::{Role, Space};
-use crate::trial::{Aggregate, Goal};
+use crate::trial::{Aggregate, Goal, Relative};
 
 /// More combinations of several parameters' instances than this are not listed.
 const MAX_INSTANCES: u64 = 100_000;
@@ -18,6 +18,7 @@ pub(crate) struct Problem {
     pub budget: Budget,
     /// The baseline is the program without its searched parameters, and so no point of the space.
     pub is_bare: bool,
+    pub relatives: Vec<Relative>,
 }
 
 impl Problem {

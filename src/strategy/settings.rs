@@ -52,6 +52,8 @@ pub(crate) struct Settings {
     pub confirm: Option<usize>,
     /// The learned constraints that should hold in every trial.
     pub safe: Vec<String>,
+    /// The related studies, as the config names them.
+    pub like: Vec<String>,
     /// Points on each axis of the grid.
     pub grid_points: Option<usize>,
     /// CMA-ES's first population and step.

@@ -3,10 +3,10 @@
 use std::time::Instant;
 
 use super::{Error, Study, Tally, key_of, now};
-use crate::history::Entry;
-use crate::space::Parameters;
+use crate::history::{Entry, cell};
+use crate::space::{Kind, Parameters};
 use crate::strategy::Next;
-use crate::text::list;
+use crate::text::{list, suggestion};
 use crate::trial::{Outputs, SQUARES, State, Trial, Unscored};
 
 impl Study {
@@ -14,6 +14,43 @@ impl Study {
     /// must first hear of the pending ones. The stop rules do not apply.
     pub fn ask(&mut self) -> Result<Option<Trial>, Error> {
         Ok(self.ask_many(1)?.pop())
+    }
+
+    /// Up to `count` trials with some parameters held, each given by name and as it was typed.
+    pub(crate) fn ask_holding(&mut self, count: usize, typed: &[(&str, &str)]) -> Result<Vec<Trial>, Error> {
+        let (space, mut values, mut held) = (&self.config.space, Parameters::new(), Vec::new());
+        if !self.config.settings.safe.is_empty() {
+            return Err(Error::Input(
+                "a held value may not be safe, so `safe` holds none; remove one of the two".into(),
+            ));
+        }
+        let axes = || (0..space.dimensions()).filter(|&axis| !matches!(space.owner(axis).kind, Kind::Simplex { .. } | Kind::Permutation(_)));
+        for &(name, text) in typed {
+            let refused = |why: String| Error::Input(format!("cannot hold `{name}`: {why}"));
+            let hint = || {
+                format!(
+                    "it is no parameter that can be set by itself; {}",
+                    suggestion(name, axes().map(|axis| space.owner(axis).name.as_str()))
+                )
+            };
+            let axis = axes().find(|&axis| space.owner(axis).name == name).ok_or_else(|| refused(hint()))?;
+            let kind = &space.owner(axis).kind;
+            let value = cell::value(kind, text, cell::Decimal::Point).map_err(refused)?;
+            let position = kind.position_of(&value).filter(|_| kind.contains(&value));
+            held.push((
+                axis,
+                position
+                    .ok_or_else(|| refused(format!("{value} is not among its values; widen them in the config")))?,
+            ));
+            if values.insert(name.into(), value).is_some() {
+                return Err(refused("it is given twice".into()));
+            }
+        }
+        let first = self.trials().len();
+        self.optimizer.hold(held);
+        let next = self.suggest_with(count, State::Pending, &values);
+        self.optimizer.hold(Vec::new());
+        next.map(|_| self.trials()[first..].to_vec())
     }
 
     /// Queued points are given out first.

@@ -22,7 +22,7 @@ pub(crate) struct Launch {
 
 impl Study {
     /// Starts or continues the study of a config. A mistake is found before anything is changed.
-    pub(crate) fn launch(config: Config, folder: &Path, launch: &Launch) -> Result<(Study, Program), Error> {
+    pub(crate) fn launch(mut config: Config, folder: &Path, launch: &Launch) -> Result<(Study, Program), Error> {
         let (command, started_in) = match (&launch.command[..], config.argv()) {
             ([], []) => {
                 let stored = read(folder, &folder.canonicalize().unwrap_or_default())?;
@@ -42,8 +42,12 @@ impl Study {
                 folder.display()
             )));
         }
+        // The old study may be a relative of the new one, so it is read before it is set aside.
+        let (is_new, home) = (launch.fresh || !folder.exists(), config.folder().to_owned());
+        let notes = if is_new { super::relatives::gather(&mut config, &[], &home)? } else { Vec::new() };
         let aside = if launch.fresh { history::set_aside(folder)? } else { None };
         let mut study = Study::adopt(config, folder, Hold::Run)?;
+        study.notes.extend(notes);
         study.notes.extend(aside.iter().flat_map(|aside| retire(aside)));
         study.take_command(command, &program.home, launch.keep)?;
         study.document.origin.started_in = origin.started_in;
@@ -73,7 +77,8 @@ impl Study {
         if !keep {
             return Err(Error::Input(format!(
                 "the command has changed, so its results may differ from the stored ones\n  was: {old}\n  now: {new}\n\
-                 Add --keep to go on with the stored trials, or --fresh to set them aside and start again."
+                 Add --keep to go on with the stored trials, or --fresh to set them aside and start again; with `--fresh --like {}` the new study starts from what they taught.",
+                crate::text::shell_path(self.folder())
             )));
         }
         self.notes.push(format!("changed the command: {old} → {new}"));
@@ -101,8 +106,9 @@ impl Study {
             self.notes.push(
                 printable(&format!(
                     "{} changed since the stored trials ran, so new results may not compare with them; \
-                 if that matters, start again with `bopt run --fresh`",
-                    list(changed)
+                 if that matters, start again from what they taught, with `bopt run --fresh --like {}`",
+                    list(changed),
+                    crate::text::shell_path(self.folder())
                 ))
                 .into_owned(),
             );

@@ -14,6 +14,7 @@ mod once;
 mod open;
 mod places;
 mod prune;
+mod relatives;
 mod reread;
 mod run;
 mod tally;
@@ -79,10 +80,12 @@ pub struct Study {
 
 impl Study {
     /// A study that lives in memory alone.
-    pub fn new(config: Config) -> Result<Study, Error> {
+    pub fn new(mut config: Config) -> Result<Study, Error> {
+        let folder = config.folder().to_owned();
+        let notes = relatives::gather(&mut config, &[], &folder)?;
         let mut document = Document::new(config.seed.unwrap_or_else(open::draw_seed));
         document.config = config.json.clone();
-        Study::assemble(config, document, PathBuf::new(), None)
+        Ok(Study { notes, ..Study::assemble(config, document, PathBuf::new(), None)? })
     }
 
     fn assemble(config: Config, document: Document, folder: PathBuf, store: Option<Store>) -> Result<Study, Error> {
@@ -143,13 +146,27 @@ impl Study {
 
     /// Adds up to `count` new trials in `state`, or says why the search has none.
     fn suggest(&mut self, count: usize, state: State) -> Result<Next, Error> {
+        self.suggest_with(count, state, &crate::space::Parameters::new())
+    }
+
+    /// The same with some values as the user gave them, to the last digit.
+    fn suggest_with(&mut self, count: usize, state: State, held: &crate::space::Parameters) -> Result<Next, Error> {
         let began = Instant::now();
-        let next = self.optimizer.suggest(&self.document.trials, count);
-        if let Next::Try(suggestions) = &next {
+        let mut next = self.optimizer.suggest(&self.document.trials, count);
+        if let Next::Try(suggestions) = &mut next {
+            for values in suggestions.iter_mut().map(|own| &mut own.parameters).filter(|_| !held.is_empty()) {
+                if let Some(name) = held.keys().find(|name| !values.contains_key(*name)) {
+                    return Err(Error::Input(format!(
+                        "`{name}` does not exist at the chosen point; hold what its `when` names too"
+                    )));
+                }
+                values.extend(held.clone());
+                *values = self.config.space.complete(values).unwrap_or(values.clone());
+            }
             let memory = self.optimizer.memory();
             let suggest_seconds = (began.elapsed().as_secs_f64() / suggestions.len() as f64 * 1e6).round() / 1e6;
             let trials = (self.trials().len() as u64 + 1..)
-                .zip(suggestions)
+                .zip(&*suggestions)
                 .map(|(id, suggestion)| Trial { suggest_seconds, ..suggestion.trial(id, state) });
             let memory = (memory != self.document.memory).then_some(memory);
             // A queued point need not be synced: after a crash the same one is chosen again.

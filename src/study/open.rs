@@ -32,7 +32,7 @@ impl Study {
         Ok(study)
     }
 
-    fn edited(config: Config, mut document: Document, folder: &Path, store: Store) -> Result<Study, Error> {
+    fn edited(mut config: Config, mut document: Document, folder: &Path, store: Store) -> Result<Study, Error> {
         document.seed = config.seed.unwrap_or(document.seed);
         let old = std::mem::replace(&mut document.config, config.json.clone());
         // What the search has concluded holds only for the problem that it concluded it of.
@@ -45,7 +45,14 @@ impl Study {
         if problem(&old) != problem(&config.json) {
             document.memory = serde_json::Value::Null;
         }
-        let mut study = Study::assemble(config, document, folder.into(), Some(store))?;
+        let home = if document.origin.config.is_some() {
+            super::launch::config_folder(&document.origin)
+        } else {
+            Path::new("")
+        };
+        let notes = super::relatives::gather(&mut config, &document.relatives, home)?;
+        document.relatives.clone_from(&config.relatives);
+        let mut study = Study { notes, ..Study::assemble(config, document, folder.into(), Some(store))? };
         study.align_outputs(&old)?;
         if old["fit"] != study.config.json["fit"] {
             study.rescore();
@@ -68,7 +75,9 @@ impl Study {
     /// The study as it stands, without a lock. Nothing done to it is stored.
     pub(crate) fn view(folder: &Path) -> Result<Study, Error> {
         let document = read(folder, &folder.canonicalize().unwrap_or_default())?.ok_or_else(|| no_study(folder))?;
-        Study::assemble(Config::stored(&document.config, &[])?, document, folder.into(), None)
+        let mut config = Config::stored(&document.config, &[])?;
+        config.relatives.clone_from(&document.relatives);
+        Study::assemble(config, document, folder.into(), None)
     }
 }
 

@@ -3,8 +3,10 @@
 mod goal;
 mod misfit;
 mod record;
+mod relative;
 
 pub(crate) use goal::{Aggregate, Goal, Objective, Score, Unscored};
 pub(crate) use misfit::{Fit, Match, Misfit, SQUARES, Series};
 pub use record::{Outputs, State, Trial};
 pub(crate) use record::{Replaced, Units};
+pub(crate) use relative::Relative;

@@ -52,6 +52,8 @@ pub(crate) struct Imported {
     /// Of another study's trials that mean nothing in this one, how many, and why the first does not.
     pub misfits: Option<(usize, String)>,
     usable: usize,
+    /// The rows are a related study's, so they need not fit this one.
+    is_related: bool,
 }
 
 impl Imported {
@@ -78,6 +80,10 @@ impl Imported {
                 "there is no column `{name}`, only {}; {remedy}",
                 list(strays.iter().copied())
             )));
+        }
+        if self.is_related {
+            self.records.push(Record { trial: row.as_given(), id: None, written: None });
+            return Ok(());
         }
         for (name, unit) in &row.units {
             if let Some(other) = self.units.insert(name.clone(), unit.clone()).filter(|other| other != unit) {
@@ -114,12 +120,21 @@ pub(crate) fn read(path: &Path, space: &Space, goal: &Goal, decimal: Option<Deci
         let imported = parse(&serde_json::to_string(&document.trials).unwrap_or_default(), space, goal, None)?;
         return Ok(Imported { units: document.units, ..imported });
     }
+    read_file(path, Imported::default(), &Names::new(space, goal), decimal)
+}
+
+/// The rows of a file as they stand, whatever parameters they lack.
+pub(crate) fn read_related(path: &Path, space: &Space, goal: &Goal) -> Result<Imported, String> {
+    read_file(path, Imported { is_related: true, ..Imported::default() }, &Names::new(space, goal), None)
+}
+
+fn read_file(path: &Path, imported: Imported, names: &Names, decimal: Option<Decimal>) -> Result<Imported, String> {
     let mut read = read_as_saved(path, MAX_IMPORT_MB).map_err(|error| error.to_string())?;
     // Where lines end with \n alone, a \r is part of a cell.
     if read.text.split('\n').next().is_some_and(|first| first.contains('\r')) {
         read.text = with_plain_ends(&read.text);
     }
-    parse(&read.text, space, goal, decimal).map_err(|why| {
+    fill(&read.text, imported, names, decimal).map_err(|why| {
         if read.guessed {
             format!("{why} (the file is not Unicode; if a name looks wrong, save it as UTF-8)")
         } else {
@@ -129,12 +144,14 @@ pub(crate) fn read(path: &Path, space: &Space, goal: &Goal, decimal: Option<Deci
 }
 
 pub(crate) fn parse(text: &str, space: &Space, goal: &Goal, decimal: Option<Decimal>) -> Result<Imported, String> {
-    let names = Names::new(space, goal);
-    let mut imported = Imported::default();
+    fill(text, Imported::default(), &Names::new(space, goal), decimal)
+}
+
+fn fill(text: &str, mut imported: Imported, names: &Names, decimal: Option<Decimal>) -> Result<Imported, String> {
     if text.trim_start().trim_start_matches(['[', ' ', '\n', '\t']).starts_with(['{', ']']) {
-        json(text, &names, &mut imported)?;
+        json(text, names, &mut imported)?;
     } else {
-        table::read(text, &names, decimal, &mut imported)?;
+        table::read(text, names, decimal, &mut imported)?;
     }
     match imported.misfits {
         Some((_, why)) if imported.usable == 0 => Err(why),

@@ -95,6 +95,13 @@ impl Row {
         self.outputs.keys().filter(|_| is_stray).map(String::as_str).collect()
     }
 
+    pub fn as_given(&self) -> Trial {
+        Trial {
+            outputs: self.outputs.clone(),
+            ..Trial::new(0, self.state.unwrap_or(State::Done), self.parameters.clone(), "import")
+        }
+    }
+
     /// A row that gives its state is another study's record. It is kept even if it means nothing in this
     /// one, and the error beside it says why. Any other row must fit.
     pub fn record(mut self, names: &Names, account: &mut Account) -> Result<(Record, Option<String>), String> {

@@ -1,6 +1,7 @@
 //! The trials as the search sees them: points of the unit cube with their outcomes.
 
 mod origin;
+mod relatives;
 mod roles;
 
 use std::collections::HashMap;
@@ -12,6 +13,7 @@ use crate::model::warp::Warp;
 use crate::space::Space;
 use crate::trial::{Goal, Score, State, Trial};
 pub(super) use origin::Origin;
+pub(super) use relatives::RelativeModel;
 pub(super) use roles::MAX_CONDITIONS;
 use roles::Roles;
 
@@ -121,6 +123,9 @@ pub(super) struct Dataset {
     /// The runs of the program with its own defaults on an instance, which is all that their points hold.
     pub bare: Vec<Row>,
     pub roles: Roles,
+    pub relatives: Vec<RelativeModel>,
+    /// The axes that the user holds for the next points.
+    pub held: crate::model::fixed::FixedFeatures,
     /// The outputs that a composite goal is made of, besides any residuals.
     pub outputs: Vec<String>,
     /// All the study's trials.
@@ -155,7 +160,8 @@ pub(super) struct Dataset {
 
 impl Dataset {
     pub fn new(problem: &Problem) -> Self {
-        Self { roles: Roles::of(problem), ..Self::default() }
+        let relatives = problem.relatives.iter().map(|relative| RelativeModel::of(relative, &problem.space)).collect();
+        Self { roles: Roles::of(problem), relatives, ..Self::default() }
     }
 
     /// `trials` must hold the ones given before, of which only unsettled ones may have changed.

@@ -6,6 +6,7 @@ named!(Origin {
     Start = "start",
     Design = "design",
     Likely = "likely",
+    Like = "like",
     Global = "global",
     LastFit = "last-fit",
     Local = "local",

@@ -1,12 +1,12 @@
 //! The first trials, before there is anything to model.
 
 use super::{State, Step, Turn, fidelity};
-use crate::math::random::sobol;
+use crate::math::random::{Stream, sobol};
 use crate::model::fixed::with_fixed;
 use crate::strategy::context::StepContext;
 use crate::strategy::dataset::Origin;
 use crate::strategy::problem::Problem;
-use crate::strategy::surrogates::{UserPrior, View};
+use crate::strategy::surrogates::{Kinship, UserPrior, View};
 use crate::trial::Score;
 
 /// A model needs this many results.
@@ -23,6 +23,24 @@ pub(in crate::strategy) fn start(turn: &Turn, _: &mut State) -> Option<Step> {
     let x = context.at_target(&context.problem.space.start()?);
     (context.is_fresh(&x) && context.data.rows.iter().all(|row| row.origin != Origin::Start))
         .then(|| Step::new(x, Origin::Start))
+}
+
+/// Each related study's best point, moved into this space.
+pub(super) fn inherited<'a>(context: &'a StepContext) -> impl Iterator<Item = Vec<f64>> + 'a {
+    let space = &context.problem.space;
+    let moved = |best: &Vec<f64>| {
+        context.at_target(&space.pull_inside(best, &space.sample(&mut Stream::new(0, "like", 0)), 30))
+    };
+    context.data.relatives.iter().filter_map(|relative| relative.best.as_ref()).map(moved)
+}
+
+/// Those points come first, while any relative is trusted.
+pub(in crate::strategy) fn like(turn: &Turn, _: &mut State) -> Option<Step> {
+    let context = &turn.context;
+    (context.data.rows.iter().filter(|row| row.origin == Origin::Like).count() < context.data.relatives.len())
+        .then_some(())?;
+    let x = inherited(context).find(|x| context.is_fresh(x))?;
+    Kinship::of(context)?.is_trusted().then(|| Step::new(x, Origin::Like))
 }
 
 /// The user's likeliest point, the centre and then Sobol points, at a cheap fidelity, until a model can take over.
@@ -51,9 +69,20 @@ pub(in crate::strategy) fn first_design(turn: &Turn, _: &mut State) -> Option<St
     Some(likeliest.map_or_else(|| Step::new(x, Origin::Design), |x| Step::new(x, Origin::Likely)))
 }
 
-pub(super) fn is_due(StepContext { problem, data, .. }: &StepContext) -> bool {
+pub(super) fn is_due(context @ StepContext { problem, data, .. }: &StepContext) -> bool {
     let size = design_size(problem) * problem.settings.repeats.unwrap_or(1);
-    data.rows.len() < size || data.informative < MIN_RESULTS || data.scored == 0 || problem.space.dimensions() == 0
+    let own = data.rows.len()
+        - data.rows.iter().take(data.relatives.len() + 1).filter(|row| row.origin == Origin::Like).count();
+    // A few spread points put the relatives to the test. While they pass it, no more are needed.
+    let is_cut_short = || {
+        own as f64 >= crate::math::tune::tune("FEW", 2.0)
+            && problem.settings.initial.is_none()
+            && Kinship::of(context).is_some_and(|kinship| kinship.is_trusted())
+    };
+    own < size && !is_cut_short()
+        || data.informative < MIN_RESULTS
+        || data.scored == 0
+        || problem.space.dimensions() == 0
 }
 
 /// The number of points, any `start` included.
@@ -67,7 +96,7 @@ fn is_axial(Problem { space, settings, budget, goal, .. }: &Problem) -> bool {
     let is_plain = |axis: usize| space.axes()[axis] == crate::space::Axis::Real && space.owner(axis).is_searched();
     space.dimensions() >= AXIAL_FROM
         && (settings.initial, settings.design.is_some(), settings.parts.is_named) == (None, false, false)
-        && goal.objectives.len() == 1
+        && (goal.objectives.len() == 1 && settings.like.is_empty())
         && budget.evaluations.is_some_and(|budget| 3 * (2 * space.dimensions() + 1) <= budget)
         && (0..space.dimensions()).all(is_plain)
 }

@@ -19,6 +19,10 @@ pub(in crate::strategy) fn interleave(Turn { context, .. }: &Turn, _: &mut State
         .then(|| Step::new(spread(context, 0.0), Origin::Explore))
 }
 
+pub(in crate::strategy) fn spread_point(Turn { context, .. }: &Turn, _: &mut State) -> Option<Step> {
+    Some(Step::new(spread(context, 0.0), Origin::SpaceFilling))
+}
+
 pub(in crate::strategy) fn without_gp(Turn { context, .. }: &Turn, _: &mut State) -> Option<Step> {
     let by_forest = by_forest(context).map(|x| Step::new(x, Origin::Forest));
     by_forest.or_else(|| Some(Step::new(spread(context, 0.0), Origin::SpaceFilling)))

@@ -8,6 +8,7 @@ mod embedding;
 mod feasibility;
 mod gaussian;
 mod hyper;
+mod kinship;
 mod member;
 mod objective;
 mod outliers;
@@ -32,6 +33,8 @@ use crate::model::single;
 use cost::CostModel;
 pub(super) use embedding::View;
 use feasibility::{FeasibilityModels, FeasibilityState};
+pub(super) use kinship::Kinship;
+pub(crate) use kinship::Likeness;
 pub(super) use member::Member;
 pub(super) use objective::{ObjectiveModel, ObjectiveState};
 use plateau::Plateau;
@@ -76,6 +79,7 @@ pub(super) struct Surrogates<'a> {
     pub feasibility: FeasibilityModels,
     /// Where cost matters.
     pub cost: Option<CostModel>,
+    pub kinship: Option<Kinship<'a>>,
     pub plateau: Option<Plateau<'a>>,
     /// The settings of the roles over which the goal is an average, with their weights.
     pub conditions: Vec<(FixedFeatures, f64)>,
@@ -140,6 +144,7 @@ impl<'a> Surrogates<'a> {
             objectives,
             feasibility,
             cost,
+            kinship: Kinship::of(&context),
             plateau: Plateau::of(&context),
             conditions,
             setbacks,
@@ -177,6 +182,7 @@ impl<'a> Surrogates<'a> {
     pub fn log_weight(&self) -> Sum<'_> {
         let mut weight = self.feasibility.log_weight();
         weight.add(self.log_preference());
+        self.kinship.iter().for_each(|kinship| weight.add(kinship));
         self.plateau.iter().for_each(|plateau| weight.add(plateau));
         weight
     }
@@ -209,10 +215,12 @@ impl<'a> Surrogates<'a> {
         // Each candidate costs n², and among many trials few are needed to find a hill to climb.
         region.candidates = (30_000 / good.len()).clamp(150, region.candidates);
         region.fixed.clone_from(&self.conditions[0].0);
+        region.fixed.extend(&self.context.data.held);
         // An early model is surest of improvement in the corners, where it knows least (Song and others, 2024).
         let growth = if space.has_reals() && self.plateau.is_none() { 0.1 } else { 0.3 };
         let reach = 0.2 + growth * self.context.data.informative as f64 / (5.0 * (space.dimensions() + 1) as f64);
-        region.reach = (reach < 0.5).then(|| (reach, good.iter().map(|row| &row.x[..]).collect()));
+        region.reach = (reach < 0.5 && !self.kinship.as_ref().is_some_and(Kinship::is_trusted))
+            .then(|| (reach, good.iter().map(|row| &row.x[..]).collect()));
         region
     }
 }

@@ -81,7 +81,13 @@ fn first_design(table: &Table, insist: bool) -> Option<Step> {
     let spread = design::spread(context, 0.0);
     let likeliest =
         UserPrior::of(context).filter(|_| done < 2).map(|prior| (prior.mode(spread.clone()), Origin::Likely));
-    let given = problem.space.start().map(|x| (x, Origin::Start)).into_iter().chain(likeliest);
+    let given = problem
+        .space
+        .start()
+        .map(|x| (x, Origin::Start))
+        .into_iter()
+        .chain(likeliest)
+        .chain(design::inherited(context).map(|x| (x, Origin::Like)));
     let drawn = std::iter::once(spread).chain((0..50).map(|_| problem.space.sample(&mut stream)));
     let mut all = given.chain(drawn.map(|x| (x, Origin::Design))).map(|(x, origin)| (context.at_target(&x), origin));
     let (x, origin) = all.find(|(x, _)| problem.space.allows(&table.point(x, instance)) && table.find(x).is_none())?;

@@ -7,11 +7,12 @@ use crate::math::linalg::stack;
 use crate::math::normal::{log_cdf, log_pdf};
 use crate::math::order::{greatest, least_by};
 use crate::math::tune::tune;
+use crate::math::vector::add_scaled;
 use crate::model::Gaussian;
 use crate::model::gp::instances::{InstanceGp, InstanceHyper, Runs};
 use crate::strategy::dataset::Outcome;
 use crate::strategy::instances::{Run, Table};
-use crate::strategy::surrogates::{FitError, UserPrior, unordered};
+use crate::strategy::surrogates::{FitError, Kinship, UserPrior, unordered};
 use crate::trial::Aggregate;
 
 /// These bound the time of a step: the runs that a model holds, and those that its hyperparameters are fitted to.
@@ -152,6 +153,9 @@ impl<'a> Model<'a> {
         let (points, count) = (stack(settings, base.len()), self.table.records.len());
         let prior = UserPrior::of(&self.table.context).map(|prior| prior.values(points.view()));
         let mut sums = prior.unwrap_or_else(|| vec![0.0; settings.len()]);
+        Kinship::of(&self.table.context)
+            .into_iter()
+            .for_each(|kinship| add_scaled(&mut sums, 1.0, &kinship.values(points.view())));
         for limit in &self.limits {
             let means = limit.means(base, count);
             let Some(worst) = least_by(self.table.training(), |&instance| -means[instance]) else { continue };

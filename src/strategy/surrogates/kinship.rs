@@ -1,0 +1,102 @@
+//! What the related studies expect, each weighted by how well it ranks this study's results (after Feurer and
+//! others, 2018). It is a weight on the acquisition, so it serves every model and rule.
+
+use ndarray::ArrayView2;
+
+use crate::acquisition::Criterion;
+use crate::math::linalg::stack;
+use crate::math::tune::tune;
+use crate::math::vector::add_scaled;
+use crate::strategy::context::StepContext;
+use crate::strategy::dataset::{RelativeModel, Row};
+
+/// The latest results that are ranked, which bounds the time.
+const MAX_RANKED: usize = 150;
+/// Before any result, a relative is taken to have this rank correlation, as if from so many results.
+const PRIOR_CORRELATION: f64 = 0.4;
+const PRIOR_RESULTS: f64 = 3.0;
+
+/// How alike a related study has proved.
+#[derive(Clone, Debug, serde::Serialize)]
+pub(crate) struct Likeness {
+    pub name: String,
+    /// The share of the pairs of results here that it puts in the right order; a half is chance.
+    pub agreement: Option<f64>,
+    pub pairs: usize,
+    /// From 0 to 1.
+    pub weight: f64,
+}
+
+#[derive(Clone)]
+pub(in crate::strategy) struct Kinship<'a> {
+    models: &'a [RelativeModel],
+    pub likenesses: Vec<Likeness>,
+    /// The factor of each model's prediction.
+    factors: Vec<f64>,
+}
+
+impl<'a> Kinship<'a> {
+    pub fn of(context: &StepContext<'a>) -> Option<Self> {
+        let (data, models) = (context.data, &context.data.relatives[..]);
+        models.first()?;
+        let is_result = |row: &&Row| row.score().is_some_and(|score| score.feasible) && row.at_target;
+        let rows: Vec<&Row> = data.rows.iter().rev().filter(is_result).take(MAX_RANKED).collect();
+        let points = stack(rows.iter().map(|row| &row.x), context.problem.space.dimensions());
+        let instances: Vec<_> = rows.iter().map(|row| data.roles.instance_at(&row.x)).collect();
+        let likeness = |model: &RelativeModel| {
+            let (means, mut pairs, mut right) = (model.means(points.view()), 0, 0.0);
+            for (i, j) in (0..rows.len()).flat_map(|j| (0..j).map(move |i| (i, j))) {
+                if instances[i] == instances[j] && rows[i].loss() != rows[j].loss() && rows[i].x != rows[j].x {
+                    pairs += 1;
+                    right += if means[i] == means[j] {
+                        0.5
+                    } else {
+                        f64::from((means[i] < means[j]) == (rows[i].loss() < rows[j].loss()))
+                    };
+                }
+            }
+            let agreement = (pairs > 0).then(|| right / pairs as f64);
+            let (seen, prior) = ((2.0 * pairs as f64).sqrt(), tune("PN", PRIOR_RESULTS));
+            let correlation =
+                (seen * (2.0 * agreement.unwrap_or(0.5) - 1.0) + prior * PRIOR_CORRELATION) / (seen + prior);
+            Likeness {
+                name: model.name.clone(),
+                agreement,
+                pairs,
+                weight: ((correlation - tune("CUT", 0.1)) / (1.0 - tune("CUT", 0.1))).max(0.0),
+            }
+        };
+        let likenesses: Vec<Likeness> = models.iter().map(likeness).collect();
+        let shares: Vec<f64> = likenesses.iter().map(|own| own.weight.powf(tune("SH", 2.0))).collect();
+        let trust = likenesses.iter().map(|own| own.weight).fold(0.0, f64::max);
+        let strength = tune("STR", 6.0) * trust / (1.0 + data.informative as f64 / tune("FADE", 20.0));
+        let total = shares.iter().sum::<f64>().max(f64::MIN_POSITIVE);
+        Some(Self { models, factors: shares.iter().map(|share| strength * share / total).collect(), likenesses })
+    }
+
+    /// Whether some relative still counts for much.
+    pub fn is_trusted(&self) -> bool {
+        self.likenesses.iter().any(|own| own.weight > tune("TRUST", 0.25))
+    }
+
+    fn counted(&self) -> impl Iterator<Item = (&RelativeModel, f64)> {
+        self.models.iter().zip(self.factors.iter().copied()).filter(|(_, factor)| *factor > 0.0)
+    }
+}
+
+impl Criterion for Kinship<'_> {
+    fn values(&self, points: ArrayView2<f64>) -> Vec<f64> {
+        let mut values = vec![0.0; points.nrows()];
+        self.counted().for_each(|(model, factor)| add_scaled(&mut values, -factor, &model.means(points)));
+        values
+    }
+
+    fn value_and_gradient(&self, x: &[f64], gradient: &mut [f64]) -> f64 {
+        let term = |(model, factor): (&RelativeModel, f64)| {
+            let (mean, slopes) = model.mean_with_gradient(x);
+            add_scaled(gradient, -factor, &slopes);
+            -factor * mean
+        };
+        self.counted().map(term).sum()
+    }
+}
