@@ -5,7 +5,7 @@ use ndarray::{Array2, array, s};
 
 use super::batch::{batch_knowledge, future_best, log_batch_improvement};
 use super::es::log_entropy_search;
-use super::kg::{future_minima, log_knowledge_gradient};
+use super::kg::{future_minima, log_derivative_knowledge, log_knowledge_among_trials, log_knowledge_gradient};
 use super::lookahead::log_two_step_improvement;
 use super::mes::{information, log_max_value_entropy};
 use super::pes::log_predictive_entropy;
@@ -81,7 +81,7 @@ fn the_knowledge_gradient_reaches_that_of_the_continuous_space() {
     let region = Region::new(&space, &[0.25], vec![&[0.38]]);
     for x in CANDIDATES {
         let expected = lowest(&process) - after_result(&process, &[x], 600, lowest);
-        let mut anchors = support_points(&process, &region, &Sum::default(), 4, &mut stream());
+        let mut anchors = support_points(&process, &region, &Sum::default(), 4, Default::default(), &mut stream());
         anchors.extend(future_minima(&process, &region, &anchors, &[x]));
         assert_close(
             gain(&log_knowledge_gradient(&process, stack(anchors, 1).view(), &[]), &[x]) / expected,
@@ -107,7 +107,7 @@ fn at_a_lower_fidelity_the_knowledge_gradient_is_of_the_mean_at_the_target() {
 #[test]
 fn entropy_search_matches_conditioning_the_model_anew() {
     let (process, points) = (process(0.05), grid(20));
-    let criterion = log_entropy_search(&process, points.view(), 20_000, &mut stream()).unwrap();
+    let criterion = log_entropy_search(&process, &[], points.view(), 20_000, &mut stream()).unwrap();
     for (x, expected) in CANDIDATES.into_iter().zip(information_on_minimizer(&process, &points)) {
         assert_close(gain(&criterion, &[x]), expected, 0.03);
     }
@@ -204,4 +204,53 @@ fn the_batch_knowledge_gradient_matches_nested_results_and_central_differences()
     let worth = |flat: &[f64]| batch_knowledge(&process, stack(flat.chunks(1), 1).view(), &few).unwrap();
     let flat = [0.25, 0.5, 0.3, 0.45, 0.7];
     assert_gradient(&worth(&flat).1.concat(), &flat, |flat| worth(flat).0);
+}
+
+#[test]
+fn kgcp_is_the_expected_drop_of_the_least_mean_among_the_trials() {
+    let (process, tried) = (process(0.05), array![[0.02], [0.38], [0.6], [0.97]]);
+    let criterion = log_knowledge_among_trials(&process, tried.view());
+    for x in [0.3, 0.42, 0.5] {
+        let lowest = |future: &Process| least(future.gp.means(tried.view())).min(future.gp.belief(&[x]).mean);
+        assert_close(
+            gain(&criterion, &[x])
+                / (least(process.gp.means(tried.view())) - after_result(&process, &[x], 2000, lowest)),
+            1.0,
+            0.01,
+        );
+    }
+}
+
+#[test]
+fn the_knowledge_of_a_derivative_is_that_of_two_results_side_by_side() {
+    let (process, anchors) = (process(1e-10), grid(50));
+    let lowest = |process: &Process| least(process.gp.means(anchors.view()));
+    for x in [0.2, 0.5] {
+        let expected =
+            lowest(&process) - after_result(&process, &[x], 60, |first| after_result(first, &[x + 1e-3], 60, lowest));
+        let mut stream = stream();
+        let found: f64 = (0..40)
+            .map(|_| gain(&log_derivative_knowledge(&process, anchors.view(), vec![0], &mut stream), &[x]) / 40.0)
+            .sum();
+        assert_close(found / expected, 1.0, 0.06);
+        assert!(found > 1.1 * gain(&log_knowledge_gradient(&process, anchors.view(), &[]), &[x]));
+    }
+}
+
+#[test]
+fn entropy_search_counts_what_a_constraint_tells() {
+    // The objective is known and falls to the right, so the minimum is the last feasible point.
+    let (points, margin) = (grid(10), [process(0.05)]);
+    let known = TrainingSet::new(points.clone(), &points.iter().map(|x| -x).collect::<Vec<_>>(), &[Warp::IDENTITY]);
+    let known: Process = Gp::new(&known, Covariance::new(Kernel::Matern52, vec![0.5]), 1e-9).unwrap().into();
+    let entropy = |margin: &Process| {
+        let mut shares = [0.0; 11];
+        let drawn = draws(margin, &margin.at(points.view()), 10_000, &mut stream()).unwrap();
+        rows(&drawn).for_each(|draw| shares[draw.iter().rposition(|own| *own <= 0.0).unwrap_or(10)] += 1e-4);
+        shares.iter().filter(|share| **share > 0.0).map(|share: &f64| -share * share.ln()).sum::<f64>()
+    };
+    let criterion = log_entropy_search(&known, &margin, points.view(), 20_000, &mut stream()).unwrap();
+    for x in [0.2, 0.7, 0.8] {
+        assert_close(gain(&criterion, &[x]), entropy(&margin[0]) - after_result(&margin[0], &[x], 20, entropy), 0.04);
+    }
 }

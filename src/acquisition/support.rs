@@ -6,11 +6,12 @@ use ndarray::{Array1, Array2, s};
 use super::search::{Found, Region, best_first, probable, ranked};
 use super::{Criterion, Pointwise, Rated};
 use crate::math::linalg::{Cholesky, eigen, product, rows, stack};
+use crate::math::minimize::{Effort, minimize};
 use crate::math::normal::cdf;
 use crate::math::order::{ascending, least_by};
 use crate::math::random::{Stream, antithetic, point_key};
 use crate::math::vector::squared_distance;
-use crate::model::gp::Gp;
+use crate::model::gp::{Expansion, Gp};
 use crate::model::process::{JointPosterior, Process};
 use crate::model::{Gaussian, Posterior, single};
 use crate::space::Axis;
@@ -21,6 +22,16 @@ const MAX_CURVED: usize = 12;
 const DESCENTS: usize = 5;
 /// Minima nearer to each other than this many lengths are one.
 const SAME_MINIMUM: f64 = 0.05;
+
+/// How places of the minimum are drawn around the minima of the mean (McLeod, 2018, section 4.3).
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) enum Support {
+    /// Weighted local Hessians.
+    #[default]
+    Wlh,
+    /// The minimum of local quadratic models.
+    Mlqm,
+}
 
 /// The mean's negative, magnified so that a climb goes on to a ten-millionth of the values' unit.
 pub(crate) fn descent(model: &dyn Posterior) -> impl Criterion + '_ {
@@ -109,6 +120,56 @@ pub(crate) fn around_minima(
     points
 }
 
+/// For each point, a whole quadratic is drawn at each minimum of the mean, and the lowest of their minima is kept.
+/// `None` where the model has no Hessian.
+pub(crate) fn by_quadratics(
+    process: &Process,
+    region: &Region,
+    minima: &[Vec<f64>],
+    count: usize,
+    stream: &mut Stream,
+) -> Option<Vec<Vec<f64>>> {
+    let expand = |x: &Vec<f64>| {
+        let axes = curved_axes(region, x);
+        let expansion = process.gp.expansion(x, &axes).filter(|_| process.trend.is_none() && !axes.is_empty())?;
+        // The entries differ in size by many orders, so the jitter goes by each one's own.
+        let sds = expansion.covariance.diag().mapv(|variance| variance.max(1e-300).sqrt());
+        let column = sds.view().insert_axis(ndarray::Axis(1));
+        Some((axes, Cholesky::with_jitter(&(&expansion.covariance / &sds / column))?.lower() * &column, expansion.mean))
+    };
+    let expansions: Vec<_> = minima.iter().map(expand).collect::<Option<_>>()?;
+    let mut draw = |(centre, (axes, root, mean)): (&Vec<f64>, &(Vec<usize>, Array2<f64>, Array1<f64>))| {
+        let drawn = root.dot(&Array1::from(stream.normals(mean.len()))) + mean;
+        let (slopes, hessian) = (
+            drawn.slice(s![1..=axes.len()]),
+            Expansion::unpack(axes.len(), drawn.iter().skip(1 + axes.len()).copied()),
+        );
+        let height = |step: &[f64], gradient: &mut [f64]| {
+            let (step, bend) = (ndarray::aview1(step), hessian.dot(&ndarray::aview1(step)));
+            gradient.copy_from_slice(&(&slopes + &bend).to_vec());
+            drawn[0] + step.dot(&slopes) + 0.5 * step.dot(&bend)
+        };
+        // A quadratic stands for the function only within about a length scale.
+        let side = |&axis: &usize| {
+            (
+                -centre[axis].min(region.length_scales[axis] / 2.0),
+                (1.0 - centre[axis]).min(region.length_scales[axis] / 2.0),
+            )
+        };
+        let bounds: Vec<(f64, f64)> = axes.iter().map(side).collect();
+        let newton = Cholesky::new(hessian.clone()).map(|factor| factor.solve(&(-&slopes).to_vec()));
+        let step =
+            newton.filter(|step| step.iter().zip(&bounds).all(|(step, (low, high))| (low..=high).contains(&step)));
+        let step = step.unwrap_or_else(|| {
+            minimize(&vec![0.0; axes.len()], &bounds, 0.05, Effort { evaluations: 15, gain: 1e-6 }, height).x
+        });
+        let mut x = centre.clone();
+        axes.iter().zip(&step).for_each(|(&axis, step)| x[axis] += step);
+        (height(&step, &mut vec![0.0; axes.len()]), region.admit(x, Some(centre)))
+    };
+    Some((0..count).filter_map(|_| least_by(minima.iter().zip(&expansions).map(&mut draw), |own| own.0)?.1).collect())
+}
+
 /// About `count` distinct points: the mean's minima, draws around them, and, since a minimum may
 /// also hide where the mean has none, the likeliest of many others. `guard` is the log probability
 /// that a point is usable.
@@ -117,13 +178,17 @@ pub(crate) fn support_points(
     region: &Region,
     guard: &dyn Criterion,
     count: usize,
+    method: Support,
     stream: &mut Stream,
 ) -> Vec<Vec<f64>> {
     let minima = mean_minima(process, region, stream);
     let usable = |points| probable(guard, points);
     let mut points: Vec<Vec<f64>> =
         region.centres.iter().filter_map(|centre| region.admit(centre.to_vec(), None)).collect();
-    points.extend(usable([around_minima(process, region, &minima, count * 3 / 5, stream), minima].concat()));
+    let drawn =
+        (method == Support::Mlqm).then(|| by_quadratics(process, region, &minima, count * 3 / 5, stream)).flatten();
+    let drawn = drawn.unwrap_or_else(|| around_minima(process, region, &minima, count * 3 / 5, stream));
+    points.extend(usable([drawn, minima].concat()));
     let lowest = crate::math::order::least(points.iter().map(|x| process.mean_with_gradient(x).0));
     let hope = super::probability::log_probability_below(process, lowest.min(f64::MAX));
     let wide = Region { candidates: 2 * count, ..region.clone() };

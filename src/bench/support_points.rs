@@ -6,7 +6,7 @@ use std::time::Instant;
 use crate::acquisition::Criterion;
 use crate::acquisition::ei::log_expected_improvement;
 use crate::acquisition::search::Region;
-use crate::acquisition::support::{around_minima, draws, mean_minima, minima_of};
+use crate::acquisition::support::{around_minima, by_quadratics, draws, mean_minima, minima_of};
 use crate::bench::function::{Function, Options};
 use crate::config::Config;
 use crate::math::linalg::stack;
@@ -18,7 +18,7 @@ use crate::model::single;
 use crate::model::warp::Warp;
 use crate::space::Space;
 
-const METHODS: [&str; 3] = ["uniform", "ei", "wlh"];
+const METHODS: [&str; 4] = ["uniform", "ei", "wlh", "mlqm"];
 
 /// Slice sampling with the expected improvement as the density, one axis at a time.
 fn by_improvement(criterion: &dyn Criterion, mut x: Vec<f64>, count: usize, stream: &mut Stream) -> Vec<Vec<f64>> {
@@ -38,7 +38,7 @@ fn by_improvement(criterion: &dyn Criterion, mut x: Vec<f64>, count: usize, stre
 }
 
 /// For each method: the divergence from even shares, the share of useful points, and the seconds taken.
-fn measure(process: &Process, space: &Space, tried: &[Vec<f64>], count: usize, stream: &mut Stream) -> [[f64; 3]; 3] {
+fn measure(process: &Process, space: &Space, tried: &[Vec<f64>], count: usize, stream: &mut Stream) -> [[f64; 3]; 4] {
     let leader = least_by(tried, |x| process.mean_with_gradient(x).0).unwrap();
     let region = Region::new(space, &process.gp.covariance.length_scales, vec![leader]);
     let improvement = log_expected_improvement(process, process.mean_with_gradient(leader).0);
@@ -52,6 +52,7 @@ fn measure(process: &Process, space: &Space, tried: &[Vec<f64>], count: usize, s
                 count,
                 stream,
             ),
+            "mlqm" => by_quadratics(process, &region, &mean_minima(process, &region, stream), count, stream).unwrap(),
             _ => around_minima(process, &region, &mean_minima(process, &region, stream), count, stream),
         };
         let (seconds, count) = (began.elapsed().as_secs_f64(), points.len());
@@ -65,12 +66,12 @@ fn measure(process: &Process, space: &Space, tried: &[Vec<f64>], count: usize, s
 }
 
 /// The mean of `measure` over some steps of a search by expected improvement.
-fn along_a_search(name: &str, options: &Options, seed: u64, steps: &[usize], count: usize) -> [[f64; 3]; 3] {
+fn along_a_search(name: &str, options: &Options, seed: u64, steps: &[usize], count: usize) -> [[f64; 3]; 4] {
     let function = Function::new(name, options, seed, true).unwrap();
     let space = Config::parse(&function.config()).unwrap().space;
     let (size, mut stream) = (space.dimensions(), Stream::new(seed, "test", 0));
     let mut tried: Vec<Vec<f64>> = (0..9).map(|_| stream.point(size)).collect();
-    let (mut hyper, mut means) = (Hyper::initial(Kernel::Matern52, size), [[0.0; 3]; 3]);
+    let (mut hyper, mut means) = (Hyper::initial(Kernel::Matern52, size), [[0.0; 3]; 4]);
     while tried.len() <= steps[steps.len() - 1] {
         let values: Vec<f64> = tried.iter().map(|x| function.truth(&space.decode(x)).unwrap()["value"]).collect();
         let sample = TrainingSet::new(stack(&tried, size), &values, &[Warp::linear(&values)]);
@@ -96,9 +97,11 @@ fn along_a_search(name: &str, options: &Options, seed: u64, steps: &[usize], cou
 
 #[test]
 fn local_hessians_give_far_more_useful_points_than_uniform_draws() {
-    let [uniform, _, hessians] =
+    let [uniform, _, hessians, quadratics] =
         along_a_search("branin", &Options { log: true, ..Options::default() }, 1, &[30, 35], 150);
-    assert!(hessians[1] > 2.0 * uniform[1] && hessians[0] < uniform[0] / 2.0, "{hessians:?} against {uniform:?}");
+    for own in [hessians, quadratics] {
+        assert!(own[1] > 2.0 * uniform[1] && own[0] < uniform[0] / 2.0, "{own:?} against {uniform:?}");
+    }
 }
 
 #[test]

@@ -228,8 +228,9 @@ impl Config {
     }
 
     pub(crate) fn problem(&self, seed: u64) -> Problem {
-        let Stop { evaluations, cost, seconds, regret, improvement, .. } = self.stop;
-        let budget = Budget { evaluations, cost, seconds, workers: self.schedule.workers, regret, improvement };
+        let Stop { evaluations, cost, seconds, regret, improvement, information, .. } = self.stop;
+        let budget =
+            Budget { evaluations, cost, seconds, workers: self.schedule.workers, regret, improvement, information };
         Problem {
             space: self.space.clone(),
             goal: self.goal.clone(),

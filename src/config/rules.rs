@@ -14,14 +14,16 @@ pub(super) const STOP_KEYS: &[Key] = &[
     key("target", Shape::Number, "Stop when the objective is this good."),
     key("regret", Shape::Number, "Stop when the expected gap to the true optimum is this small."),
     key("improvement", Shape::Number, "Stop when the largest expected improvement is this small."),
+    key("information", Shape::Number, "With an entropy search: stop when no trial would tell this many nats."),
     key("stagnation", COUNT, "Stop after so many trials without a better one."),
     key("failures", COUNT, "Stop after so many failures in a row. By default 10, until one trial has succeeded."),
 ];
 
-const RULES: &[(&str, PruneRule)] = &[("asha", PruneRule::Asha), ("median", PruneRule::Median)];
+const RULES: &[(&str, PruneRule)] =
+    &[("curve", PruneRule::Curve), ("asha", PruneRule::Asha), ("median", PruneRule::Median)];
 
 pub(super) const PRUNE_KEYS: &[Key] = &[
-    key("rule", Shape::Word(|| words(RULES)), "How trials are compared; asha by default."),
+    key("rule", Shape::Word(|| words(RULES)), "How trials are compared; curve by default."),
     key("step", Shape::Text, "The output that counts progress, such as \"epoch\"."),
     key("after", Shape::Number, "The first step at which a trial may be ended; 1 by default."),
 ];
@@ -36,6 +38,7 @@ pub(crate) struct Stop {
     pub target: Option<f64>,
     pub regret: Option<f64>,
     pub improvement: Option<f64>,
+    pub information: Option<f64>,
     pub stagnation: Option<usize>,
     pub failures: Option<usize>,
 }
@@ -49,6 +52,7 @@ pub(crate) struct Prune {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum PruneRule {
+    Curve,
     Asha,
     Median,
 }
@@ -57,8 +61,9 @@ pub(super) fn stop(table: &Field, goal: &Goal, dimensions: usize) -> Result<Stop
     if goal.objectives.len() > 1 && table.get("target").is_given() {
         return Err(table.get("target").fault("needs a single objective; make the others constraints"));
     }
-    let is_default =
-        !["evaluations", "time", "cost", "regret", "improvement"].iter().any(|key| table.get(key).is_given());
+    let is_default = !["evaluations", "time", "cost", "regret", "improvement", "information"]
+        .iter()
+        .any(|key| table.get(key).is_given());
     Ok(Stop {
         evaluations: table.get("evaluations").count().or(is_default.then_some((20 * dimensions).max(50))),
         is_default,
@@ -67,6 +72,7 @@ pub(super) fn stop(table: &Field, goal: &Goal, dimensions: usize) -> Result<Stop
         target: table.get("target").number(),
         regret: table.get("regret").positive()?,
         improvement: table.get("improvement").positive()?,
+        information: table.get("information").positive()?,
         stagnation: table.get("stagnation").count(),
         failures: table.get("failures").count(),
     })
@@ -76,13 +82,13 @@ pub(super) fn prune(table: &Field, goal: &Goal) -> Result<Option<Prune>, Fault> 
     if !table.is_given() {
         return Ok(None);
     }
-    if goal.objectives.len() > 1 {
-        return Err(table.fault("needs a single objective to rank trials by; make the others constraints"));
-    }
     let step = table
         .get("step")
         .text()
         .ok_or_else(|| table.fault("needs the output that counts progress, as in step = \"epoch\""))?;
-    let rule = table.get("rule").word(RULES).unwrap_or(PruneRule::Asha);
+    let rule = table.get("rule").word(RULES).unwrap_or(PruneRule::Curve);
+    if goal.objectives.len() > 1 && rule != PruneRule::Curve {
+        return Err(table.get("rule").fault("ranks trials by a single objective; with several, use rule = \"curve\""));
+    }
     Ok(Some(Prune { rule, step: step.into(), after: table.get("after").positive()?.unwrap_or(1.0) }))
 }

@@ -5,7 +5,7 @@ use super::field::Field;
 use super::shape::{Key, Shape, canonical, key, words};
 use crate::space::Design;
 use crate::strategy::parts::{
-    Acquisition, Batch, Hyperparameters, KERNELS, Lie, Mean, Model, Named, Parts, Search, Tuning, VARIANCES,
+    Acquisition, Batch, Hyperparameters, KERNELS, Lie, Mean, Model, Named, Parts, SUPPORTS, Search, Tuning, VARIANCES,
 };
 use crate::strategy::{Name, Settings};
 use crate::trial::Goal;
@@ -63,6 +63,8 @@ pub(super) const KEYS: &[Key] = &[
     key("lcb", Shape::Table(LCB), "Settings of the confidence bound."),
     key("ucb", Shape::Table(LCB), "The same as lcb."),
     key("pi", Shape::Table(PI), "Settings of the probability of improvement."),
+    key("aei", Shape::Table(AEI), "Settings of the augmented expected improvement."),
+    key("pes", Shape::Table(PES), "Settings of predictive entropy search."),
     key("liar", Shape::Table(LIAR), "Settings of the constant liar."),
 ];
 
@@ -94,8 +96,14 @@ const FOREST: &[Key] = &[
 const SLICE: &[Key] = &[key("samples", Shape::Whole(1, 1000), "Draws at each trial; 8 by default.")];
 const QUADRATURE: &[Key] = &[key("splits", Shape::Whole(1, 1000), "Subdivisions at each trial; 50 by default.")];
 const LCB: &[Key] = &[key("kappa", Shape::Number, "Standard deviations of optimism; 2 by default.")];
-const PI: &[Key] =
-    &[key("margin", Shape::Number, "The least improvement that counts, in the objective's units; 0 by default.")];
+const PI: &[Key] = &[
+    key("margin", Shape::Number, "The least improvement that counts, in the objective's units; 0 by default."),
+    key("decay", Shape::Number, "The margin is multiplied by this after each result; 1 by default."),
+];
+const AEI: &[Key] =
+    &[key("risk", Shape::Number, "Standard deviations by which the best trial is distrusted; 1 by default.")];
+const PES: &[Key] =
+    &[key("support", Shape::Word(|| words(SUPPORTS)), "How places of the minimum are drawn; wlh by default.")];
 const LIAR: &[Key] = &[key(
     "value",
     Shape::Word(|| words(Lie::ALL)),
@@ -183,6 +191,9 @@ fn parts(table: &Field) -> Result<Parts, Fault> {
     };
     let either = |one: &str, other: &str| table.get(if table.get(one).is_given() { one } else { other });
     let forest = either("forest", "extra-trees");
+    if table.get("pi").get("decay").is_given() && !table.get("pi").get("margin").is_given() {
+        return Err(table.get("pi").get("decay").fault("shrinks the `margin`, so it needs one"));
+    }
     Ok(Parts {
         is_named: true,
         model: table.get("model").word(Model::ALL),
@@ -206,6 +217,9 @@ fn parts(table: &Field) -> Result<Parts, Fault> {
             splits: table.get("quadrature").get("splits").count(),
             kappa: within(&either("lcb", "ucb").get("kappa"), 0.0, 1e3)?,
             margin: within(&table.get("pi").get("margin"), 0.0, 1e300)?,
+            decay: within(&table.get("pi").get("decay"), 0.0, 1.0)?,
+            risk: within(&table.get("aei").get("risk"), 0.0, 1e3)?,
+            support: table.get("pes").get("support").word(SUPPORTS).unwrap_or_default(),
             lie: table.get("liar").get("value").word(Lie::ALL),
         },
     })

@@ -100,6 +100,10 @@ pub(crate) fn stop_reason(study: &Study) -> Option<(String, Option<String>)> {
             let reason = format!("no trial is expected to gain as much as {}", number(stop.improvement));
             (reason, set("improvement", stop.improvement, 0.1))
         }
+        "information" => (
+            format!("no trial is expected to tell as much as {} nats", number(stop.information)),
+            set("information", stop.information, 0.1),
+        ),
         "stagnation" => {
             let limit = stop.stagnation.map(|limit| limit as f64);
             (format!("{} trials in a row were no better", number(limit)), set("stagnation", limit, 2.0))

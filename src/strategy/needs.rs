@@ -122,6 +122,20 @@ fn contradictions(problem: &Problem) -> Vec<(bool, &'static str, &'static str)> 
     let is_smooth = parts.kernel.is_none_or(|kernel| kernel.curvature(0.0).is_some()) && !parts.has_trend();
     vec![
         (
+            budget.information.is_some()
+                && !(parts.acquisition().is_entropy_search()
+                    && parts.batch() != Batch::Thompson
+                    && goal.cost.is_none()
+                    && roles(|role| *role != Role::Searched) == 0),
+            "stop.information",
+            "`information` is what an entropy search expects of one trial; use acquisition = \"pes\", \"es\" or \"mes\", with no `cost` or role",
+        ),
+        (
+            parts.acquisition() == Acquisition::Fabolas && roles(|role| matches!(role, Role::Fidelity { .. })) == 0,
+            "strategy.acquisition",
+            "`fabolas` is entropy search over a fidelity; give a parameter role = \"fidelity\", or use `es`",
+        ),
+        (
             settings.confirm.is_some_and(|runs| runs > 0 && budget.evaluations.is_none_or(|most| most <= runs)),
             "strategy.confirm",
             "`confirm` keeps the last evaluations of the budget; set `[stop] evaluations` above it",

@@ -1,5 +1,6 @@
 //! The parts of Bayesian optimization that a config can name, and their own settings.
 
+use crate::acquisition::support::Support;
 use crate::expr::Expr;
 use crate::model::forest::Variance;
 use crate::model::gp::Kernel;
@@ -57,7 +58,9 @@ named!(Acquisition {
     Reinterpolation = "reinterpolation",
     NoisyEi = "noisy-ei",
     Kg = "kg",
+    Kgcp = "kgcp",
     Es = "es",
+    Fabolas = "fabolas",
     Pes = "pes",
     Mes = "mes",
     Lookahead = "lookahead",
@@ -96,6 +99,7 @@ pub(crate) const KERNELS: &[(&str, Kernel)] = &[
     ("power-exponential", Kernel::PowerExponential(1.8)),
 ];
 
+pub(crate) const SUPPORTS: &[(&str, Support)] = &[("wlh", Support::Wlh), ("mlqm", Support::Mlqm)];
 pub(crate) const VARIANCES: &[(&str, Variance)] = &[("total", Variance::Total), ("jackknife", Variance::Jackknife)];
 
 #[derive(Clone, Debug, Default)]
@@ -139,6 +143,10 @@ pub(crate) struct Tuning {
     pub splits: Option<usize>,
     pub kappa: Option<f64>,
     pub margin: Option<f64>,
+    /// The factor on the margin after each result.
+    pub decay: Option<f64>,
+    pub risk: Option<f64>,
+    pub support: Support,
     pub lie: Option<Lie>,
 }
 
@@ -156,7 +164,11 @@ impl Model {
 impl Acquisition {
     /// Whether it can weigh what a cheaper fidelity would tell.
     pub fn weighs_fidelity(self) -> bool {
-        matches!(self, Acquisition::Kg | Acquisition::Pes | Acquisition::Mes)
+        matches!(self, Acquisition::Kg | Acquisition::Pes | Acquisition::Mes | Acquisition::Fabolas)
+    }
+
+    pub fn is_entropy_search(self) -> bool {
+        matches!(self, Acquisition::Es | Acquisition::Fabolas | Acquisition::Pes | Acquisition::Mes)
     }
 
     /// Whether it works from points at which the minimum may be.

@@ -64,6 +64,7 @@ pub(crate) struct Budget {
     pub workers: usize,
     pub regret: Option<f64>,
     pub improvement: Option<f64>,
+    pub information: Option<f64>,
 }
 
 impl Budget {
@@ -79,6 +80,7 @@ pub(crate) enum Finish {
     Exhausted,
     Regret,
     Improvement,
+    Information,
     /// The answer has been measured, in the last of such a budget.
     Time,
     Cost,

@@ -24,7 +24,10 @@ impl Study {
                 "a held value may not be safe, so `safe` holds none; remove one of the two".into(),
             ));
         }
-        let axes = || (0..space.dimensions()).filter(|&axis| !matches!(space.owner(axis).kind, Kind::Simplex { .. } | Kind::Permutation(_)));
+        let axes = || {
+            (0..space.dimensions())
+                .filter(|&axis| !matches!(space.owner(axis).kind, Kind::Simplex { .. } | Kind::Permutation(_)))
+        };
         for &(name, text) in typed {
             let refused = |why: String| Error::Input(format!("cannot hold `{name}`: {why}"));
             let hint = || {

@@ -26,6 +26,9 @@ impl Study {
         let (space, goal) = (&self.config.space, &self.config.goal);
         let [mut revived, mut outside, mut unusable] = [0; 3];
         for trial in &mut self.document.trials {
+            if old["objective"] != self.config.json["objective"] {
+                (trial.progress, trial.forecast) = Default::default();
+            }
             let is_scored = goal.score(&trial.parameters, &trial.outputs).is_ok();
             if trial.state == State::Failed && trial.unscored && lack(trial, goal).is_none() {
                 (trial.state, trial.reason, trial.unscored) = (State::Done, None, false);

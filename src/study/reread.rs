@@ -88,7 +88,7 @@ impl Study {
                 continue;
             }
             for trial in &mut self.document.trials {
-                trial.progress.clear();
+                (trial.progress, trial.forecast) = Default::default();
                 for (_, value) in trial.outputs.iter_mut().filter(|(own, _)| measured_name(own) == name) {
                     *value = convert(*value, &old, &unit).filter(|x| x.is_finite()).unwrap_or(*value);
                 }

@@ -158,6 +158,7 @@ pub(crate) fn key_of(finish: Finish) -> &'static str {
         Finish::Exhausted => "exhausted",
         Finish::Regret => "regret",
         Finish::Improvement => "improvement",
+        Finish::Information => "information",
         Finish::Time => "time",
         Finish::Cost => "cost",
     }

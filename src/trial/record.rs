@@ -103,6 +103,12 @@ pub struct Trial {
     /// The step and the objective's value at each rung of pruning that it reached.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) progress: Vec<(f64, f64)>,
+    /// The values of any further objectives at those rungs.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) further_progress: Vec<Vec<Option<f64>>>,
+    /// For a pruned trial, the values that its objectives were heading for.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) forecast: Vec<f64>,
     /// Its array of residuals, or its simulated table. They are stored in a file of their own, if `has_curves`.
     #[serde(skip)]
     pub(crate) curves: Option<Arc<Curves>>,
@@ -153,6 +159,8 @@ impl Trial {
             worker: None,
             unscored: false,
             progress: Vec::new(),
+            further_progress: Vec::new(),
+            forecast: Vec::new(),
             curves: None,
             has_curves: false,
             was: None,

@@ -17,6 +17,18 @@ pub(crate) struct Covariance {
     /// The weight w of a further trend w Σ uᵢ² u′ᵢ², a bowl along the axes. It needs q > 0.
     pub separable: f64,
     pub drift: Option<Drift>,
+    /// An orthogonal Q, by which u = x Q / ℓ. It needs all axes ordered, and no drift.
+    pub rotation: Option<Array2<f64>>,
+    pub sources: Option<Sources>,
+}
+
+/// Sources of information that each see the function plus a bias of their own (Poloczek, Wang and Frazier, 2017).
+/// Two points of one source gain the correlation v (k + 1): an error that varies as the function does, and an offset.
+#[derive(Clone, Debug)]
+pub(crate) struct Sources {
+    pub axis: usize,
+    /// For each level of that axis, its v; 0 for the target.
+    pub variances: Vec<f64>,
 }
 
 /// The function's features move as one ordered axis changes, as an optimum does with the fidelity.
@@ -79,10 +91,14 @@ impl Covariance {
             quadratic: 0.0,
             separable: 0.0,
             drift: None,
+            rotation: None,
+            sources: None,
         }
     }
 
     pub fn scale(&self, points: ArrayView2<f64>) -> Scaled {
+        let turned = self.rotation.as_ref().map(|rotation| points.dot(rotation));
+        let points = turned.as_ref().map_or(points.view(), |turned| turned.view());
         let mut scaled = Array2::zeros((points.ncols(), points.nrows()));
         for ((row, column), length) in rows_mut(&mut scaled).zip(points.columns()).zip(&self.length_scales) {
             let inverse = length.recip();
@@ -97,10 +113,45 @@ impl Covariance {
     }
 
     pub fn scale_one(&self, x: &[f64]) -> Vec<f64> {
-        if self.drift.is_some() {
+        if self.drift.is_some() || self.rotation.is_some() {
             return self.scale(crate::model::single(x)).point(0);
         }
         x.iter().zip(&self.length_scales).map(|(x, length)| x * length.recip()).collect()
+    }
+
+    /// A gradient along the turned axes, as one along the cube's.
+    pub(super) fn unturned(&self, gradient: Vec<f64>) -> Vec<f64> {
+        match &self.rotation {
+            Some(rotation) => rotation.dot(&ndarray::aview1(&gradient)).to_vec(),
+            None => gradient,
+        }
+    }
+
+    /// The matrix M by which u = x M, for some of its rows.
+    pub fn map(&self, axes: &[usize]) -> Array2<f64> {
+        self.scale(
+            Array2::from_shape_fn((axes.len(), self.length_scales.len()), |(row, axis)| f64::from(axes[row] == axis))
+                .view(),
+        )
+        .0
+        .reversed_axes()
+    }
+
+    /// The v of a scaled point's source.
+    fn bias(&self, u: ndarray::ArrayView1<f64>) -> f64 {
+        let variance = |Sources { axis, variances }: &Sources| {
+            variances.get((u[*axis] * self.length_scales[*axis] * variances.len() as f64) as usize).copied()
+        };
+        self.sources.as_ref().and_then(variance).unwrap_or(0.0)
+    }
+
+    /// Adds the bias to one point's correlations with many, and to their slopes if there are any.
+    fn add_bias(&self, u: ndarray::ArrayView1<f64>, points: &Scaled, values: &mut [f64], slopes: &mut [f64]) {
+        let (Some(Sources { axis, .. }), variance) = (&self.sources, self.bias(u)) else { return };
+        for index in (0..values.len()).filter(|&index| points.0[[*axis, index]] == u[*axis]) {
+            values[index] += variance * (values[index] + 1.0);
+            slopes.get_mut(index).into_iter().for_each(|slope| *slope *= 1.0 + variance);
+        }
     }
 
     /// The squared scaled distances from one scaled point to many.
@@ -143,6 +194,7 @@ impl Covariance {
     pub fn matrix(&self, a: &Scaled, b: &Scaled) -> Array2<f64> {
         let mut matrix = self.distances(a, b);
         kernel::apply(self.kernel, entries_mut(&mut matrix));
+        rows_mut(&mut matrix).zip(a.0.columns()).for_each(|(row, u)| self.add_bias(u, b, row, &mut []));
         self.add_trend(a, b, &mut matrix);
         matrix
     }
@@ -152,6 +204,9 @@ impl Covariance {
         let mut matrix = self.distances(points, points);
         let mut slopes = Array2::zeros(matrix.raw_dim());
         kernel::apply_sloped(self.kernel, entries_mut(&mut matrix), entries_mut(&mut slopes));
+        for ((row, slopes), u) in rows_mut(&mut matrix).zip(rows_mut(&mut slopes)).zip(points.0.columns()) {
+            self.add_bias(u, points, row, slopes);
+        }
         self.add_trend(points, points, &mut matrix);
         (matrix, slopes)
     }
@@ -159,7 +214,7 @@ impl Covariance {
     /// Each point's correlation with itself.
     pub fn diagonal(&self, points: &Scaled) -> Vec<f64> {
         if self.quadratic == 0.0 {
-            return vec![1.0; points.count()];
+            return points.0.columns().into_iter().map(|u| 1.0 + 2.0 * self.bias(u)).collect();
         }
         let bowl = |u: ndarray::ArrayView1<f64>| self.separable * u.iter().map(|u| u.powi(4)).sum::<f64>();
         points.0.columns().into_iter().map(|u| 1.0 + self.quadratic * (1.0 + u.dot(&u)).powi(2) + bowl(u)).collect()
@@ -171,6 +226,7 @@ impl Covariance {
         let mut values = self.distances_from(&u, points);
         let mut slopes = vec![0.0; values.len()];
         kernel::apply_sloped(self.kernel, &mut values, &mut slopes);
+        self.add_bias(ndarray::aview1(&u), points, &mut values, &mut slopes);
         let mut base = Vec::new();
         if self.quadratic > 0.0 {
             base.resize(values.len(), 1.0);
@@ -229,7 +285,7 @@ impl Column<'_> {
         if let Some(Drift { axis, shifts }) = drift {
             gradient[*axis] -= dot(&gradient, shifts);
         }
-        gradient
+        self.covariance.unturned(gradient)
     }
 
     /// k(x, x) and its gradient.
@@ -241,6 +297,11 @@ impl Column<'_> {
             .iter()
             .zip(length_scales)
             .map(|(u, length)| 4.0 * (quadratic * base + separable * u * u) * u / length);
-        (1.0 + quadratic * base * base + separable * self.u.iter().map(|u| u.powi(4)).sum::<f64>(), gradient.collect())
+        (
+            1.0 + 2.0 * self.covariance.bias(ndarray::aview1(&self.u))
+                + quadratic * base * base
+                + separable * self.u.iter().map(|u| u.powi(4)).sum::<f64>(),
+            gradient.collect(),
+        )
     }
 }

@@ -43,17 +43,21 @@ impl Gp {
         (covariance.quadratic == 0.0).then_some(())?;
         let u = covariance.scale_one(x);
         let mut cross = Array2::zeros((1 + size + size * (size + 1) / 2, points.count()));
-        let mut growth = vec![0.0; size];
+        let map = covariance.map(axes);
+        let (metric, growths) = (
+            map.dot(&map.t()),
+            map.dot(&(ndarray::aview1(&u).insert_axis(ndarray::Axis(1)).to_owned() - &points.0)) * 2.0,
+        );
         for (point, s) in covariance.distances_from(&u, points).into_iter().enumerate() {
             let ((value, slope), curvature) = (covariance.kernel.at(s), covariance.kernel.curvature(s)?);
             cross[[0, point]] = value;
-            for (i, &axis) in axes.iter().enumerate() {
-                // ds/dx along this axis.
-                growth[i] = 2.0 * (u[axis] - points.0[[axis, point]]) / covariance.length_scales[axis];
+            // ds/dx along each axis.
+            let growth = growths.column(point);
+            for i in 0..size {
                 cross[[1 + i, point]] = slope * growth[i];
             }
             for (entry, (i, j)) in Expansion::pairs(size).enumerate() {
-                let own = if i == j { 2.0 * slope / covariance.length_scales[axes[i]].powi(2) } else { 0.0 };
+                let own = 2.0 * slope * metric[[i, j]];
                 cross[[1 + size + entry, point]] = curvature * growth[i] * growth[j] + own;
             }
         }
@@ -64,20 +68,17 @@ impl Gp {
     fn expansion_prior(&self, axes: &[usize]) -> Option<Array2<f64>> {
         let (kernel, size) = (self.covariance.kernel, axes.len());
         let (slope, curvature) = (kernel.at(0.0).1, kernel.curvature(0.0)?);
-        let inverse: Vec<f64> = axes.iter().map(|&axis| self.covariance.length_scales[axis].powi(-2)).collect();
-        let total = 1 + size + size * (size + 1) / 2;
+        let map = self.covariance.map(axes);
+        let (metric, total) = (map.dot(&map.t()), 1 + size + size * (size + 1) / 2);
         let mut prior = Array2::zeros((total, total));
         prior[[0, 0]] = 1.0;
-        for (entry, (i, j)) in Expansion::pairs(size).enumerate() {
-            let at = 1 + size + entry;
-            prior[[at, at]] = 4.0 * curvature * inverse[i] * inverse[j];
-            if i == j {
-                prior[[1 + i, 1 + i]] = -2.0 * slope * inverse[i];
-                (prior[[0, at]], prior[[at, 0]]) = (2.0 * slope * inverse[i], 2.0 * slope * inverse[i]);
-                for (other, (k, _)) in Expansion::pairs(size).enumerate().filter(|(_, (k, l))| k == l) {
-                    let ways = if k == i { 3.0 } else { 1.0 };
-                    prior[[at, 1 + size + other]] = 4.0 * ways * curvature * inverse[i] * inverse[k];
-                }
+        prior.slice_mut(ndarray::s![1..=size, 1..=size]).scaled_add(-2.0 * slope, &metric);
+        for (at, (i, j)) in (1 + size..).zip(Expansion::pairs(size)) {
+            (prior[[0, at]], prior[[at, 0]]) = (2.0 * slope * metric[[i, j]], 2.0 * slope * metric[[i, j]]);
+            for (other, (k, l)) in (1 + size..).zip(Expansion::pairs(size)) {
+                let pairings =
+                    metric[[i, j]] * metric[[k, l]] + metric[[i, k]] * metric[[j, l]] + metric[[i, l]] * metric[[j, k]];
+                prior[[at, other]] = 4.0 * curvature * pairings;
             }
         }
         Some(prior)

@@ -86,7 +86,7 @@ impl Hyper {
 
     /// The negative log likelihood plus `prior` times the prior's cost, and its gradient.
     pub fn cost(&self, sample: &TrainingSet, unordered: &[bool], prior: f64) -> Option<(f64, Vec<f64>)> {
-        let covariance = self.covariance(unordered);
+        let covariance = Covariance { sources: sample.sources.clone(), ..self.covariance(unordered) };
         let points = covariance.scale(sample.points.view());
         let (solved, slopes) = solve_with_gradient(sample, &covariance, &points, self.log_nugget.exp())?;
         let (prior_cost, prior_slopes) = self.prior_cost(sample, unordered);

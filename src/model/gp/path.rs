@@ -128,11 +128,9 @@ impl Posterior for Path<'_> {
             self.angles(&covariance.scale_one(x)).iter().map(|angle| angle.sin_cos()).unzip();
         let pulls: Vec<f64> = sines.iter().zip(&self.amplitudes).map(|(sine, amplitude)| sine * amplitude).collect();
         let mut mean_gradient = column.gradient(&self.weights);
-        for ((slope, frequencies), length) in
-            mean_gradient.iter_mut().zip(rows(&self.frequencies)).zip(&covariance.length_scales)
-        {
-            *slope -= dot(frequencies, &pulls) / length;
-        }
+        let slopes =
+            rows(&self.frequencies).zip(&covariance.length_scales).map(|(own, length)| dot(own, &pulls) / length);
+        add_scaled(&mut mean_gradient, -1.0, &covariance.unturned(slopes.collect()));
         let belief = certain(self.gp.mean + dot(&cosines, &self.amplitudes) + dot(&column.values, &self.weights));
         GaussianWithGradient { belief, mean_gradient, sd_gradient: vec![0.0; x.len()] }
     }

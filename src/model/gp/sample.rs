@@ -45,6 +45,7 @@ pub(crate) struct TrainingSet {
     pub fidelities: Vec<usize>,
     /// The nugget may fall nearly to rounding, as no other model will find the last digits.
     pub fine: bool,
+    pub sources: Option<super::Sources>,
 }
 
 impl TrainingSet {
@@ -64,6 +65,7 @@ impl TrainingSet {
             noisy: false,
             fidelities: Vec::new(),
             fine: false,
+            sources: None,
         }
     }
 
@@ -123,6 +125,7 @@ impl TrainingSet {
             targets: self.targets.iter().map(target).collect(),
             noise_weights: self.noise_weights.as_ref().map(|weights| pick(weights, &values)),
             fidelities: self.fidelities.clone(),
+            sources: self.sources.clone(),
             ..*self
         }
     }

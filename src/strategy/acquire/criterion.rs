@@ -3,19 +3,20 @@
 use ndarray::ArrayView2;
 
 use crate::acquisition::ei::{log_expected_improvement, rate};
-use crate::acquisition::es::log_entropy_search;
-use crate::acquisition::kg::log_knowledge_gradient;
+use crate::acquisition::es::{feasible_minimizers, log_entropy_search};
+use crate::acquisition::kg::{log_derivative_knowledge, log_knowledge_among_trials, log_knowledge_gradient};
 use crate::acquisition::lookahead::log_two_step_improvement;
 use crate::acquisition::mes::log_max_value_entropy;
 use crate::acquisition::noisy::{augmented, log_noisy_improvement};
 use crate::acquisition::pes::log_predictive_entropy;
 use crate::acquisition::probability::log_probability_below;
 use crate::acquisition::search::Region;
-use crate::acquisition::support::{drawn_minima, drawn_minimizers};
+use crate::acquisition::support::{curved_axes, drawn_minima, drawn_minimizers};
 use crate::acquisition::{Criterion, Pointwise, Rated, lcb};
 use crate::math::linalg::stack;
 use crate::math::order::{least, least_by};
 use crate::math::random::Stream;
+use crate::model::process::Process;
 use crate::model::warp::Warp;
 use crate::model::{Gaussian, Posterior};
 use crate::strategy::context::StepContext;
@@ -49,6 +50,8 @@ pub(super) struct Task<'a> {
     pub margin: f64,
     /// No local steps can follow, so this one must exploit too.
     pub is_greedy: bool,
+    /// The models of the learned constraints, for an entropy search.
+    pub constraints: &'a [Process<'a>],
 }
 
 /// The gain on `best` of a function drawn from the posterior (Thompson, 1933).
@@ -73,7 +76,7 @@ impl Criterion for Drawn<'_> {
 
 /// `incumbents` are the points that may be the best so far.
 pub(super) fn criterion<'a>(
-    Task { context, home, warp, margin, is_greedy }: Task<'a>,
+    Task { context, home, warp, margin, is_greedy, constraints }: Task<'a>,
     acquisition: Acquisition,
     informed: &'a Informed,
     incumbents: &[Vec<f64>],
@@ -97,20 +100,37 @@ pub(super) fn criterion<'a>(
         }
         Acquisition::Ei | Acquisition::Reinterpolation => Box::new(log_expected_improvement(model, best - margin)),
         Acquisition::Pi => {
-            Box::new(log_probability_below(model, warp.apply(warp.invert(best) - tuning.margin.unwrap_or(0.0))))
+            let margin =
+                tuning.margin.unwrap_or(0.0) * tuning.decay.unwrap_or(1.0).powf(context.data.informative as f64);
+            Box::new(log_probability_below(model, warp.apply(warp.invert(best) - margin)))
         }
         Acquisition::Mean => Box::new(bounded(model, best, 0.0)),
         Acquisition::Lcb => Box::new(bounded(model, best, tuning.kappa.unwrap_or(DEFAULT_KAPPA))),
         Acquisition::AdaptiveLcb => Box::new(bounded(model, best, lcb::adaptive_kappa(size, context.data.informative))),
         Acquisition::Thompson => Box::new(Drawn { function: member.draw(stream)?, best }),
         Acquisition::Aei => {
-            // The "effective best" is chosen with one standard deviation's distrust.
-            let (best, noise_sd) = (least_by(&beliefs, |belief| belief.mean + belief.sd)?.mean, member.noise().sqrt());
+            // The "effective best" is chosen with some distrust.
+            let risk = tuning.risk.unwrap_or(1.0);
+            let (best, noise_sd) =
+                (least_by(&beliefs, |belief| belief.mean + risk * belief.sd)?.mean, member.noise().sqrt());
             Box::new(Pointwise { model, formula: move |belief: Gaussian| augmented(belief, best, noise_sd) })
         }
         Acquisition::NoisyEi => {
             Box::new(log_noisy_improvement(member.process()?, incumbents.view(), NOISY_DRAWS, stream)?)
         }
+        Acquisition::Kg
+            if context.problem.goal.gradient.is_some()
+                && target.is_empty()
+                && member.process()?.gp.covariance.kernel.curvature(0.0).is_some() =>
+        {
+            Box::new(log_derivative_knowledge(
+                member.process()?,
+                support.view(),
+                curved_axes(home, &incumbents.row(0).to_vec()),
+                stream,
+            ))
+        }
+        Acquisition::Kgcp => Box::new(log_knowledge_among_trials(member.process()?, incumbents.view())),
         Acquisition::Kg => Box::new(log_knowledge_gradient(member.process()?, support.view(), target)),
         Acquisition::Lookahead => Box::new(log_two_step_improvement(member.process()?, support.view(), best)),
         Acquisition::Mes => {
@@ -131,11 +151,10 @@ pub(super) fn criterion<'a>(
                 context.data.roles.targets.is_empty().then_some(leader),
             )?)
         }
-        Acquisition::Es => {
-            let drawn: indexmap::IndexSet<usize> =
-                minima(8 * REPRESENTERS, stream)?.into_iter().map(|(index, _)| index).collect();
+        Acquisition::Es | Acquisition::Fabolas => {
+            let drawn = feasible_minimizers(member.process()?, constraints, support.view(), 8 * REPRESENTERS, stream)?;
             let representers = stack(drawn.into_iter().take(REPRESENTERS).map(|index| &informed.support[index]), size);
-            Box::new(log_entropy_search(member.process()?, representers.view(), ENTROPY_DRAWS, stream)?)
+            Box::new(log_entropy_search(member.process()?, constraints, representers.view(), ENTROPY_DRAWS, stream)?)
         }
     })
 }

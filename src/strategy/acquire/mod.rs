@@ -18,7 +18,9 @@ use crate::acquisition::{Criterion, Sum};
 use crate::math::minimize::global::Global;
 use crate::math::order::{greatest, least};
 use crate::math::random::Stream;
+use crate::model::Posterior;
 use crate::model::fixed::with_fixed;
+use crate::model::process::Process;
 use criterion::{Informed, Task, criterion};
 pub(super) use knowledge::DiscreteKg;
 pub(super) use search::first_fresh;
@@ -28,6 +30,8 @@ use search::mean_minimizer;
 const INCUMBENTS: usize = 30;
 /// Support points for one model; several models share twice as many.
 const SUPPORT: usize = 120;
+/// An entropy search is averaged over so many draws of the running trials' results.
+const OUTCOMES: usize = 4;
 /// How often the knowledge gradient's anchors and its point are improved in turn.
 const REFINEMENTS: usize = 2;
 
@@ -43,6 +47,7 @@ pub(super) struct Acquirer<'a> {
     pub margin: f64,
     log_probability: Box<dyn Criterion + 'a>,
     log_weight: Box<dyn Criterion + 'a>,
+    constraints: Vec<Process<'a>>,
 }
 
 impl<'a> Acquirer<'a> {
@@ -65,7 +70,17 @@ impl<'a> Acquirer<'a> {
         }
         let log_probability = Box::new(model.view.lifted(surrogates.feasibility.log_probability()));
         let log_weight = Box::new(model.view.lifted(surrogates.log_weight()));
-        Self { surrogates, model, parts, acquisition, home, margin: 0.0, log_probability, log_weight }
+        let is_searched_too =
+            matches!(acquisition, Acquisition::Es | Acquisition::Fabolas) && matches!(model.view, View::Whole(_));
+        let constraints = surrogates.feasibility.constraints.iter().flatten().filter(|_| is_searched_too);
+        let constraints = constraints.map(|gp| surrogates.conditioned(gp).into()).collect();
+        Self { surrogates, model, parts, acquisition, home, margin: 0.0, log_probability, log_weight, constraints }
+    }
+
+    /// The acquisition's own value at a point of the study's space, without the weights.
+    pub fn worth(&self, x: &[f64]) -> Option<f64> {
+        let found = self.rank(vec![self.model.view.project(x)])?.pop()?;
+        Some((found.value - self.log_weight.values(crate::model::single(&found.x))[0]).exp())
     }
 
     /// As many points as are chosen together, in the study's space.
@@ -146,14 +161,43 @@ impl<'a> Acquirer<'a> {
             member.condition_on(&fantasies, stream);
             Informed { weight: *weight, member, support: Vec::new() }
         };
-        self.model.members.iter().map(informed).collect()
+        let mut members: Vec<Informed> = self.model.members.iter().map(informed).collect();
+        if self.parts.batch.is_none_or(|batch| batch == Batch::Auto)
+            && self.acquisition.is_entropy_search()
+            && members.len() == 1
+            && !pending.is_empty()
+        {
+            // By the chain rule, what a batch tells is what the running trials tell, plus what the next tells on
+            // average over their results (Shah and Ghahramani, 2015).
+            let outcome = |_| {
+                let mut member = self.model.members[0].1.clone();
+                for (index, (x, _)) in fantasies.iter().enumerate() {
+                    let belief = member
+                        .process()
+                        .filter(|_| index < pending.len())
+                        .map(|own| own.predict(crate::model::single(x))[0]);
+                    let value =
+                        belief.map(|belief| belief.mean + belief.sd.hypot(member.noise().sqrt()) * stream.normal());
+                    member.condition_on(&[(x.clone(), value)], stream);
+                }
+                Informed { weight: 1.0 / OUTCOMES as f64, member, support: Vec::new() }
+            };
+            members = (0..OUTCOMES).map(outcome).collect();
+        }
+        members
     }
 
     fn find_support(&self, acquisition: Acquisition, members: &mut [Informed], stream: &mut Stream) -> Option<()> {
         let count = (2 * SUPPORT / members.len()).min(SUPPORT);
         for informed in members.iter_mut().filter(|_| acquisition.needs_support()) {
-            informed.support =
-                support_points(informed.member.process()?, &self.home, &*self.log_probability, count, stream);
+            informed.support = support_points(
+                informed.member.process()?,
+                &self.home,
+                &*self.log_probability,
+                count,
+                self.parts.tuning.support,
+                stream,
+            );
         }
         Some(())
     }
@@ -207,7 +251,14 @@ impl<'a> Acquirer<'a> {
         let is_greedy = !self.parts.is_named
             && !context.needs_model()
             && (self.surrogates.plateau.is_some() || !context.problem.space.has_reals());
-        let task = Task { context, home: &self.home, warp: self.model.warp, margin: self.margin, is_greedy };
+        let task = Task {
+            context,
+            home: &self.home,
+            warp: self.model.warp,
+            margin: self.margin,
+            is_greedy,
+            constraints: &self.constraints,
+        };
         let each =
             members.iter().filter_map(|own| Some((own.weight, criterion(task, acquisition, own, incumbents, stream)?)));
         whole.add(Some(Mixture(each.collect())).filter(|mixture| !mixture.0.is_empty())?);

@@ -49,6 +49,8 @@ pub(super) struct Row {
     pub seed: Option<u32>,
     /// The loss's derivatives along some axes of the cube.
     pub slopes: Vec<(usize, f64)>,
+    /// It was pruned, and its score is where it was heading.
+    pub is_forecast: bool,
     /// For a composite goal: the residuals, and the outputs that `Dataset::outputs` names.
     pub residuals: Vec<f64>,
     pub outputs: Vec<f64>,
@@ -68,6 +70,7 @@ impl Row {
             censored: None,
             seed: trial.seed,
             slopes: Vec::new(),
+            is_forecast: false,
             residuals: Vec::new(),
             outputs: Vec::new(),
         }
@@ -82,6 +85,13 @@ impl Row {
             // A result that lacks what an edited goal needs is no crash: it just says nothing.
             (_, score) => Outcome::Pruned(score.ok()),
         };
+        if let Outcome::Pruned(Some(score)) = &mut self.outcome
+            && trial.forecast.len() == score.losses.len()
+        {
+            score.losses =
+                goal.objectives.iter().zip(&trial.forecast).map(|(objective, value)| objective.flip(*value)).collect();
+            self.is_forecast = true;
+        }
     }
 
     /// The score of a trial that ran to its end.
@@ -136,6 +146,8 @@ pub(super) struct Dataset {
     pub cost: f64,
     /// The time that choosing them took.
     pub overhead: f64,
+    /// The same for each.
+    pub overheads: Vec<f64>,
     /// The rows with a score.
     pub scored: usize,
     /// Those, and the pruned rows that a model learns from.
@@ -233,6 +245,7 @@ impl Dataset {
         if trial.spends_budget() {
             self.cost += cost.unwrap_or(0.0);
             self.overhead += trial.suggest_seconds;
+            self.overheads.push(trial.suggest_seconds);
         }
         if trial.bare {
             let own = self.bare.iter_mut().rfind(|row| row.trial as u64 + 1 == trial.id);

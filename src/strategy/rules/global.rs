@@ -1,6 +1,6 @@
 //! The global step: the point that the acquisition rates highest, in the whole space or in a box around the best.
 
-use super::{Rule, State, Step, Turn, fidelity};
+use super::{Rule, State, Step, Turn, fidelity, stopping};
 use crate::math::linalg::stack;
 use crate::math::order::least_by;
 use crate::math::vector::squared_distance;
@@ -10,6 +10,7 @@ use crate::strategy::acquire::{Acquirer, DiscreteKg, front};
 use crate::strategy::context::FidelityBy;
 use crate::strategy::dataset::{MAX_CONDITIONS, Origin, Row};
 use crate::strategy::parts::Acquisition;
+use crate::strategy::problem::Finish;
 use crate::strategy::surrogates::{FitError, ObjectiveModel, Surrogates};
 
 /// Beside a polished minimum the model still promises a hair's improvement, so from then on a trial
@@ -41,14 +42,23 @@ impl Rule for Global {
         let lacks_local_model = context.needs_model() || context.has_several_objectives();
         let is_local = self.is_boxed && lacks_local_model && !context.data.trials.is_multiple_of(GLOBAL_EVERY);
         let radius = is_local.then(|| FIRST_RADIUS * (1.0 - 0.9 * context.progress().unwrap_or(0.5)));
+        let mut is_told = false;
         let chosen = match context.acquisition() {
             Some(acquisition) => with_acquirer(turn, state, acquisition, |acquirer| {
                 acquirer.home.confine(0, radius);
-                self.acquire(surrogates, acquirer)
+                let chosen = self.acquire(surrogates, acquirer)?;
+                let tells_little = |limit: f64| acquirer.worth(&chosen.0).is_some_and(|nats| nats < limit);
+                is_told = stopping::has_enough(context)
+                    && !context.has_pending()
+                    && context.problem.budget.information.is_some_and(tells_little);
+                Some(chosen)
             })?,
             None if context.has_several_objectives() => front::propose(surrogates, radius).zip(Some(Origin::Front)),
             None => by_knowledge_gradient(surrogates, radius),
         };
+        if is_told {
+            return Some(Step::Stop(Finish::Information));
+        }
         let (x, origin) = turn.or_report(chosen.ok_or(FitError::NoCandidate))?;
         let origin = match origin {
             Origin::Global | Origin::Front | Origin::Knowledge if is_local => Origin::Local,

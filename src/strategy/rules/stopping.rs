@@ -94,7 +94,7 @@ pub(in crate::strategy) fn estimate(
 }
 
 /// Hyperparameters from a handful of trials can be sure of anything.
-fn has_enough(context: &StepContext) -> bool {
+pub(super) fn has_enough(context: &StepContext) -> bool {
     context.data.scored >= 5 * (context.problem.space.dimensions().min(20) + 1)
 }
 

@@ -2,6 +2,7 @@
 
 use ndarray::ArrayView2;
 
+use super::Overhead;
 use super::tracker::Tracker;
 use super::training::unordered;
 use crate::acquisition::Criterion;
@@ -34,11 +35,17 @@ impl CostModel {
         (costs.len() >= 2 && floor > 0.0).then_some(())?;
         let logs: Vec<f64> = costs.iter().map(|cost| cost.max(floor).ln()).collect();
         let sample = TrainingSet::new(stack(points, space.dimensions()), &logs, &[Warp::IDENTITY]);
-        // Where cost is time, choosing costs too, and grows in step with the trials. This is its mean over those
-        // that the budget still pays for (McLeod, 2018, section 4.2.3).
+        // Where cost is time, choosing costs too. This is its mean over the trials that the budget still pays for.
         let is_time = context.problem.goal.cost.as_ref().is_none_or(|cost| cost.text() == "seconds");
-        let so_far = if is_time { context.data.overhead / context.data.spent.max(1) as f64 } else { 0.0 };
-        let overhead = so_far * (1.0 + context.progress().unwrap_or(1.0).clamp(0.1, 1.0).recip());
+        let model = Overhead::fit(if is_time { &context.data.overheads } else { &[] });
+        let by_cost = context.cost_left().map(|left| model.steps(costs.iter().sum::<f64>() / costs.len() as f64, left));
+        let steps = by_cost
+            .into_iter()
+            .chain(context.trials_left().map(|left| left as f64))
+            .reduce(f64::min)
+            .unwrap_or(1.0)
+            .max(1.0);
+        let overhead = model.total(steps) / steps;
         Some(Self { log_cost: tracker.model(&sample, &unordered(space), context.data.scored)?, overhead })
     }
 

@@ -13,11 +13,13 @@ mod member;
 mod objective;
 mod outliers;
 pub(super) mod outputs;
+mod overhead;
 mod penalty;
 mod plateau;
 mod selection;
 mod tracker;
 mod training;
+mod turning;
 mod user_prior;
 
 use serde::{Deserialize, Serialize};
@@ -37,6 +39,7 @@ pub(super) use kinship::Kinship;
 pub(crate) use kinship::Likeness;
 pub(super) use member::Member;
 pub(super) use objective::{ObjectiveModel, ObjectiveState};
+pub(super) use overhead::Overhead;
 use plateau::Plateau;
 pub(super) use selection::Selection;
 use tracker::{Plan, Tracker};
@@ -67,6 +70,7 @@ pub(super) struct FitState {
     #[serde(alias = "guards")]
     feasibility: FeasibilityState,
     cost: Tracker,
+    turning: turning::Turning,
     /// The trials that the last fit left out as possible outliers.
     suspects: Vec<usize>,
 }
@@ -120,6 +124,7 @@ impl<'a> Surrogates<'a> {
             let mut gp = estimate
                 .model(&set, &estimate.hyper, &unordered)
                 .ok_or_else(|| FitError::NotPositiveDefinite(name()))?;
+            gp = state.turning.model(&context, &set, &gp, &estimate.hyper).unwrap_or(gp);
             if !is_alone && context.problem.goal.gradient.is_none() {
                 // The likeliest mean discounts a cluster of good trials, and so expects too little of the unknown.
                 let losses = selection.losses(objective);

@@ -84,10 +84,10 @@ impl<'a> Selection<'a> {
         [feasible, rest].concat()
     }
 
-    /// A pruned trial counts as where it had got to, and no better than a middling finished one.
+    /// A pruned trial without a forecast counts as where it had got to, and no better than a middling finished one.
     pub fn loss(&self, row: &Row, objective: usize) -> f64 {
         let loss = row.last_score().map_or(f64::NAN, |score| score.losses[objective]);
-        if row.score().is_none() && objective == 0 { loss.max(self.pruned_floor) } else { loss }
+        if row.score().is_none() && objective == 0 && !row.is_forecast { loss.max(self.pruned_floor) } else { loss }
     }
 
     pub fn losses(&self, objective: usize) -> Vec<f64> {

@@ -4,12 +4,18 @@
 use serde::{Deserialize, Serialize};
 
 use crate::math::order::least_by;
-use crate::model::gp::{Covariance, Drift, Gp, Hyper, Kernel, TrainingSet};
+use crate::model::gp::{Covariance, Drift, Gp, Hyper, Kernel, Sources, TrainingSet};
 use crate::space::Role;
 use crate::strategy::context::StepContext;
 
 /// A fit uses this many results, or ten for each axis if that is more.
 const FIT_RESULTS: usize = 100;
+
+/// The prior on the variance of a source's bias, as a share of the function's.
+const USUAL_BIAS: f64 = 0.03;
+const LOG_BIAS_VARIANCE: f64 = 25.0;
+/// More sources than this share one bias.
+const MAX_SOURCES: u64 = 12;
 
 /// What a fit may choose.
 #[derive(Clone, Copy)]
@@ -34,12 +40,16 @@ pub(in crate::strategy) struct Tracker {
     restarted: usize,
     /// The shifts of the drift, where there is one.
     shifts: Vec<f64>,
+    /// The variance of each source's bias, where there are sources.
+    biases: Vec<f64>,
 }
 
 pub(in crate::strategy) struct Estimate {
     pub hyper: Hyper,
     /// Where there is an ordered fidelity.
     pub drift: Option<Drift>,
+    /// Where there is an unordered one.
+    pub sources: Option<Sources>,
     /// A fit was due and failed, so the last one has to serve.
     pub stale: bool,
 }
@@ -47,7 +57,8 @@ pub(in crate::strategy) struct Estimate {
 impl Estimate {
     /// The GP with this drift and any hyperparameters.
     pub fn model(&self, sample: &TrainingSet, hyper: &Hyper, unordered: &[bool]) -> Option<Gp> {
-        let covariance = Covariance { drift: self.drift.clone(), ..hyper.covariance(unordered) };
+        let covariance =
+            Covariance { drift: self.drift.clone(), sources: self.sources.clone(), ..hyper.covariance(unordered) };
         Gp::new(sample, covariance, hyper.log_nugget.exp())
     }
 }
@@ -82,7 +93,7 @@ impl Tracker {
     ) -> Estimate {
         let (space, results) = (&context.problem.space, context.data.informative);
         let Some(&axis) = sample.fidelities.iter().find(|axis| !unordered[**axis]) else {
-            return self.refit(sample, unordered, results, plan);
+            return self.with_sources(context, sample, unordered, plan);
         };
         self.shifts.resize(unordered.len(), 0.0);
         let drift = Drift { axis, shifts: self.shifts.clone() };
@@ -91,7 +102,47 @@ impl Tracker {
         let movable: Vec<usize> = (0..unordered.len()).filter(is_movable).collect();
         let (drift, hyper) = drift.fitted(&hyper, sample, unordered, &movable);
         (self.shifts, self.last) = (drift.shifts.clone(), Some(hyper.clone()));
-        Estimate { hyper, drift: Some(drift), stale }
+        Estimate { hyper, drift: Some(drift), sources: None, stale }
+    }
+
+    /// Where a fidelity is a choice among sources, their biases and the other hyperparameters are fitted by turns.
+    fn with_sources(
+        &mut self,
+        context: &StepContext,
+        sample: &TrainingSet,
+        unordered: &[bool],
+        plan: Plan,
+    ) -> Estimate {
+        let (results, mut targets) = (context.data.informative, context.data.roles.targets.iter());
+        let found = targets.find(|(axis, _)| sample.fidelities.contains(axis));
+        let Some((&(axis, target), ladder)) = found
+            .and_then(|own| Some((own, context.problem.space.axes()[own.0].ladder()?)))
+            .filter(|own| own.1.levels <= MAX_SOURCES)
+        else {
+            return self.refit(sample, unordered, results, plan);
+        };
+        self.biases.resize(ladder.levels as usize, USUAL_BIAS);
+        self.biases[ladder.level(target) as usize] = 0.0;
+        let with = |variances: &[f64]| {
+            let mut sample = sample.clone();
+            sample.sources = Some(Sources { axis, variances: variances.to_vec() });
+            sample
+        };
+        let estimate = self.refit(&with(&self.biases), unordered, results, plan);
+        for source in (0..self.biases.len()).filter(|&source| source as u64 != ladder.level(target)) {
+            let cost = |variance: &f64| {
+                let mut variances = self.biases.clone();
+                variances[source] = *variance;
+                let cost = estimate
+                    .hyper
+                    .cost(&with(&variances).thinned(FIT_RESULTS), unordered, 0.0)
+                    .map_or(f64::NAN, |own| own.0);
+                cost + (variance / USUAL_BIAS).ln().powi(2) / (2.0 * LOG_BIAS_VARIANCE)
+            };
+            let nearby = [1.0, 0.2, 5.0].map(|factor| (self.biases[source] * factor).clamp(1e-10, 100.0));
+            self.biases[source] = least_by(nearby, cost).unwrap_or(USUAL_BIAS);
+        }
+        Estimate { sources: Some(Sources { axis, variances: self.biases.clone() }), ..estimate }
     }
 
     fn refit(&mut self, sample: &TrainingSet, unordered: &[bool], results: usize, plan: Plan) -> Estimate {
@@ -99,7 +150,7 @@ impl Tracker {
         let is_first = self.last.as_ref() != Some(&last);
         // One more result among many moves the hyperparameters little.
         if !is_first && results.abs_diff(self.fitted) <= (results / 20).min(50) {
-            return Estimate { hyper: last, drift: None, stale: false };
+            return Estimate { hyper: last, drift: None, sources: None, stale: false };
         }
         let mut starts = vec![last.clone()];
         if is_first || results.abs_diff(self.restarted) >= (results / 5).max(5) {
@@ -121,7 +172,7 @@ impl Tracker {
         });
         let (stale, hyper) = (best.is_none(), best.map_or(last, |(best, _)| best));
         (self.last, self.fitted) = (Some(hyper.clone()), results);
-        Estimate { hyper, drift: None, stale }
+        Estimate { hyper, drift: None, sources: None, stale }
     }
 }
 

@@ -1,0 +1,108 @@
+//! Where a learning curve will end. The final values of the finished curves are regressed on their level and their
+//! slope at the same step, from a prior by which a curve keeps half of its pace on a log-log plot.
+
+use ndarray::{Array1, Array2, array};
+
+use crate::math::linalg::Cholesky;
+use crate::math::order::{least, least_by};
+
+/// Steps with their losses, in order.
+pub(super) type Curve = Vec<(f64, f64)>;
+
+/// The slope is taken over steps of this ratio.
+const LOOK_BACK: f64 = 1.7;
+/// The prior: the share of its slope that a curve keeps, and how sure that is; how sure it is, for each e-fold of
+/// steps to come, that a gap in level stays; and the scatter, as a share of the best curve's mean slope.
+const KEPT_PACE: f64 = 0.5;
+const PACE_SD: f64 = 0.25;
+const LEVEL_SD: f64 = 0.1;
+const SCATTER: f64 = 0.15;
+/// The prior on the scatter is worth so many curves.
+const PRIOR_CURVES: f64 = 3.0;
+/// The hopeful end lies this many standard deviations below the expected one. A curve is judged again at each
+/// rung, so more would end hardly any.
+const HOPE: f64 = 0.6;
+
+pub(super) struct Forecast {
+    pub expected: f64,
+    pub hopeful: f64,
+}
+
+/// By straight lines over the logarithm of the step.
+fn at(curve: &[(f64, f64)], step: f64) -> f64 {
+    match curve.partition_point(|point| point.0 < step) {
+        0 => curve[0].1,
+        next if next == curve.len() => curve[next - 1].1,
+        next => {
+            let ((from, low), (to, high)) = (curve[next - 1], curve[next]);
+            low + (high - low) * (step / from).ln() / (to / from).ln()
+        }
+    }
+}
+
+/// `None` without two finished curves that went further than `own`.
+pub(super) fn forecast(finished: &[&Curve], own: &Curve) -> Option<Forecast> {
+    let step = own.last()?.0;
+    let finished: Vec<&Curve> =
+        finished.iter().copied().filter(|curve| curve.last().is_some_and(|last| last.0 > step)).collect();
+    let leader = *least_by(&finished, |curve| curve[curve.len() - 1].1).filter(|_| finished.len() > 1)?;
+    // Losses fall towards 0. A score that is maximized rises towards a ceiling a little above the best.
+    let lowest = least(finished.iter().chain([&own]).flat_map(|curve| curve.iter().map(|point| point.1)));
+    let floor =
+        if lowest > 0.0 { 0.0 } else { lowest - (0.05 * (leader[0].1 - lowest)).max(1e-3 * lowest.abs()).max(1e-300) };
+    let scaled = |curve: &Curve| curve.iter().map(|&(step, loss)| (step, (loss - floor).ln())).collect::<Curve>();
+    let (leader, earlier) = (scaled(leader), (step / LOOK_BACK).max(own[0].0));
+    let (end, best) = leader[leader.len() - 1];
+    let rest = (end / step).ln();
+    let features = |curve: &Curve| {
+        let slope = if earlier < step { (at(curve, step) - at(curve, earlier)) / (step / earlier).ln() } else { 0.0 };
+        array![0.0, at(curve, step), slope.min(0.0) * rest]
+    };
+    let relative = |curve: &Curve| features(&scaled(curve)) - features(&leader) + array![1.0, 0.0, 0.0];
+
+    let scatter = (SCATTER * rest * (leader[0].1 - best).abs() / (end / leader[0].0).ln().max(rest)).max(1e-4);
+    let prior = array![best, 1.0, KEPT_PACE];
+    let mut precision = Array2::from_diag(&array![1.0, scatter / (LEVEL_SD * rest), scatter / PACE_SD].pow2());
+    let (mut pull, mut squares) = (Array1::zeros(3), 0.0);
+    for curve in &finished {
+        let x = relative(curve);
+        let error = (curve[curve.len() - 1].1 - floor).ln() - x.dot(&prior);
+        precision += &(&x * &x.view().insert_axis(ndarray::Axis(1)));
+        (pull, squares) = (pull + x * error, squares + error * error);
+    }
+    let factor = Cholesky::new(precision)?;
+    let (change, x) = (Array1::from(factor.solve(&pull.to_vec())), relative(own));
+    let variance = (PRIOR_CURVES * scatter * scatter + (squares - change.dot(&pull)).max(0.0))
+        / (PRIOR_CURVES + finished.len() as f64);
+    let sd = (variance * (1.0 + x.dot(&Array1::from(factor.solve(&x.to_vec()))))).sqrt();
+    let mean = x.dot(&(prior + change));
+    Some(Forecast { expected: floor + mean.exp(), hopeful: floor + (mean - HOPE * sd).exp() })
+        .filter(|own| own.expected.is_finite())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn power_law(size: f64, power: f64, steps: u32) -> Curve {
+        (1..=steps).map(|step| (f64::from(step), size * f64::from(step).powf(-power))).collect()
+    }
+
+    #[test]
+    fn a_slow_starter_that_is_falling_fast_is_expected_to_overtake() {
+        let finished: Vec<Curve> =
+            (0..12).map(|at| power_law(1.0 + f64::from(at % 3), 0.1 + 0.15 * f64::from(at % 4), 40)).collect();
+        let finished: Vec<&Curve> = finished.iter().collect();
+        let (steep, flat) = (
+            forecast(&finished, &power_law(4.0, 1.0, 6)).unwrap(),
+            forecast(&finished, &power_law(0.5, 0.05, 6)).unwrap(),
+        );
+        assert!(
+            (steep.expected / 0.1).ln().abs() < 0.2 && (flat.expected / 0.416).ln().abs() < 0.1,
+            "{} {}",
+            steep.expected,
+            flat.expected
+        );
+        assert!(steep.hopeful < steep.expected && forecast(&finished, &power_law(4.0, 1.0, 40)).is_none());
+    }
+}
