@@ -120,6 +120,9 @@ pub(crate) fn around_minima(
     points
 }
 
+/// The axes of an expansion, a root of its covariance, and its mean.
+type Quadratics = (Vec<usize>, Array2<f64>, Array1<f64>);
+
 /// For each point, a whole quadratic is drawn at each minimum of the mean, and the lowest of their minima is kept.
 /// `None` where the model has no Hessian.
 pub(crate) fn by_quadratics(
@@ -138,7 +141,7 @@ pub(crate) fn by_quadratics(
         Some((axes, Cholesky::with_jitter(&(&expansion.covariance / &sds / column))?.lower() * &column, expansion.mean))
     };
     let expansions: Vec<_> = minima.iter().map(expand).collect::<Option<_>>()?;
-    let mut draw = |(centre, (axes, root, mean)): (&Vec<f64>, &(Vec<usize>, Array2<f64>, Array1<f64>))| {
+    let mut draw = |(centre, (axes, root, mean)): (&Vec<f64>, &Quadratics)| {
         let drawn = root.dot(&Array1::from(stream.normals(mean.len()))) + mean;
         let (slopes, hessian) = (
             drawn.slice(s![1..=axes.len()]),

@@ -10,5 +10,4 @@ pub(crate) mod random;
 pub(crate) mod student;
 #[cfg(test)]
 pub(crate) mod testing;
-pub(crate) mod tune;
 pub(crate) mod vector;

@@ -10,7 +10,6 @@ use serde::{Deserialize, Serialize};
 use super::{Covariance, Kernel, Scaled};
 use crate::math::linalg::{Cholesky, product_with_lower, rows, rows_mut};
 use crate::math::minimize::{Effort, minimize};
-use crate::math::tune::tune;
 use crate::math::vector::{add_scaled, dot, vectorized};
 use crate::model::Gaussian;
 
@@ -19,6 +18,10 @@ const TYPICAL: [f64; 4] = [0.3, 0.5, 0.05, 0.02];
 const TYPICAL_LENGTH: f64 = 0.3;
 const AMPLITUDE_SD: f64 = 1.5;
 const BOUNDS: (f64, f64) = (-12.0, 6.0);
+/// The prior's variance of all the parameters' own effects together.
+const MAIN_EFFECTS: f64 = 0.2;
+/// A result further from the model than this many standard deviations counts less (Huber, 1964).
+const HUBER: f64 = 1.3;
 
 /// Runs, with their values standardized.
 pub(crate) struct Runs {
@@ -68,7 +71,7 @@ impl InstanceHyper {
     pub fn initial(unordered: &[bool]) -> Self {
         let size = unordered.len() as f64;
         let lengths = unordered.iter().map(|own| TYPICAL_LENGTH * size.sqrt() * (1.0 + f64::from(*own)));
-        let effects = unordered.iter().map(|_| tune("ADD", 0.2) / size).chain([TYPICAL_LENGTH]);
+        let effects = unordered.iter().map(|_| MAIN_EFFECTS / size).chain([TYPICAL_LENGTH]);
         Self(TYPICAL.into_iter().chain(lengths).chain(effects).map(f64::ln).collect())
     }
 
@@ -210,7 +213,7 @@ impl InstanceGp {
     /// Pulls in the values that lie far from the fit, as a loss of Huber's would.
     pub fn resist_outliers(&mut self, values: &[f64]) {
         let (noise, mut pulled) = (self.amplitudes[3], values.to_vec());
-        let reach = tune("HUBER", 1.3) * noise.sqrt();
+        let reach = HUBER * noise.sqrt();
         for _ in 0..3 {
             for ((pulled, alpha), value) in pulled.iter_mut().zip(&self.alpha).zip(values) {
                 let fitted = *pulled - noise * alpha;

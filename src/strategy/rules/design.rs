@@ -73,9 +73,9 @@ pub(super) fn is_due(context @ StepContext { problem, data, .. }: &StepContext) 
     let size = design_size(problem) * problem.settings.repeats.unwrap_or(1);
     let own = data.rows.len()
         - data.rows.iter().take(data.relatives.len() + 1).filter(|row| row.origin == Origin::Like).count();
-    // A few spread points put the relatives to the test. While they pass it, no more are needed.
+    // Spread points are needed only until the results bear a relative out.
     let is_cut_short = || {
-        own as f64 >= crate::math::tune::tune("FEW", 2.0)
+        own > 0
             && problem.settings.initial.is_none()
             && Kinship::of(context).is_some_and(|kinship| kinship.is_trusted())
     };

@@ -2,7 +2,7 @@
 
 use super::{State, Step, Turn};
 use crate::model::fixed::{FixedFeatures, with_fixed};
-use crate::model::gp::Gp;
+use crate::model::gp::{Gp, Sources};
 use crate::strategy::acquire::DiscreteKg;
 use crate::strategy::context::{FidelityBy, StepContext};
 use crate::strategy::dataset::Origin;
@@ -18,6 +18,9 @@ const FIRST_LOOKS_SHARE: f64 = 0.15;
 /// How far from the target the levels lie, as shares of the way to the other end. A level nearer
 /// than these costs almost as much as the target, and cannot be recommended.
 const LEVEL_DISTANCES: [f64; 3] = [0.0, 1.0, 0.75];
+
+/// A factor on the variance of a bias.
+const FAR_SMALLER: f64 = 100.0;
 
 /// The settings of the fidelities that are weighed against each other; the first is the target.
 pub(super) fn levels(context: &StepContext) -> Vec<FixedFeatures> {
@@ -40,6 +43,22 @@ pub(super) fn levels(context: &StepContext) -> Vec<FixedFeatures> {
         }
     }
     levels
+}
+
+/// Those levels, less any source that another beats: by a far smaller bias, at no greater cost.
+pub(super) fn useful_levels(surrogates: &Surrogates, at: &[f64]) -> Vec<FixedFeatures> {
+    let (context, all) = (&surrogates.context, levels(&surrogates.context));
+    let Some(Sources { axis, variances }) = &surrogates.objective().covariance.sources else { return all };
+    let rate = |level: &FixedFeatures| {
+        let x = with_fixed(at, level);
+        let trials = context.data.scores().filter(|(row, _)| row.x[*axis] == x[*axis]).count();
+        let bias = variances.get((x[*axis] * variances.len() as f64) as usize).filter(|_| trials > 2);
+        (bias.copied().unwrap_or(f64::NAN), surrogates.cost_at(&x))
+    };
+    let rates: Vec<(f64, f64)> = all.iter().map(rate).collect();
+    let is_beaten =
+        |(bias, cost): (f64, f64)| rates.iter().any(|other| FAR_SMALLER * other.0 < bias && other.1 < 1.1 * cost);
+    all.iter().zip(&rates).filter(|(_, own)| !is_beaten(**own)).map(|(level, _)| level.clone()).collect()
 }
 
 /// The level for a point of the first design: mostly the one farthest from the target.
@@ -91,7 +110,7 @@ pub(in crate::strategy) fn cheap_trial(turn: &Turn, _: &mut State) -> Option<Ste
     if is_target_due(context) || context.is_ending(surrogates.cost_at(&kg.lowest), LAST_CONFIRMATIONS) {
         return confirm();
     }
-    let look = kg.best_look(&levels(context), true)?;
+    let look = kg.best_look(&useful_levels(surrogates, &kg.lowest), true)?;
     if !context.data.roles.is_at_target(&look) {
         return Some(Step::new(look, Origin::Cheap));
     }

@@ -164,7 +164,7 @@ fn by_knowledge_gradient(surrogates: &Surrogates, radius: Option<f64>) -> Option
         ..=MAX_ENVIRONMENTS => surrogates.conditions.iter().map(|condition| condition.0.clone()).collect(),
         _ => (0..MAX_ENVIRONMENTS).map(|_| context.data.roles.draw_environment(&mut stream)).collect(),
     };
-    let mut levels = fidelity::levels(context);
+    let mut levels = fidelity::useful_levels(surrogates, &kg.lowest);
     levels.truncate(if fidelity::is_target_due(context) { 1 } else { levels.len() });
     let settings = environments.iter().flat_map(|own| levels.iter().map(move |level| [&own[..], level].concat()));
     kg.best_look(&settings.collect::<Vec<_>>(), surrogates.cost.is_some()).zip(Some(Origin::Knowledge))

@@ -5,7 +5,6 @@ use ndarray::ArrayView2;
 
 use crate::acquisition::Criterion;
 use crate::math::linalg::stack;
-use crate::math::tune::tune;
 use crate::math::vector::add_scaled;
 use crate::strategy::context::StepContext;
 use crate::strategy::dataset::{RelativeModel, Row};
@@ -14,7 +13,11 @@ use crate::strategy::dataset::{RelativeModel, Row};
 const MAX_RANKED: usize = 150;
 /// Before any result, a relative is taken to have this rank correlation, as if from so many results.
 const PRIOR_CORRELATION: f64 = 0.4;
-const PRIOR_RESULTS: f64 = 3.0;
+const PRIOR_RESULTS: f64 = 1.5;
+/// The nats for each unit of a fully trusted relative's score. After so many results here, half of that is left.
+const STRENGTH: f64 = 12.0;
+const HALF_LIFE: f64 = 6.0;
+const TRUSTED: f64 = 0.12;
 
 /// How alike a related study has proved.
 #[derive(Clone, Debug, serde::Serialize)]
@@ -56,27 +59,22 @@ impl<'a> Kinship<'a> {
                 }
             }
             let agreement = (pairs > 0).then(|| right / pairs as f64);
-            let (seen, prior) = ((2.0 * pairs as f64).sqrt(), tune("PN", PRIOR_RESULTS));
+            let (seen, prior) = ((2.0 * pairs as f64).sqrt(), PRIOR_RESULTS);
             let correlation =
                 (seen * (2.0 * agreement.unwrap_or(0.5) - 1.0) + prior * PRIOR_CORRELATION) / (seen + prior);
-            Likeness {
-                name: model.name.clone(),
-                agreement,
-                pairs,
-                weight: ((correlation - tune("CUT", 0.1)) / (1.0 - tune("CUT", 0.1))).max(0.0),
-            }
+            Likeness { name: model.name.clone(), agreement, pairs, weight: correlation.max(0.0) }
         };
         let likenesses: Vec<Likeness> = models.iter().map(likeness).collect();
-        let shares: Vec<f64> = likenesses.iter().map(|own| own.weight.powf(tune("SH", 2.0))).collect();
+        let shares: Vec<f64> = likenesses.iter().map(|own| own.weight.powi(2)).collect();
         let trust = likenesses.iter().map(|own| own.weight).fold(0.0, f64::max);
-        let strength = tune("STR", 6.0) * trust / (1.0 + data.informative as f64 / tune("FADE", 20.0));
+        let strength = STRENGTH * trust / (1.0 + data.informative as f64 / HALF_LIFE);
         let total = shares.iter().sum::<f64>().max(f64::MIN_POSITIVE);
         Some(Self { models, factors: shares.iter().map(|share| strength * share / total).collect(), likenesses })
     }
 
-    /// Whether some relative still counts for much.
+    /// Whether some relative still counts.
     pub fn is_trusted(&self) -> bool {
-        self.likenesses.iter().any(|own| own.weight > tune("TRUST", 0.25))
+        self.likenesses.iter().any(|own| own.weight > TRUSTED)
     }
 
     fn counted(&self) -> impl Iterator<Item = (&RelativeModel, f64)> {

@@ -6,7 +6,6 @@ use super::model::Model;
 use crate::acquisition::ei::rate;
 use crate::math::order::{ascending, least_by};
 use crate::math::random::{Stream, point_key};
-use crate::math::tune::tune;
 use crate::model::Gaussian;
 use crate::strategy::instances::{Setting, Table};
 
@@ -14,12 +13,15 @@ use crate::strategy::instances::{Setting, Table};
 const NEAR: usize = 80;
 const RANDOM: usize = 40;
 const REFINED: usize = 40;
+const ROUNDS: usize = 3;
+/// So many of the settings that were dropped last are candidates too.
+const RETURNING: usize = 20;
 
 /// A setting near this one: a few parameters change much, or all of them a little.
 fn neighbour(table: &Table, x: &[f64], lengths: &[f64], stream: &mut Stream) -> Vec<f64> {
     let (space, mut x) = (&table.context.problem.space, x.to_vec());
     let axes: Vec<usize> = (0..x.len()).filter(|&axis| space.owner(axis).is_searched()).collect();
-    let (is_sparse, spread) = (stream.uniform() < 0.6, stream.between(tune("LOW", -4.0), -1.0).exp());
+    let (is_sparse, spread) = (stream.uniform() < 0.6, stream.between(-4.0, -1.0).exp());
     let count = if is_sparse { 1 + stream.below(3) } else { axes.len() }.min(axes.len());
     for place in 0..count {
         let axis = axes[if is_sparse { stream.below(axes.len()) } else { place }];
@@ -44,7 +46,7 @@ pub(super) fn ranked(table: &Table, model: &Model, incumbent: &Setting, weights:
     let is_free = |own: &Setting| {
         !own.is_out && own.raced.len() < incumbent.raced.len() && own.raced.values().all(|run| !run.row.is_open())
     };
-    for round in 0..tune("ROUNDS", 3.0) as usize {
+    for round in 0..ROUNDS {
         let order = ascending(&costs);
         let draw = |index: usize| match order.get(index % 4) {
             Some(&best) => neighbour(table, &points[best], model.length_scales(), &mut stream),
@@ -54,13 +56,11 @@ pub(super) fn ranked(table: &Table, model: &Model, incumbent: &Setting, weights:
         let mut drawn: Vec<Vec<f64>> = (0..if round == 0 { NEAR + RANDOM } else { REFINED }).map(draw).collect();
         // A setting that was dropped after a bad start may come back.
         let dropped = table.settings.iter().rev().filter(|own| round == 0 && is_free(own));
-        drawn.extend(dropped.take(tune("BACK", 20.0) as usize).map(|own| own.x.clone()));
+        drawn.extend(dropped.take(RETURNING).map(|own| own.x.clone()));
         let mut drawn: Vec<Vec<f64>> = drawn.iter().map(|x| table.point(&context.at_target(x), 0)).collect();
         drawn.retain(|x| seen.insert(point_key(x)) && space.allows(x) && table.find(x).is_none_or(is_free));
         let beliefs = model.deficits(&drawn, &incumbent.x, weights).into_iter();
-        let cost = |(belief, weight): (Gaussian, f64)| {
-            -rate(Gaussian { sd: belief.sd * tune("SD", 1.0), ..belief }, 0.0).value - weight
-        };
+        let cost = |(belief, weight): (Gaussian, f64)| -rate(belief, 0.0).value - weight;
         costs.extend(beliefs.zip(model.log_weights(&drawn, &incumbent.x)).map(cost));
         points.extend(drawn);
     }

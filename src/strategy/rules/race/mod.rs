@@ -8,7 +8,6 @@ use serde::{Deserialize, Serialize};
 
 use super::{Proposal, State, Step, Terms, Turn, design};
 use crate::math::order::{greatest, least_by};
-use crate::math::tune::tune;
 use crate::strategy::dataset::Origin;
 use crate::strategy::instances::{Cell, Setting, Table};
 use crate::strategy::problem::Finish;
@@ -21,6 +20,9 @@ const PROBES: usize = 3;
 const DRAWS: usize = 3;
 /// A first setting may take this many times as long as any run is known to.
 const PATIENCE: f64 = 3.0;
+const FIRST_SETTINGS: usize = 20;
+/// The incumbent has at most one run for so many of the budget.
+const BUDGET_PER_CELL: usize = 8;
 
 #[derive(Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -71,12 +73,12 @@ pub(in crate::strategy) fn race(turn: &Turn, state: &mut State) -> Option<Step> 
 fn first_design(table: &Table, insist: bool) -> Option<Step> {
     let context = &table.context;
     let (problem, done) = (context.problem, table.settings.len());
-    let size = (tune("INIT", 20.0) as usize).min(problem.budget.evaluations.unwrap_or(usize::MAX) / 6).max(3);
+    let size = FIRST_SETTINGS.min(problem.budget.evaluations.unwrap_or(usize::MAX) / 6).max(3);
     (insist || done < problem.settings.initial.unwrap_or(size)).then_some(())?;
     let mut order: Vec<usize> = table.training().collect();
     order.sort_by_cached_key(|&instance| table.seed(&[instance as u64]));
     // A result means little until others on the same instance are known.
-    let instance = *order.get(done % order.len().clamp(1, (size / tune("PER", 2.0) as usize).max(1)))?;
+    let instance = *order.get(done % order.len().clamp(1, (size / 2).max(1)))?;
     let mut stream = context.stream("design");
     let spread = design::spread(context, 0.0);
     let likeliest =
@@ -139,7 +141,7 @@ fn rerun(table: &Table, x: &[f64], incumbent: &Setting, state: &RaceState, origi
         let weight = state.weights.binary_search_by_key(&cell.0, |own| own.0).map_or(0.0, |at| state.weights[at].1);
         let cost = run.row.cost.filter(|_| is_timed).map_or(1.0, |cost| cost.max(1e-3));
         let trap = if record.is_trap() { 10.0 } else { 1.0 };
-        (f64::from(weight).powf(tune("POW", 1.0)) + 1e-9) * trap / cost * if run.row.is_open() { 1e-3 } else { 1.0 }
+        (f64::from(weight) + 1e-9) * trap / cost * if run.row.is_open() { 1e-3 } else { 1.0 }
     };
     let cell = cells[table.context.stream("instance").weighted(cells.iter().map(appeal))];
     space.allows(&table.point(x, cell.0)).then(|| run(table, x, cell, origin, cap(table, own, incumbent, cell)))
@@ -154,7 +156,7 @@ fn cap(table: &Table, own: Option<&Setting>, incumbent: &Setting, cell: Cell) ->
             incumbent.raced[&cell].loss? + lead.max(0.0) / table.weight(cell.0)
         }
     };
-    Some(table.clock.as_ref()?.seconds(table.value(allowed)) * tune("CAP", 1.0))
+    Some(table.clock.as_ref()?.seconds(table.value(allowed)))
 }
 
 /// The incumbent gains one run, and then a new challenger starts.
@@ -200,9 +202,7 @@ fn next_cell(table: &Table, own: &Setting, weights: &[(usize, f32)], insist: boo
         return Some((trap, 0));
     }
     let budget = context.problem.budget.evaluations.unwrap_or(context.data.spent);
-    let most = ((budget as f64 / tune("SHARE", 8.0)) as usize)
-        .max(10)
-        .min((context.data.spent as f64 / tune("GROW", 1.0)) as usize);
+    let most = (budget / BUDGET_PER_CELL).max(10).min(context.data.spent);
     (insist || own.raced.len() < most).then_some(())?;
     let rounds = if context.is_noisy() { own.raced.len() + 1 } else { 1 };
     let round = (0..rounds).find(|&round| lacks(round).next().is_some())?;

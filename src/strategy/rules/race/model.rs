@@ -6,7 +6,6 @@ use crate::acquisition::Criterion;
 use crate::math::linalg::stack;
 use crate::math::normal::{log_cdf, log_pdf};
 use crate::math::order::{greatest, least_by};
-use crate::math::tune::tune;
 use crate::math::vector::add_scaled;
 use crate::model::Gaussian;
 use crate::model::gp::instances::{InstanceGp, InstanceHyper, Runs};
@@ -18,6 +17,8 @@ use crate::trial::Aggregate;
 /// These bound the time of a step: the runs that a model holds, and those that its hyperparameters are fitted to.
 const MAX_RUNS: usize = 600;
 const MAX_FITTED: usize = 250;
+/// They are fitted again once the trials have grown by this factor.
+const REFIT_GROWTH: f64 = 1.2;
 /// A run that was cut off is taken to lie this many standard deviations from what the model expects.
 const CENSORED_SD: f64 = 0.3;
 
@@ -47,9 +48,7 @@ fn thinned<'a>(table: &Table, settings: &[Vec<(Run<'a>, f64)>], most: usize) -> 
     for (age, runs) in settings.iter().rev().enumerate() {
         let mut runs = runs.clone();
         runs.sort_by_key(|(run, _)| std::cmp::Reverse(table.records[run.instance].results));
-        let key = |rank: usize| {
-            (rank as f64 + 1.0) / (runs.len() as f64).powf(tune("THIN", 0.5)) * (1.0 + age as f64 / most as f64)
-        };
+        let key = |rank: usize| (rank as f64 + 1.0) / (runs.len() as f64).sqrt() * (1.0 + age as f64 / most as f64);
         keyed.extend(runs.iter().enumerate().map(|(rank, run)| (key(rank), *run)));
     }
     keyed.sort_by(|a, b| a.0.total_cmp(&b.0));
@@ -65,7 +64,7 @@ impl Fitted {
             .iter()
             .map(|own| own.runs().filter_map(|run| Some((*run, valued(run)?))).collect())
             .collect();
-        let all = thinned(table, &settings, tune("RUNS", MAX_RUNS as f64) as usize);
+        let all = thinned(table, &settings, MAX_RUNS);
         let values: Vec<f64> = all.iter().map(|run| run.1).collect();
         let spread = crate::math::student::Estimate::of(&values)?;
         let unit = Some(spread.sd * (values.len() as f64).sqrt()).filter(|unit| unit.is_normal()).unwrap_or(1.0);
@@ -78,8 +77,8 @@ impl Fitted {
         if !fit.0.suits(space.dimensions()) {
             *fit = (InstanceHyper::initial(&unordered(space)), 0);
         }
-        if trials as f64 > tune("REFIT", 1.2) * fit.1 as f64 {
-            *fit = (fit.0.fitted(&runs(&all[..all.len().min(tune("FITTED", MAX_FITTED as f64) as usize)])), trials);
+        if trials as f64 > REFIT_GROWTH * fit.1 as f64 {
+            *fit = (fit.0.fitted(&runs(&all[..all.len().min(MAX_FITTED)])), trials);
         }
         let mut sample = runs(&all);
         let mut gp = InstanceGp::new(&sample, &fit.0)?;

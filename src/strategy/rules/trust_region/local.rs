@@ -78,18 +78,11 @@ impl<'a> LocalModel<'a> {
         for row in context.data.pending().chain(failed).filter(alike) {
             let u = metric.coordinates(&centre.x, &row.x);
             if u.iter().all(|u| u.abs() <= 2.0 * reach) && objective.points.count() < 2 * samples[0].points.nrows() {
-                let doubt = if row.is_open() {
-                    crate::math::tune::tune("WN", 0.0) * objective.belief(&u).sd.powi(2) / objective.signal_variance
-                } else {
-                    0.0
-                };
-                objective.observe(&u, None, objective.nugget + doubt);
+                objective.observe(&u, None, objective.nugget);
                 if matches!(row.outcome, Outcome::Open)
                     && margins.iter().all(|margin| margin.mean_with_gradient(&u).0 <= 0.0)
                 {
-                    if crate::math::tune::tune("WB", 1.0) > 0.0 {
-                        best = best.min(objective.mean_with_gradient(&u).0);
-                    }
+                    best = best.min(objective.mean_with_gradient(&u).0);
                 }
             }
         }

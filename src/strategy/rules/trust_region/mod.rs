@@ -94,12 +94,6 @@ fn is_local_turn(rows: &[Row], centre: usize) -> bool {
     in_a_row == 0 || gained || (lately && in_a_row < PATIENCE)
 }
 
-/// With several workers, all but a few serve the descent.
-fn is_spare_turn(context: &StepContext) -> bool {
-    let (local, others): (Vec<&Row>, Vec<&Row>) = context.data.pending().partition(|row| row.origin == Origin::Local);
-    !others.is_empty() && (local.len() as f64) < crate::math::tune::tune("WSH", 3.0) * others.len() as f64
-}
-
 /// The local model takes each result for exact, and follows one objective.
 fn exact_surrogates<'a, 'b>(turn: &'b Turn<'a>) -> Option<&'b Surrogates<'a>> {
     let context = &turn.context;
@@ -201,7 +195,7 @@ impl TrustRegionState {
         let warp = &surrogates.objective().warp;
         let tolerance = context.problem.budget.tolerance();
         let aside = tolerance.is_some() && warp.apply(loss(centre)) - warp.apply(loss(best)) > RIVAL;
-        if aside || !(insist || is_local_turn(rows, index) || is_spare_turn(context)) {
+        if aside || !(insist || is_local_turn(rows, index)) {
             return Err(Pause::Idle);
         }
         let fresh = first_metric(surrogates, centre).ok_or(Pause::Idle)?;
@@ -220,7 +214,7 @@ impl TrustRegionState {
         let misses = locals().take_while(|row| row.trial >= since).filter(|row| !row.is_open()).count();
         let spare = context.problem.budget.workers.saturating_sub(1);
         // Steps that run side by side learn nothing from each other, so more of them may miss.
-        let stalled = misses > 2 * descent.metric.axes.len() + 8 + crate::math::tune::tune("WST", 3.0) as usize * spare;
+        let stalled = misses > 2 * descent.metric.axes.len() + 8 + spare;
         self.descent = Some(descent);
         // Under a rule, the first basin is polished far beyond it, and its rivals only to below it.
         let rivalled = self.local_minima(context).any(|bottom| loss(bottom) <= loss(centre));
