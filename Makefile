@@ -1,8 +1,12 @@
-# `make demo` and `make test` first install what is missing.
+# `make demo`, `make test` and `make wheel` first install what is missing.
 
-BOPT = $(or $(CARGO_TARGET_DIR),target)/release/bopt
+TARGET = $(abspath $(or $(CARGO_TARGET_DIR),target))
+BOPT = $(TARGET)/release/bopt
+TOOLS = $(TARGET)/python/bin
+# Zig links against glibc 2.17, so that the wheel also runs on a cluster's old system.
+WHEEL_OPTIONS = $(if $(filter Linux,$(shell uname)),--zig --compatibility manylinux2014)
 
-.PHONY: demo test lint build-tools test-tools
+.PHONY: demo test unit wheel lint build-tools test-tools python-tools
 
 demo: build-tools
 	@.ci/install ngspice
@@ -19,12 +23,27 @@ else
 	@echo "Skipped the tests on a real Slurm: starting one needs root."
 endif
 
-lint: build-tools
+unit: build-tools
+	cargo test --locked --lib
+
+wheel: python-tools
+	@.ci/install build-essential
+	PATH="$(TOOLS):$$PATH" maturin build --release $(WHEEL_OPTIONS) --out "$(TARGET)/wheels"
+
+lint: build-tools python-tools
 	cargo fmt --check
 	cargo clippy --locked --all-targets -- -D warnings
+	"$(TOOLS)/ruff" check benchmarks configs
+	"$(TOOLS)/ruff" format --check benchmarks configs
+	"$(TOOLS)/mypy" benchmarks configs
 
 build-tools:
 	@.ci/install build-essential pkg-config libopenblas-dev
 
 test-tools: build-tools
 	@.ci/install ngspice procps python3-sklearn chromium cadical zstd redis-server
+
+python-tools:
+	@.ci/install python3-venv
+	@test -x "$(TOOLS)/pip" || python3 -m venv "$(TARGET)/python"
+	@"$(TOOLS)/pip" install --quiet --disable-pip-version-check 'maturin>=1.8,<2' ziglang ruff mypy

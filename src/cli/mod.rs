@@ -16,6 +16,7 @@ mod run;
 mod status;
 mod transfer;
 mod verify;
+mod watch;
 
 use std::process::ExitCode;
 

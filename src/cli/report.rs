@@ -7,7 +7,7 @@ use anyhow::{Context, Result};
 use serde_json::json;
 
 use super::output::{print, print_exact, print_json};
-use super::wrong_call;
+use super::{watch, wrong_call};
 use crate::history::is_running;
 use crate::report::Findings;
 use crate::study::{Study, folder_of};
@@ -17,13 +17,17 @@ use crate::study::{Study, folder_of};
 #[command(after_help = "\
 Examples:
   bopt report config.toml
-  bopt report config.toml -o results.html")]
+  bopt report config.toml -o results.html
+  bopt report config.toml --watch")]
 pub(super) struct Args {
     /// The study's folder, config or history.json
     study: PathBuf,
     /// The file to write, or - for stdout [default: report.html in the study's folder]
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
+    /// Rewrite the page until the study has stopped; an open page follows
+    #[arg(long)]
+    watch: bool,
     /// Print the page's path as JSON
     #[arg(long)]
     json: bool,
@@ -37,17 +41,19 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
     {
         return Err(wrong_call(format!("the page would overwrite {}; give a name that ends in .html", path.display())));
     }
-    let page = Findings::of(&mut Study::view(&folder)?).page(is_running(&folder));
-    if path == Path::new("-") {
-        print_exact(&page)?;
-        return Ok(ExitCode::SUCCESS);
-    }
-    std::fs::write(&path, page).with_context(|| format!("cannot write {}", path.display()))?;
-    let path = path.to_string_lossy();
-    if args.json {
-        print_json(&json!({"path": path}))?
-    } else {
-        print(&path)?
+    let print_path = || {
+        let path = path.to_string_lossy();
+        if args.json { print_json(&json!({"path": path})) } else { print(&path) }
+    };
+    let page = || anyhow::Ok(Findings::of(&mut Study::view(&folder)?).page(is_running(&folder), None));
+    match (path == Path::new("-"), args.watch) {
+        (true, true) => return Err(wrong_call("--watch rewrites a file, so it cannot print the page; give -o a name")),
+        (true, false) => print_exact(&page()?)?,
+        (false, true) => watch::follow(&folder, &path, print_path)?,
+        (false, false) => {
+            std::fs::write(&path, page()?).with_context(|| format!("cannot write {}", path.display()))?;
+            print_path()?;
+        }
     }
     Ok(ExitCode::SUCCESS)
 }

@@ -13,7 +13,7 @@ mod tests;
 use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, SystemTime};
 
 use document::JOURNAL;
 pub(crate) use document::{CHECKPOINT, Document, Entry, Origin};
@@ -104,6 +104,14 @@ impl Store {
     pub fn failure(&self, source: io::Error) -> HistoryError {
         HistoryError::Write { folder: self.folder.clone(), source }
     }
+}
+
+/// Differs after any write to the study.
+pub(crate) fn last_change(folder: &Path) -> [Option<(u64, SystemTime)>; 2] {
+    [CHECKPOINT, JOURNAL].map(|name| {
+        let file = fs::metadata(folder.join(name)).ok()?;
+        Some((file.len(), file.modified().ok()?))
+    })
 }
 
 pub(crate) fn trial_folder(study: &Path, id: u64) -> PathBuf {

@@ -16,6 +16,7 @@ use crate::space::Parameter;
 use crate::strategy::{Likeness, Recommendation, RegretEstimate, Surface};
 use crate::study::Study;
 use importance::Importance;
+pub(crate) use page::Edition;
 
 /// A share of the variance, or of the gain, that is not worth a trial.
 const NEGLIGIBLE: f64 = 0.01;

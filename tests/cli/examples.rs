@@ -91,3 +91,13 @@ fn redis_is_started_and_ended_for_each_trial() {
     assert_eq!(lab.column("/state"), ["done"; 4]);
     assert!(lab.read("s.bopt/trials/0004/service.log").contains("ready to exit"));
 }
+
+#[test]
+fn the_diode_fit_finds_the_values_that_its_data_were_made_with() {
+    let best = run_example(&Lab::new(""), "diode", "");
+    for (name, truth) in [("IS", 4e-9), ("N", 1.8), ("RS", 0.7)] {
+        let [value, sd] =
+            [&best["parameters"][name], &best["uncertainty"][name]["sd"]].map(|own| own.as_f64().unwrap());
+        assert!((value - truth).abs() < 3.0 * sd && sd < 0.05 * truth, "{best}");
+    }
+}

@@ -32,7 +32,7 @@ fn each_rule_ends_the_bad_trials_which_keep_their_last_outputs() {
 #[test]
 fn pruned_trials_count_as_results_so_the_design_ends_on_time() {
     let sim = r#"for epoch in 1 2 3; do echo "epoch: $epoch"; echo "val/loss: $BOPT_TRIAL"; done"#;
-    let lab = Lab::with_sim(&format!("{ONE_REAL}{PRUNED}"), sim);
+    let lab = Lab::with_sim(&format!("{ONE_REAL}{PRUNED}rule = 'asha'"), sim);
     lab.run("--evaluations 6").succeeds();
     assert_eq!(lab.column("/state")[2..], ["pruned"; 4]);
     assert_eq!(lab.column("/source")[4..], ["global"; 2]);
@@ -54,4 +54,27 @@ fn a_step_that_is_never_printed_is_pointed_out() {
         .run("--evaluations 1")
         .succeeds()
         .says("nothing can be pruned");
+}
+
+/// Trial 5 starts behind all others and overtakes them. Trial 6 starts level with them and stalls.
+const SLOW_LEARNER: &str = r#"
+case $BOPT_TRIAL in 5) start=3 pace=1.3;; 6) start=1 pace=0.02;; *) start=1.0$BOPT_TRIAL pace=0.3;; esac
+awk -v start=$start -v pace=$pace -v size=$SIZE 'BEGIN {
+    for (epoch = 1; epoch <= 40; epoch++) print "epoch=" epoch, "loss=" start * epoch ^ -pace, "size=" size
+}'"#;
+
+#[test]
+fn the_forecast_spares_a_slow_learner_and_ends_one_that_has_stalled() {
+    let states = |objective: &str, rule: &str, size: &str| {
+        let config =
+            format!("{ONE_REAL}[objective]\nminimize = {objective}\n[prune]\nstep = 'epoch'\nafter = 2\n{rule}");
+        let lab = Lab::with_sim(&config, &format!("SIZE={size}\n{SLOW_LEARNER}"));
+        lab.run("--evaluations 6").succeeds();
+        lab.column("/state")[4..].to_vec()
+    };
+    assert_eq!(states("'loss'", "", "1"), ["done", "pruned"]);
+    assert_eq!(states("'loss'", "rule = 'asha'", "1")[0], "pruned");
+    // With a second objective, the stalled one is ended only if it is no better in that either.
+    assert_eq!(states("['loss', 'size']", "", "$BOPT_TRIAL"), ["done", "pruned"]);
+    assert_eq!(states("['loss', 'size']", "", "$((9 - BOPT_TRIAL))"), ["done", "done"]);
 }

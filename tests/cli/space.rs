@@ -84,3 +84,16 @@ fn reals_obey_their_sum_from_the_first_trial_and_a_simplex_adds_up() {
         assert!(sum(&["a", "b", "c", "d"]) <= 1.0 && (sum(&["p", "q", "r"]) - 2.0).abs() < 1e-12, "{values}");
     }
 }
+
+#[test]
+fn two_inequalities_make_an_equality_and_a_simplex_has_at_most_so_many_parts() {
+    let config = "[parameters]\nx = { min = 0, max = 1 }\ny = { min = 0, max = 1 }
+        blend = { type = 'simplex', parts = ['a', 'b', 'c', 'd'], most = 2 }
+        [constraints]\nlow = 'x + y >= 0.8'\nhigh = 'x + y <= 0.8'";
+    let lab = Lab::with_sim(config, &printing(&["x", "b", "d"], "(x - 0.3)^2 + (b - 0.4)^2 + (d - 0.6)^2"));
+    assert!(lab.run("--evaluations 50 --json").json()["value"].as_f64().unwrap() < 1e-4);
+    for values in lab.column("/parameters") {
+        let [x, y, parts @ ..] = ["x", "y", "a", "b", "c", "d"].map(|name| values[name].as_f64().unwrap());
+        assert!((x + y - 0.8).abs() < 1e-9 && parts.iter().filter(|part| **part > 0.0).count() <= 2, "{values}");
+    }
+}

@@ -1,6 +1,7 @@
 //! One self-contained HTML page. The answer is plain HTML; scripts draw the charts from embedded JSON.
 
 mod data;
+mod edition;
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
@@ -9,15 +10,20 @@ use crate::expr::Value;
 use crate::space::Parameters;
 use crate::text::{count, printable, rounded};
 
+pub(crate) use edition::Edition;
+
 /// More rows would push the first chart off the screen.
 const MAX_UNFOLDED: usize = 6;
 /// Nothing may be fetched, whatever a study's texts hold.
-const POLICY: &str = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data:";
+const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; script-src 'unsafe-inline'";
+/// Except that a page which follows a study loads a script from beside itself.
+const BEACON_SOURCES: &str = " 'self' file:";
 const SCRIPTS: [&str; 4] =
     [include_str!("drawing.js"), include_str!("trials.js"), include_str!("model.js"), include_str!("table.js")];
 
 impl Findings<'_> {
-    pub fn page(&self, is_running: bool) -> String {
+    /// With an `edition`, the page loads itself again when there is a newer one.
+    pub fn page(&self, is_running: bool, edition: Option<&Edition>) -> String {
         let study = self.study;
         let title = study.folder().file_stem().unwrap_or("study".as_ref()).to_string_lossy();
         // Without a `<`, no text can close the element that holds it.
@@ -28,7 +34,7 @@ impl Findings<'_> {
                 head {
                     meta charset="utf-8";
                     meta name="viewport" content="width=device-width, initial-scale=1";
-                    meta http-equiv="Content-Security-Policy" content=(POLICY);
+                    meta http-equiv="Content-Security-Policy" content={ (POLICY) @if edition.is_some() { (BEACON_SOURCES) } };
                     link rel="icon" href="data:,";
                     title { (title) " · bopt" }
                     style { (PreEscaped(include_str!("style.css"))) }
@@ -47,6 +53,9 @@ impl Findings<'_> {
                         script #data type="application/json" { (PreEscaped(data)) }
                         script { (PreEscaped(include_str!("echarts/echarts.min.js"))) }
                         script { @for script in SCRIPTS { (PreEscaped(script)) } }
+                    }
+                    script data-edition=[edition.map(|own| own.number)] data-beacon=[edition.map(|own| &own.beacon_name)] {
+                        (PreEscaped(include_str!("follow.js")))
                     }
                 }
             }

@@ -52,7 +52,9 @@ impl Browser {
             );
             let answer: Json = serde_json::from_slice(&bytes[..bytes.len() - 1]).unwrap();
             if answer["id"] == self.sent {
-                assert!(answer["error"].is_null(), "{method}: {answer}");
+                // A page that is loading itself again has no answer for the moment.
+                let is_reloading = method == "Runtime.evaluate" && answer["error"]["code"] == -32000;
+                assert!(answer["error"].is_null() || is_reloading, "{method}: {answer}");
                 return answer["result"].clone();
             }
             self.events.push(answer);

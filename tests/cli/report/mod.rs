@@ -7,7 +7,7 @@ use std::f64::consts::PI;
 use rand::{RngExt, SeedableRng};
 use serde_json::{Value as Json, json};
 
-use crate::harness::{Lab, ONE_REAL, printing};
+use crate::harness::{Lab, ONE_REAL, printing, wait_until};
 use browser::Browser;
 
 const SHOWN: &str = "[...document.querySelectorAll('section:not([hidden])')].map(section => section.id).join(' ')";
@@ -61,7 +61,7 @@ fn the_page_draws_sorts_and_hovers_offline_with_text_as_text() {
     );
     page.point_at(&dot, false);
     page.await_true("document.querySelector('.tip')?.textContent.includes('c = <script>')");
-    assert_eq!(page.evaluate("[document.images.length, document.scripts.length]"), json!([0, 3]));
+    assert_eq!(page.evaluate("[document.images.length, document.scripts.length]"), json!([0, 4]));
     assert_eq!(page.complaints(), Vec::<&Json>::new());
 
     let again = lab.shell(&format!(
@@ -69,6 +69,35 @@ fn the_page_draws_sorts_and_hovers_offline_with_text_as_text() {
         page.evaluate("document.querySelector('details pre').textContent").as_str().unwrap()
     ));
     assert_eq!(again.stdout.trim().parse().ok(), best["value"].as_f64());
+}
+
+#[test]
+fn a_watched_page_follows_the_run_and_keeps_its_place_and_its_order() {
+    let gate = "until [ $BOPT_TRIAL -le 12 ] || [ -e go ]; do echo waiting > waits; sleep 0.05; done";
+    let lab = Lab::with_sim(ONE_REAL, &format!("{gate}; {}", printing(&["x"], "(x - 0.3)^2")));
+    let _run = lab.start("bopt run s.toml --seed 1 --evaluations 16 -- ./sim");
+    lab.await_lines("waits", 1);
+    let mut watch = lab.start("bopt report s.toml --watch -o 'a & b.html'");
+    wait_until("the page is there", || lab.path("a & b.html.js").exists());
+
+    let mut page = Browser::open(&lab, "a & b.html");
+    let rows = "document.querySelectorAll('#trials tbody tr').length";
+    let place = "Math.round(document.getElementById('convergence').getBoundingClientRect().top)";
+    page.evaluate("document.querySelectorAll('#trials th')[2].click()");
+    page.evaluate(&format!("scrollBy(0, {place} + 120)"));
+    assert_eq!(page.evaluate(&format!("[{rows}, {place}]")), json!([13, -120]));
+
+    lab.write("go", "");
+    assert_eq!(watch.wait(), Some(0));
+    page.await_true(&format!(
+        "document.readyState == 'complete' && {rows} == 16 && !document.querySelector('[data-edition]')"
+    ));
+    assert_eq!(page.evaluate(place), -120);
+    assert_eq!(
+        page.evaluate("Number(document.querySelector('#trials td').textContent)"),
+        lab.bopt("best s.toml --json").json()["id"]
+    );
+    lab.bopt("report s.toml --watch -o -").exits(2).says("give -o a name");
 }
 
 #[test]

@@ -1,5 +1,7 @@
 //! Each rule, seen through the trials that it chooses.
 
+mod landscapes;
+
 use super::context::StepContext;
 use super::dataset::Dataset;
 use super::surrogates::{FitError, Surrogates};

@@ -1,0 +1,1 @@
+"""The problems on which bopt meets the specialist of each kind."""
