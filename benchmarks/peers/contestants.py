@@ -25,12 +25,13 @@ def serve(command: list[str], folder: Path, answer: Callable[[str], str]) -> Non
         os.mkfifo(folder / name)
     with (
         open(os.open(folder / "questions", os.O_RDWR)) as questions,
+        open(os.open(folder / "answers", os.O_RDWR), "w", buffering=1) as answers,
         subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL) as tuner,
     ):
         try:
             while tuner.poll() is None:
                 if select.select([questions], [], [], 0.05)[0]:
-                    (folder / "answers").write_text(answer(questions.readline()) + "\n")
+                    print(answer(questions.readline()), file=answers)
         finally:
             tuner.kill()
     if tuner.returncode:
@@ -124,10 +125,11 @@ def optuna_with(sampler: str, tally: Tally, seed: int) -> list[float]:
 
 IRACE = """
 suppressMessages(library(irace))
+options(warn = -1)
 ask <- function(experiment, scenario) {
     values <- c(instance = experiment$instance, unlist(experiment$configuration))
     cat(paste0(names(values), "=", values), "\\n", file = "questions")
-    list(cost = as.numeric(system("cat answers", intern = TRUE)))
+    list(cost = as.numeric(system("head -n 1 answers", intern = TRUE)))
 }
 scenario <- list(targetRunner = ask, instances = 0:%d, maxExperiments = %d, seed = %d, logFile = "")
 best <- removeConfigurationsMetaData(irace(scenario, readParameters("space.txt"))[1, ])

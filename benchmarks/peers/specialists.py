@@ -43,10 +43,10 @@ def compare(ours: dict[str, dict[str, list[float]]], theirs: dict[str, dict[str,
     share = (behind.max(initial=-1) + 2) / STEPS
     level = f"reaches its final result after {share:.0%} of the budget" if share <= 1 else "does not reach it"
     by_problem = ", ".join(f"{name} {own[:, -1].mean():+.1f}" for name, own in leads.items())
-    return (
-        f"{level}; leads by {every[:, STEPS // 3].mean():+.2f} digits at a third and {every[:, -1].mean():+.2f} at the "
-        f"end; won {sum(every[:, -1] > 0.1)} and lost {sum(every[:, -1] < -0.1)} of {len(every)}\n  {by_problem}"
-    )
+    third, last = every[:, STEPS // 3].mean(), every[:, -1]
+    early = "" if np.isnan(third) else f" ({third:+.2f} at a third)"
+    record = f"won {sum(last > 0.1)} and lost {sum(last < -0.1)} of {len(last)}"
+    return f"{level}; leads by {last.mean():+.2f} digits at the end{early}; {record}\n  {by_problem}"
 
 
 def plot(results: Results, path: Path) -> None:

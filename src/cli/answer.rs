@@ -96,7 +96,7 @@ pub(super) fn text(study: &Study, recommendation: &Recommendation, left_out: &[S
     shown.parameters.retain(|name, _| !left_out.contains(name));
     match &recommendation.uncertainty {
         Some(uncertainty) => {
-            let row = |(name, value): (&String, &crate::Value)| {
+            let row = |(name, value): (&String, &crate::expr::Value)| {
                 [vec![name.clone(), value.to_string()], fit::error_cells(uncertainty, name)].concat()
             };
             lines.push(columns(&shown.parameters.iter().map(row).collect::<Vec<_>>()));

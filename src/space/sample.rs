@@ -139,6 +139,22 @@ impl Space {
         all.filter(|(own, _)| matches!(own.kind, Kind::Simplex { .. })).map(|(_, place)| place.axes.clone())
     }
 
+    /// The axes that must stay as they are at `x`, since a mixture there may have no further part.
+    pub fn pinned(&self, x: &[f64]) -> Vec<usize> {
+        let mut pinned = Vec::new();
+        for axes in self.simplexes() {
+            for axis in axes.clone().filter(|&axis| x[axis] == 0.0 || x[axis] == 1.0) {
+                let mut inward = x.to_vec();
+                inward[axis] = x[axis].clamp(1e-6, 1.0 - 1e-6);
+                if !self.allows(&inward) {
+                    // A part that takes all the rest leaves the later axes without effect.
+                    pinned.extend(axis..if x[axis] == 1.0 { axes.end } else { axis + 1 });
+                }
+            }
+        }
+        pinned
+    }
+
     /// The point with each simplex's shares in the place of its positions, of which some mean nothing.
     fn parts(&self, x: &[f64]) -> Vec<f64> {
         let mut parts = x.to_vec();

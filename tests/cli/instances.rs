@@ -86,7 +86,7 @@ fn a_setting_that_crashes_once_is_out_and_an_instance_that_always_does_is_set_as
     let crash = "[ $BOPT_PARAM_I = 2 ] && exit 1
 [ $BOPT_PARAM_I = 5 ] && awk \"BEGIN { exit !($BOPT_PARAM_X < 0.45) }\" && exit 1";
     let lab = Lab::with_sim(&config(&numbered(8), ""), &format!("{crash}\n{}", sim(COST)));
-    lab.run("--evaluations 150").succeeds().prints("Set aside, as every run on it failed: 2.");
+    lab.run("--evaluations 150").succeeds().prints("Set aside, as every run on it failed: `2`.");
     let best = lab.bopt("best s.toml --json").json();
     assert!((0.45..0.6).contains(&number(&best["parameters"]["x"])), "{best}");
     assert!(lab.column("/parameters/i").iter().filter(|i| **i == 2).count() <= 4);
@@ -94,7 +94,7 @@ fn a_setting_that_crashes_once_is_out_and_an_instance_that_always_does_is_set_as
 
 #[test]
 fn rivals_share_a_seed_a_setting_is_built_once_and_a_resume_is_exact() {
-    let text = config(&numbered(8), "[command]\nbuild = ['sh', '-c', 'echo built >> ../../../builds']");
+    let text = config(&numbered(8), "[command]\nlink = ['sim']\nbuild = ['sh', '-c', 'echo built >> ../../../builds']");
     let [whole, split] = [(); 2].map(|()| Lab::with_sim(&text, &format!("echo seed=$BOPT_SEED; {}", sim(COST))));
     whole.run("--evaluations 60").succeeds();
     split.run("--evaluations 60 --set stop.target=20").succeeds();

@@ -8,7 +8,7 @@ use crate::study::Study;
 fn a_flat_landscape_is_filled_until_a_small_box_is_found_and_then_searched() {
     for noise in [0.0, 0.02] {
         let trials = run(SQUARE, 60, |at| {
-            let (x, y) = (at("x") - 0.8, at("y") - 0.3);
+            let (x, y) = (at("x") - 0.87, at("y") - 0.13);
             let is_inside = x.abs() < 0.12 && y.abs() < 0.12;
             vec![("value", noise * at("~") + if is_inside { 10.0 * (x * x + y * y) } else { 1.0 })]
         });

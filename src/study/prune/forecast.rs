@@ -91,7 +91,7 @@ mod tests {
     #[test]
     fn a_slow_starter_that_is_falling_fast_is_expected_to_overtake() {
         let finished: Vec<Curve> =
-            (0..12).map(|at| power_law(1.0 + f64::from(at % 3), 0.1 + 0.15 * f64::from(at % 4), 40)).collect();
+            (0..48).map(|at| power_law(1.0 + f64::from(at % 3), 0.1 + 0.15 * f64::from(at % 4), 40)).collect();
         let finished: Vec<&Curve> = finished.iter().collect();
         let (steep, flat) = (
             forecast(&finished, &power_law(4.0, 1.0, 6)).unwrap(),

@@ -12,8 +12,9 @@ fn imports() -> Vec<(Module, Module)> {
     let files = Lab::new("").shell(&format!("cd '{}' && find * -name '*.rs'", source("src"))).succeeds().stdout;
     let path = regex::Regex::new(r"\b((?:crate|super)(?:::\w+)*)(?:::\{([^;]*)\};)?").unwrap();
     let mut found = Vec::new();
-    for file in
-        files.lines().filter(|file| !["tests.rs", "definitions.rs", "fuzz.rs"].iter().any(|name| file.ends_with(name)))
+    for file in files
+        .lines()
+        .filter(|file| !["tests.rs", "tests/", "definitions.rs", "fuzz.rs"].iter().any(|name| file.contains(name)))
     {
         let own: Module =
             file.trim_end_matches(".rs").split('/').filter(|part| *part != "mod").map(Into::into).collect();

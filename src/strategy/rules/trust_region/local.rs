@@ -50,6 +50,7 @@ impl<'a> LocalModel<'a> {
         let (space, size) = (&context.problem.space, metric.axes.len());
         let held: Vec<usize> = (0..space.dimensions())
             .filter(|axis| space.axes()[*axis].levels().is_some() && !metric.axes.contains(axis))
+            .chain(space.pinned(&centre.x))
             .collect();
         let alike = |row: &&Row| row.at_target && held.iter().all(|&axis| row.x[axis] == centre.x[axis]);
         // An exact repeat adds nothing, and would take a neighbour's place.

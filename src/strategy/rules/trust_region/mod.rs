@@ -125,11 +125,11 @@ pub(in crate::strategy) fn finish(turn: &Turn, state: &mut State) -> Option<Step
 /// The metric of the global GP, over the real axes that exist at the centre.
 fn first_metric(surrogates: &Surrogates, centre: &Row) -> Option<LocalMetric> {
     let (space, scales) = (&surrogates.context.problem.space, &surrogates.objective().covariance.length_scales);
-    let active = space.active(&centre.x);
+    let (active, pinned) = (space.active(&centre.x), space.pinned(&centre.x));
     let moves = |&axis: &usize| {
         let is_fine = space.axes()[axis].is_ordered() && space.axes()[axis].levels().is_none_or(|n| n >= MOVING_LADDER);
         let is_order = matches!(space.owner(axis).kind, crate::space::Kind::Permutation(_));
-        active[axis] && is_fine && !is_order && space.owner(axis).role == Role::Searched
+        active[axis] && is_fine && !is_order && !pinned.contains(&axis) && space.owner(axis).role == Role::Searched
     };
     let mut axes: Vec<usize> = ascending(scales).into_iter().filter(moves).collect();
     if axes.len() > MAX_TURNED {
