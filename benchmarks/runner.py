@@ -102,28 +102,28 @@ def reading(bench: Bench) -> None:
 def circuit(bench: Bench) -> None:
     for strategy in ["auto", "random"]:
         options = [str(CONFIGS / "filter.toml"), "--strategy", strategy]
-        studies = [bench.study(*options, "--seed", str(seed)) for seed in range(1, 6)]
-        met = [(len(study["trials"]), study["seconds"]) for study in studies if study["stopped"] == "target"]
-        print(f"{strategy} meets the filter's specification with {len(met)} of 5 seeds; (trials, seconds): {met}")
+        studies = [bench.study(*options, "--seed", str(seed)) for seed in range(21, 41)]
+        met = sorted(len(study["trials"]) for study in studies if study["stopped"] == "target")
+        print(f"{strategy} meets the filter's specification with {len(met)} of 20 seeds; trials: {met}")
 
 
 def pruning(bench: Bench) -> None:
-    config = (CONFIGS / "digits.toml").read_text()
-    (bench.folder / "unpruned.toml").write_text(config[: config.index("[prune]")] + config[config.index("[stop]") :])
-    seeds = range(11, 41)  # the config's `after` was chosen on seeds 1 to 10
-
-    def studies(path: str) -> list[list[Trial]]:
-        command = ["--", sys.executable, str(CONFIGS / "digits.py")]
-        return [bench.study(path, "--seed", str(seed), *command)["trials"] for seed in seeds]
-
-    pruned, unpruned = studies(str(CONFIGS / "digits.toml")), studies("unpruned.toml")
-    halved = [trials[: len(trials) // 2] for trials in unpruned]
-    for name, runs in [("pruned", pruned), ("unpruned", unpruned), ("unpruned, stopped halfway", halved)]:
-        losses = [min(trial["outputs"]["loss"] for trial in trials if trial["state"] == "done") for trials in runs]
-        epochs = median(sum(trial["outputs"].get("epoch", 0) for trial in trials) for trials in runs)
-        low, middle, high = quantiles(losses)
-        loss = f"{middle:.4f} (quartiles {low:.4f} and {high:.4f})"
-        print(f"{name}, medians of {len(seeds)} seeds: best loss {loss} in {epochs:.0f} epochs")
+    for learner in [CONFIGS / "digits.toml", Path(__file__).resolve().parent / "learning/boosting.toml"]:
+        config = learner.read_text()
+        whole = bench.folder / "unpruned.toml"
+        whole.write_text(config[: config.index("[prune]")] + config[config.index("[stop]") :])
+        command = ["--", sys.executable, str(learner.with_suffix(".py"))]
+        pruned, unpruned = (
+            [bench.study(str(path), "--seed", str(seed), *command)["trials"] for seed in range(101, 121)]
+            for path in (learner, whole)
+        )
+        halved = [trials[: len(trials) // 2] for trials in unpruned]
+        for name, runs in [("pruned", pruned), ("unpruned", unpruned), ("unpruned, stopped halfway", halved)]:
+            losses = [min(trial["outputs"]["loss"] for trial in trials if trial["state"] == "done") for trials in runs]
+            epochs = median(sum(trial["outputs"].get("epoch", 0) for trial in trials) for trials in runs)
+            low, middle, high = quantiles(losses)
+            loss = f"{middle:.4g} (quartiles {low:.4g} and {high:.4g})"
+            print(f"{learner.stem}, {name}, medians of 20 seeds: best loss {loss} in {epochs:.0f} epochs", flush=True)
 
 
 MEASURES: list[Callable[[Bench], None]] = [workers, memory, overhead, reading, circuit, pruning]
