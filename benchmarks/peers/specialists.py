@@ -39,9 +39,12 @@ def compare(ours: dict[str, dict[str, list[float]]], theirs: dict[str, dict[str,
         for name, seeds in theirs.items()
     }
     every = np.vstack(list(leads.values()))
-    behind = np.flatnonzero(~(mean_curve(ours) <= mean_curve(theirs)[-1]))
-    share = (behind.max(initial=-1) + 2) / STEPS
-    level = f"reaches its final result after {share:.0%} of the budget" if share <= 1 else "does not reach it"
+    # The peer may all but reach its final result early. One that gives only a final result has no such allowance.
+    is_final_only = np.isnan(mean_curve(theirs)[-2])
+    goal = mean_curve(theirs)[-1] + (0 if is_final_only else 0.05)
+    own_share, their_share = ((np.flatnonzero(~(mean_curve(own) <= goal)).max(initial=-1) + 2) / STEPS for own in (ours, theirs))
+    level = f"needs {own_share / their_share:.0%} of its runs ({own_share:.0%} of the budget against {their_share:.0%})"
+    level = level if own_share <= 1 else "does not reach its final result"
     by_problem = ", ".join(f"{name} {own[:, -1].mean():+.1f}" for name, own in leads.items())
     third, last = every[:, STEPS // 3].mean(), every[:, -1]
     early = "" if np.isnan(third) else f" ({third:+.2f} at a third)"

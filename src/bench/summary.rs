@@ -119,7 +119,7 @@ impl Outcome {
             median_budget: median(runs.iter().map(|run| run.spent_until(regret))).unwrap_or(f64::INFINITY),
             reached: runs.iter().filter(|run| run.spent_until(regret).is_finite()).count(),
         };
-        let by_itself = |run: &Run| f64::from(run.stopped == "regret" || run.stopped == "improvement");
+        let by_itself = |run: &Run| f64::from(["regret", "improvement", "information"].contains(&run.stopped.as_str()));
         Self {
             problem: cell.problem.clone(),
             strategy: cell.strategy.clone(),
@@ -130,7 +130,7 @@ impl Outcome {
             target: reporting.target.map(target),
             suggest_seconds: median(runs.iter().map(|run| run.suggest_seconds)).unwrap_or(0.0),
             against_baseline: None,
-            stopped_by_itself: stop.regret.or(stop.improvement).map(|_| average(&by_itself)),
+            stopped_by_itself: stop.regret.or(stop.improvement).or(stop.information).map(|_| average(&by_itself)),
             wrong_basin: reporting.basin.map(|basin| average(&|run| f64::from(last(run) > basin))),
             coverage: mean(runs.iter().filter_map(|run| Some(f64::from(run.interval?.0)))),
             half_width: median(runs.iter().filter_map(|run| Some(run.interval?.1))),

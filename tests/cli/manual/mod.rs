@@ -20,7 +20,7 @@ fn read(page: &str) -> String {
 fn pages() -> Vec<String> {
     let names = std::fs::read_dir(source("docs")).unwrap().map(|entry| entry.unwrap().file_name());
     let docs = names.map(|name| format!("docs/{}", name.display())).filter(|name| name.ends_with(".md"));
-    docs.chain(["README.md".into()]).collect()
+    docs.chain(["README.md".into(), "CONTRIBUTING.md".into()]).collect()
 }
 
 /// Runs part of a config for long enough that a model chooses some trials.
@@ -41,6 +41,7 @@ pub fn follow(lab: &Lab, page: &str) -> usize {
             (_, Some(name)) => lab.write(name, format!("{body}\n")),
             ("sh", _) => drop(lab.shell(&format!("set -e\n{body}")).succeeds()),
             ("toml", _) => run_part(body, STAND_IN),
+            ("text", _) => continue,
             ("json", _) => drop(serde_json::from_str::<serde_json::Value>(body).unwrap()),
             _ => panic!("{page}: no test plays a block of `{info}`"),
         }

@@ -51,10 +51,18 @@ fn every_key_of_the_schema_is_in_the_manual() {
 #[test]
 fn every_link_between_files_leads_somewhere() {
     let links = Lab::new("")
-        .shell(&format!(r"cd '{}' && grep -oE '\]\([^)#:]+[)#]' README.md docs/*.md", source("")))
+        .shell(&format!(r"cd '{}' && grep -oE '\]\([^)#:]+[)#]' *.md docs/*.md", source("")))
         .succeeds();
     for line in links.stdout.lines() {
         let (page, target) = line[..line.len() - 1].split_once(":](").unwrap();
         assert!(std::path::Path::new(&source(page)).with_file_name(target).exists(), "{line}");
     }
+}
+
+#[test]
+fn every_source_of_a_trial_is_in_the_manual() {
+    let (origins, page) = (read("src/strategy/dataset/origin.rs"), read("docs/algorithm.md"));
+    let names: Vec<&str> = origins.lines().filter_map(|line| line.split_once(" = \"")?.1.strip_suffix("\",")).collect();
+    assert!(names.len() > 30);
+    names.iter().for_each(|name| assert!(page.contains(&format!("`{name}`")), "{name}"));
 }
