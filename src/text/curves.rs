@@ -112,9 +112,38 @@ pub(crate) fn column<'a>(curves: &'a Curves, name: &str) -> Option<&'a Vec<f64>>
     curves.get(name).or_else(|| curves.iter().find(|(own, _)| folded(own) == folded(name)).map(|(_, column)| column))
 }
 
+/// The last table with a `wanted` heading, less its columns of words, such as a state or a date.
+fn without_words(text: &str, wanted: &[&str]) -> Option<String> {
+    let cells = |line: &str| -> Vec<String> {
+        let is_separator = |c: char| if line.contains([',', '\t']) { ",\t".contains(c) } else { c == ' ' || c == '|' };
+        let cells = line.trim_start_matches('#').split(is_separator).map(|cell| cell.trim().trim_matches('"'));
+        cells.filter(|cell| !cell.is_empty()).map(str::to_owned).collect()
+    };
+    let lines: Vec<&str> = text.lines().filter(|line| line.contains(char::is_alphanumeric)).collect();
+    let wanted: Vec<String> = wanted.iter().map(|name| folded(name)).collect();
+    let is_header = |line: &&str| {
+        let cells = cells(line);
+        cells.iter().all(|cell| number(cell).is_none()) && cells.iter().any(|cell| wanted.contains(&folded(cell)))
+    };
+    let start = lines.iter().rposition(is_header)?;
+    let width = cells(lines[start]).len();
+    let is_number: Vec<bool> = cells(lines.get(start + 1)?).iter().map(|cell| number(cell).is_some()).collect();
+    let rows = lines[start..].iter().map(|line| cells(line)).take_while(|row| row.len() == width);
+    let kept = |row: Vec<String>| {
+        row.into_iter().zip(&is_number).filter(|(_, is_kept)| **is_kept).map(|(cell, _)| cell + "\t").collect::<String>() + "\n"
+    };
+    is_number.contains(&false).then(|| rows.map(kept).collect())
+}
+
+pub(crate) fn table(text: &str, names: &[String], wanted: &[&str]) -> Result<Curves, String> {
+    // A line with words is usually a message, so it counts as a row only where there is no other table.
+    let plain = table_of_numbers(text, names, wanted);
+    plain.or_else(|why| without_words(text, wanted).and_then(|text| table_of_numbers(&text, names, wanted).ok()).ok_or(why))
+}
+
 /// With `names`, the longest table of so many columns. Without, the last one that has a `wanted` heading, joined
 /// with those before it that have the same first column, as ngspice splits a wide table.
-pub(crate) fn table(text: &str, names: &[String], wanted: &[&str]) -> Result<Curves, String> {
+fn table_of_numbers(text: &str, names: &[String], wanted: &[&str]) -> Result<Curves, String> {
     let mut blocks = blocks(text);
     if blocks.iter().any(|block| block.columns[0].len() > MAX_POINTS) {
         return Err(format!("the table has more than the limit of {MAX_POINTS} rows"));
@@ -192,5 +221,13 @@ mod tests {
         assert!(fortran["t"] == [1.0, 2.0, 3.0] && fortran["y"][0] == 0.5e-100 && fortran["y"][2].is_nan());
         assert_eq!(table("# t (s), y\n0,1\n1,1\n# t (s), y\n0,2\n1,3\n", &[], &["y"]).unwrap()["y"], [2.0, 3.0]);
         assert!(table("1 2\n", &[], &["y"]).unwrap_err().contains("`columns`"));
+    }
+
+    #[test]
+    fn columns_of_words_are_passed_over() {
+        for text in ["t,state,v\n0,not yet,1.5\n1,ok,2.5\n", "go\nt state v\n-----\n0 ok 1.5\n1 slow 2.5\ndone in 2\n"] {
+            let curves = table(text, &[], &["t", "v"]).unwrap();
+            assert_eq!(curves, Curves::from([("t".into(), vec![0.0, 1.0]), ("v".into(), vec![1.5, 2.5])]));
+        }
     }
 }
