@@ -69,6 +69,11 @@ impl StepContext<'_> {
             && differences.all(|row| row.is_open() || row.score().is_some())
     }
 
+    /// Whether the model's claim about the whole space decides when the study ends.
+    pub fn is_judged(&self) -> bool {
+        self.problem.budget.tolerance().is_some() || self.is_blossom()
+    }
+
     /// The acquisition of the global step. `None` stands for the exact criteria of the default GP: the hypervolume
     /// improvement for several objectives, and else the discrete knowledge gradient.
     pub fn acquisition(&self) -> Option<Acquisition> {

@@ -21,6 +21,8 @@ const CLIMBS: usize = 5;
 /// from a GP are honest.
 const VARIANCE_INFLATION: f64 = 10.0;
 const MAX_VARIANCE_INFLATION: f64 = 4.0;
+/// A stop on the regret multiplies both by this. With less, some runs on Hartmann 4 miss its deepest well.
+const CAUTION: f64 = 3.0;
 
 /// In the objective's units.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -43,10 +45,9 @@ impl RegretEstimate {
         let Surrogates { context, feasibility, .. } = surrogates;
         let (gp, size) = (surrogates.objective(), best.len());
         // Fitted hyperparameters are surer than the data warrant, the more so the more axes there are for each trial.
-        let doubt = (1.0
-            + (extra_inflation + VARIANCE_INFLATION * (size * size.saturating_sub(2)) as f64)
-                / context.data.scored as f64)
-            .min(MAX_VARIANCE_INFLATION);
+        let caution = if context.problem.budget.regret.is_some() || context.is_blossom() { CAUTION } else { 1.0 };
+        let inflation = extra_inflation + caution * VARIANCE_INFLATION * (size * size.saturating_sub(2)) as f64;
+        let doubt = (1.0 + inflation / context.data.scored as f64).min(caution * MAX_VARIANCE_INFLATION);
         let gp = &Gp { signal_variance: gp.signal_variance * doubt, ..gp.clone() };
         let goal = surrogates.goal(gp);
         let level = least(goal.means(crate::model::single(best)));

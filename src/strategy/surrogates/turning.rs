@@ -28,11 +28,10 @@ impl Turning {
     /// `plain` is the GP along the cube's axes, and the sample's first point is the best.
     pub fn model(&mut self, context: &StepContext, sample: &TrainingSet, plain: &Gp, hyper: &Hyper) -> Option<Gp> {
         let (axes, results) = (context.problem.space.axes(), context.data.informative);
-        let is_judged = context.problem.budget.tolerance().is_some() || context.is_blossom();
         let is_box = axes.iter().all(|axis| *axis == Axis::Real)
             && (2..=MAX_AXES).contains(&axes.len())
             && !context.problem.settings.parts.has_own_model();
-        (is_judged && is_box && sample.fidelities.is_empty() && !context.needs_model() && results > 4 * axes.len())
+        (context.is_judged() && is_box && sample.fidelities.is_empty() && !context.needs_model() && results > 4 * axes.len())
             .then_some(())?;
         self.last.take_if(|last| !last.suits(axes.len()));
         if results.abs_diff(self.fitted) > results / 10 {
