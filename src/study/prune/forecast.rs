@@ -1,5 +1,6 @@
 //! Where a learning curve will end. The final values of the finished curves are regressed on their level and their
 //! slope at the same step, from a prior by which a curve keeps half of its pace on a log-log plot.
+//! A slow starter may be unlike all that have finished, so the forecast is never worse than its own curve's trend.
 
 use ndarray::{Array1, Array2, array};
 
@@ -21,7 +22,9 @@ const SCATTER: f64 = 0.15;
 const PRIOR_CURVES: f64 = 3.0;
 /// The hopeful end lies this many standard deviations below the expected one. A curve is judged again at each
 /// rung, so more would end hardly any.
-const HOPE: f64 = 0.6;
+const HOPE: f64 = 0.3;
+/// The shares of the drop that a curve's own trend promises, for the expected and for the hopeful end.
+const TREND_SHARES: (f64, f64) = (0.4, 0.55);
 
 pub(super) struct Forecast {
     pub expected: f64,
@@ -38,6 +41,17 @@ fn at(curve: &[(f64, f64)], step: f64) -> f64 {
             low + (high - low) * (step / from).ln() / (to / from).ln()
         }
     }
+}
+
+/// The change from the curve's last point to the step `end`, if it goes on as it has. An exponential decay grows ever
+/// steeper over the logarithm of the step, so the slope may grow as a power of the step, up to the first.
+fn trend(curve: &Curve, end: f64) -> f64 {
+    let step = curve[curve.len() - 1].0;
+    let [middle, first] = [LOOK_BACK, LOOK_BACK * LOOK_BACK].map(|ratio| (step / ratio).max(curve[0].0));
+    let fall = |from: f64, to: f64| Some((at(curve, to) - at(curve, from)) / (to / from).ln()).filter(|slope| *slope < 0.0);
+    let (Some(slope), rest) = (fall(middle, step), (end / step).ln()) else { return 0.0 };
+    let power = fall(first, middle).map_or(0.0, |earlier| 2.0 * (slope / earlier).ln() / (step / first).ln()).min(1.0);
+    slope * if power > 1e-6 { (power * rest).exp_m1() / power } else { rest }
 }
 
 /// `None` without two finished curves that went further than `own`.
@@ -76,7 +90,9 @@ pub(super) fn forecast(finished: &[&Curve], own: &Curve) -> Option<Forecast> {
         / (PRIOR_CURVES + finished.len() as f64);
     let sd = (variance * (1.0 + x.dot(&Array1::from(factor.solve(&x.to_vec()))))).sqrt();
     let mean = x.dot(&(prior + change));
-    Some(Forecast { expected: floor + mean.exp(), hopeful: floor + (mean - HOPE * sd).exp() })
+    let own = scaled(own);
+    let at_most = |value: f64, share: f64| floor + value.min(at(&own, step) + share * trend(&own, end)).exp();
+    Some(Forecast { expected: at_most(mean, TREND_SHARES.0), hopeful: at_most(mean - HOPE * sd, TREND_SHARES.1) })
         .filter(|own| own.expected.is_finite())
 }
 
@@ -86,6 +102,17 @@ mod tests {
 
     fn power_law(size: f64, power: f64, steps: u32) -> Curve {
         (1..=steps).map(|step| (f64::from(step), size * f64::from(step).powf(-power))).collect()
+    }
+
+    #[test]
+    fn a_slow_decay_is_spared_although_all_finished_curves_fell_fast_and_then_overfitted() {
+        let curve = |rate: f64, steps: u32| -> Curve {
+            let loss = |step: f64| 3.0 + 2.0 * (-rate * step).exp() + 0.03 * rate * step;
+            (1..=steps).map(|step| (f64::from(step), loss(f64::from(step)))).collect()
+        };
+        let finished = [curve(0.6, 40), curve(0.9, 40), curve(1.5, 40)];
+        let hopeful = |rate: f64| forecast(&finished.each_ref(), &curve(rate, 4)).unwrap().hopeful;
+        assert!(hopeful(0.08) < finished[0][39].1 && hopeful(0.005) > finished[0][39].1);
     }
 
     #[test]
