@@ -62,7 +62,9 @@ def bopt(tally: Tally, seed: int) -> list[float]:
         return tally.finish()
 
 
-def restarted(tally: Tally, seed: int, descend: Callable[[Callable[[np.ndarray], Any], np.ndarray], Any]) -> list[float]:
+def restarted(
+    tally: Tally, seed: int, descend: Callable[[Callable[[np.ndarray], Any], np.ndarray], Any]
+) -> list[float]:
     """A local method on the unit cube: from the centre, and then from random points until the budget is spent."""
     random, start = np.random.default_rng(seed), np.full(len(tally.task.parameters), 0.5)
     with suppress(BudgetSpent):
@@ -146,7 +148,9 @@ def irace(tally: Tally, seed: int) -> list[float]:
         return {key: value if "choices" in task.parameters.get(key, {}) else float(value) for key, value in pairs}
 
     def declaration(name: str, own: dict[str, Any]) -> str:
-        return f'{name} "" ' + (f"c ({', '.join(own['choices'])})" if "choices" in own else f"r {own['min'], own['max']}")
+        return f'{name} "" ' + (
+            f"c ({', '.join(own['choices'])})" if "choices" in own else f"r {own['min'], own['max']}"
+        )
 
     with tempfile.TemporaryDirectory() as folder:
         best = Path(folder, "best.txt")

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import optuna
+
 from problems import BudgetSpent, Point, Problem
 
 optuna.logging.set_verbosity(optuna.logging.ERROR)

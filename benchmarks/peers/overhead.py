@@ -14,9 +14,9 @@ from statistics import fmean
 
 import numpy as np
 import optuna
-from problems import bopt
 
 from history import create_study, objective, random_points
+from problems import bopt
 
 # `history.objective`, as a program.
 PROGRAM = (

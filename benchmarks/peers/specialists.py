@@ -42,7 +42,9 @@ def compare(ours: dict[str, dict[str, list[float]]], theirs: dict[str, dict[str,
     # The peer may all but reach its final result early. One that gives only a final result has no such allowance.
     is_final_only = np.isnan(mean_curve(theirs)[-2])
     goal = mean_curve(theirs)[-1] + (0 if is_final_only else 0.05)
-    own_share, their_share = ((np.flatnonzero(~(mean_curve(own) <= goal)).max(initial=-1) + 2) / STEPS for own in (ours, theirs))
+    own_share, their_share = (
+        (np.flatnonzero(~(mean_curve(own) <= goal)).max(initial=-1) + 2) / STEPS for own in (ours, theirs)
+    )
     level = f"needs {own_share / their_share:.0%} of its runs ({own_share:.0%} of the budget against {their_share:.0%})"
     level = level if own_share <= 1 else "does not reach its final result"
     by_problem = ", ".join(f"{name} {own[:, -1].mean():+.1f}" for name, own in leads.items())
@@ -53,7 +55,7 @@ def compare(ours: dict[str, dict[str, list[float]]], theirs: dict[str, dict[str,
 
 
 def plot(results: Results, path: Path) -> None:
-    from matplotlib import pyplot
+    from matplotlib import pyplot, ticker
 
     titles = {"smooth": "Smooth functions", "tables": "Measured tables", "fits": "Fits", "instances": "Instances"}
     kinds = [kind for kind in titles if kind in results]
@@ -64,6 +66,9 @@ def plot(results: Results, path: Path) -> None:
             panel.semilogy(shares, 10 ** mean_curve(runs), marker="o", markevery=[-1], color=colour, label=name)
         panel.set(title=titles[kind], xlabel="% of the budget", xlim=(0, 105))
         panel.spines[["top", "right"]].set_visible(False)
+        if panel.get_ylim()[1] < 100 * panel.get_ylim()[0]:
+            panel.yaxis.set_major_locator(ticker.LogLocator(subs=[1, 2, 5]))
+            panel.yaxis.set_major_formatter("{x:g}")
         panel.yaxis.set_minor_formatter("")
         panel.legend(frameon=False)
     panels[0, 0].set_ylabel("distance from the optimum")

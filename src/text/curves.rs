@@ -130,7 +130,12 @@ fn without_words(text: &str, wanted: &[&str]) -> Option<String> {
     let is_number: Vec<bool> = cells(lines.get(start + 1)?).iter().map(|cell| number(cell).is_some()).collect();
     let rows = lines[start..].iter().map(|line| cells(line)).take_while(|row| row.len() == width);
     let kept = |row: Vec<String>| {
-        row.into_iter().zip(&is_number).filter(|(_, is_kept)| **is_kept).map(|(cell, _)| cell + "\t").collect::<String>() + "\n"
+        row.into_iter()
+            .zip(&is_number)
+            .filter(|(_, is_kept)| **is_kept)
+            .map(|(cell, _)| cell + "\t")
+            .collect::<String>()
+            + "\n"
     };
     is_number.contains(&false).then(|| rows.map(kept).collect())
 }
@@ -138,7 +143,9 @@ fn without_words(text: &str, wanted: &[&str]) -> Option<String> {
 pub(crate) fn table(text: &str, names: &[String], wanted: &[&str]) -> Result<Curves, String> {
     // A line with words is usually a message, so it counts as a row only where there is no other table.
     let plain = table_of_numbers(text, names, wanted);
-    plain.or_else(|why| without_words(text, wanted).and_then(|text| table_of_numbers(&text, names, wanted).ok()).ok_or(why))
+    plain.or_else(|why| {
+        without_words(text, wanted).and_then(|text| table_of_numbers(&text, names, wanted).ok()).ok_or(why)
+    })
 }
 
 /// With `names`, the longest table of so many columns. Without, the last one that has a `wanted` heading, joined
@@ -225,7 +232,8 @@ mod tests {
 
     #[test]
     fn columns_of_words_are_passed_over() {
-        for text in ["t,state,v\n0,not yet,1.5\n1,ok,2.5\n", "go\nt state v\n-----\n0 ok 1.5\n1 slow 2.5\ndone in 2\n"] {
+        for text in ["t,state,v\n0,not yet,1.5\n1,ok,2.5\n", "go\nt state v\n-----\n0 ok 1.5\n1 slow 2.5\ndone in 2\n"]
+        {
             let curves = table(text, &[], &["t", "v"]).unwrap();
             assert_eq!(curves, Curves::from([("t".into(), vec![0.0, 1.0]), ("v".into(), vec![1.5, 2.5])]));
         }

@@ -50,8 +50,10 @@ MODELS: dict[str, tuple[list[float], Model]] = {
     "reactions": (
         [0.9, 0.2, 0.5, 0.15, 0.3, 0.1],
         lambda p: solved(
-            lambda a, b, c: [p[1] * b - (p[0] + p[4] * a) * a, p[0] * a - (p[1] + p[2]) * b + p[3] * c]
-            + [p[2] * b - (p[3] + p[5]) * c],
+            lambda a, b, c: (
+                [p[1] * b - (p[0] + p[4] * a) * a, p[0] * a - (p[1] + p[2]) * b + p[3] * c]
+                + [p[2] * b - (p[3] + p[5]) * c]
+            ),
             [1, 0, 0],
         ),
     ),
@@ -72,7 +74,9 @@ def task(name: str, seed: int, flaws: Flaws) -> Task:
         return model(np.array([point[key] for key in ranges]))
 
     def residuals(point: Point) -> np.ndarray | None:
-        printed = [float(f"{y:.{flaws.digits}g}") for y in curve(point) + random.normal(0, flaws.noise * sigma, data.size)]
+        printed = [
+            float(f"{y:.{flaws.digits}g}") for y in curve(point) + random.normal(0, flaws.noise * sigma, data.size)
+        ]
         return None if random.random() < flaws.crashes else printed - data
 
     def regret(point: Point) -> float:

@@ -34,7 +34,8 @@ def task(name: str, seed: int, reals: int, instances: int, budget: int, disagree
 
     # For each heuristic the mean is convex, so one descent finds its least value.
     best = min(
-        minimize(lambda x, h: times(x, h).mean(), [0.5] * reals, (own,), bounds=[(0, 1)] * reals).fun for own in range(4)
+        minimize(lambda x, h: times(x, h).mean(), [0.5] * reals, (own,), bounds=[(0, 1)] * reals).fun
+        for own in range(4)
     )
     typical = np.median([times(random.random(reals), draw % 4).mean() for draw in range(400)])
     return Task(

@@ -71,7 +71,8 @@ fn aim(turn: &Turn, axis: usize) -> f64 {
     let efforts = (0..=LEVELS).map(|step| effort(step as f64 / LEVELS as f64));
     // The optimum is flat, so the level falls below the usual one only if that is clearly better.
     let usual = plan.done.1 / plan.done.0;
-    let best = least_by(efforts, |&effort| plan.regret(effort).ln() + INERTIA * (effort / usual).ln().min(0.0).powi(2)).unwrap_or(highest);
+    let best = least_by(efforts, |&effort| plan.regret(effort).ln() + INERTIA * (effort / usual).ln().min(0.0).powi(2))
+        .unwrap_or(highest);
     // Early trials tell large differences apart, so they take half their share and leave the rest to later ones.
     let ramp = 0.5 + 0.5 * plan.done.0 / (plan.done.0 + plan.trials(best) - 1.0).max(plan.done.0);
     // Far above what has been tried, the cost is a guess that could spend the whole budget.
@@ -92,7 +93,8 @@ fn unit_variance(turn: &Turn, axis: usize) -> Option<f64> {
     // The GP's own signal variance grows without bound on a smooth function, so the results' spread stands for it.
     let losses = surrogates.selection.losses(0);
     let mean = losses.iter().sum::<f64>() / losses.len() as f64;
-    Some(noise * losses.len() as f64 / losses.iter().map(|loss| (loss - mean).powi(2)).sum::<f64>()).filter(|own| own.is_normal())
+    Some(noise * losses.len() as f64 / losses.iter().map(|loss| (loss - mean).powi(2)).sum::<f64>())
+        .filter(|own| own.is_normal())
 }
 
 /// The rest of the study, if all its trials have one effort.

@@ -31,8 +31,12 @@ impl Turning {
         let is_box = axes.iter().all(|axis| *axis == Axis::Real)
             && (2..=MAX_AXES).contains(&axes.len())
             && !context.problem.settings.parts.has_own_model();
-        (context.is_judged() && is_box && sample.fidelities.is_empty() && !context.needs_model() && results > 4 * axes.len())
-            .then_some(())?;
+        (context.is_judged()
+            && is_box
+            && sample.fidelities.is_empty()
+            && !context.needs_model()
+            && results > 4 * axes.len())
+        .then_some(())?;
         self.last.take_if(|last| !last.suits(axes.len()));
         if results.abs_diff(self.fitted) > results / 10 {
             let (thinned, fresh) =

@@ -48,7 +48,8 @@ fn at(curve: &[(f64, f64)], step: f64) -> f64 {
 fn trend(curve: &Curve, end: f64) -> f64 {
     let step = curve[curve.len() - 1].0;
     let [middle, first] = [LOOK_BACK, LOOK_BACK * LOOK_BACK].map(|ratio| (step / ratio).max(curve[0].0));
-    let fall = |from: f64, to: f64| Some((at(curve, to) - at(curve, from)) / (to / from).ln()).filter(|slope| *slope < 0.0);
+    let fall =
+        |from: f64, to: f64| Some((at(curve, to) - at(curve, from)) / (to / from).ln()).filter(|slope| *slope < 0.0);
     let (Some(slope), rest) = (fall(middle, step), (end / step).ln()) else { return 0.0 };
     let power = fall(first, middle).map_or(0.0, |earlier| 2.0 * (slope / earlier).ln() / (step / first).ln()).min(1.0);
     slope * if power > 1e-6 { (power * rest).exp_m1() / power } else { rest }

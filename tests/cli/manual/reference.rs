@@ -50,9 +50,8 @@ fn every_key_of_the_schema_is_in_the_manual() {
 
 #[test]
 fn every_link_between_files_leads_somewhere() {
-    let links = Lab::new("")
-        .shell(&format!(r"cd '{}' && grep -oE '\]\([^)#:]+[)#]' *.md docs/*.md", source("")))
-        .succeeds();
+    let links =
+        Lab::new("").shell(&format!(r"cd '{}' && grep -oE '\]\([^)#:]+[)#]' *.md docs/*.md", source(""))).succeeds();
     for line in links.stdout.lines() {
         let (page, target) = line[..line.len() - 1].split_once(":](").unwrap();
         assert!(std::path::Path::new(&source(page)).with_file_name(target).exists(), "{line}");
