@@ -4,15 +4,7 @@ use super::Study;
 use super::verdict::lack;
 use crate::text::count;
 use crate::text::curves::Curves;
-use crate::trial::{Goal, Misfit, Outputs, SQUARES, State, Trial};
-
-/// Gives a trial the curves in its text, and their sum of squares. An error says why it has none.
-pub(super) fn take_curves(trial: &mut Trial, goal: &Goal, text: Option<Result<String, String>>) -> Result<(), String> {
-    let Some((misfit, text)) = goal.misfit.as_ref().zip(text) else { return Ok(()) };
-    trial.outputs.shift_remove(SQUARES);
-    trial.set_curves(Some(misfit.read(&text?)?));
-    misfit.sum_up(trial).map(drop)
-}
+use crate::trial::{Goal, Misfit, Outputs, State, Trial};
 
 /// The array that `tell` gives as `r.0`, `r.1` and so on.
 pub(super) fn take_told(goal: &Goal, given: &mut Outputs) -> Option<Curves> {

@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::open::read;
+use super::places::config_folder;
 use super::{Error, Study, job};
 use crate::config::Config;
 use crate::history::{self, Document, Hold, Origin};
@@ -153,10 +154,6 @@ fn retire(aside: &Path) -> Vec<String> {
     let complaint = running.filter_map(|trial| runner::abandon(&history::trial_folder(aside, trial.id)).err()).next();
     let complaint = complaint.map(|why| format!("its Slurm jobs may go on, but no longer count: {why}"));
     std::iter::once(format!("the old study is now {}", aside.display())).chain(complaint).collect()
-}
-
-pub(super) fn config_folder(origin: &Origin) -> &Path {
-    origin.config.as_ref().unwrap_or(&origin.study).parent().unwrap_or(Path::new("/"))
 }
 
 fn described(config: &Config, command: &[String], origin: &Origin) -> Result<Program, Error> {

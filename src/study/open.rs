@@ -45,11 +45,8 @@ impl Study {
         if problem(&old) != problem(&config.json) {
             document.memory = serde_json::Value::Null;
         }
-        let home = if document.origin.config.is_some() {
-            super::launch::config_folder(&document.origin)
-        } else {
-            Path::new("")
-        };
+        let home =
+            if document.origin.config.is_some() { places::config_folder(&document.origin) } else { Path::new("") };
         let notes = super::relatives::gather(&mut config, &document.relatives, home)?;
         document.relatives.clone_from(&config.relatives);
         let mut study = Study { notes, ..Study::assemble(config, document, folder.into(), Some(store))? };
@@ -68,7 +65,7 @@ impl Study {
         }
         let store = Store::open(folder, hold)?;
         let document = read(folder, store.folder())?.ok_or_else(|| no_study(folder))?;
-        let config = Config::refreshed(&document.config, overrides, super::launch::config_folder(&document.origin))?;
+        let config = Config::refreshed(&document.config, overrides, places::config_folder(&document.origin))?;
         Study::edited(config, document, folder, store)
     }
 

@@ -45,3 +45,7 @@ pub(super) fn follow_move(origin: &Origin, command: &[String], study: &Path) -> 
     };
     (Origin { study: study.into(), config, started_in }, command.iter().map(word).collect())
 }
+
+pub(super) fn config_folder(origin: &Origin) -> &Path {
+    origin.config.as_ref().unwrap_or(&origin.study).parent().unwrap_or(Path::new("/"))
+}

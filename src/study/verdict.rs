@@ -12,7 +12,7 @@ pub(super) fn settle(trial: &mut Trial, report: &mut Report, gauge: &mut Gauge, 
     trial.outputs = gauge.outputs(&mut report.collected.found);
     add_seconds(trial, report, gauge);
     let text = report.collected.text.take().filter(|_| report.ending == Ending::Exit(0));
-    let unread = super::fit::take_curves(trial, goal, text).err();
+    let unread = take_curves(trial, goal, text).err();
     trial.reason = match &report.ending {
         _ if unread.is_some() => unread,
         Ending::Exit(0) => {
@@ -81,4 +81,12 @@ fn unscored(why: &Unscored, report: &Report) -> String {
         (_, Some(cause)) => format!("{why}: {cause}"),
         _ => why.to_string(),
     }
+}
+
+/// Gives a trial the curves in its text, and their sum of squares. An error says why it has none.
+fn take_curves(trial: &mut Trial, goal: &Goal, text: Option<Result<String, String>>) -> Result<(), String> {
+    let Some((misfit, text)) = goal.misfit.as_ref().zip(text) else { return Ok(()) };
+    trial.outputs.shift_remove(crate::trial::SQUARES);
+    trial.set_curves(Some(misfit.read(&text?)?));
+    misfit.sum_up(trial).map(drop)
 }

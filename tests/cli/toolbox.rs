@@ -125,8 +125,15 @@ fn every_feature_works_with_every_kind_of_model_and_acquisition() {
             // A random point lands this near with a chance of 14%, and five of twelve once in fifty runs.
             let (xs, ys) = (lab.numbers("/parameters/x"), lab.numbers("/parameters/y"));
             let near = (14..xs.len()).filter(|&trial| (xs[trial] - 0.25).hypot(ys[trial] - 0.82) < 0.22).count();
+            // A rule on the regret looks elsewhere once it has the optimum, which chance hits once in 12,000 runs.
+            let is_polished =
+                feature.contains("regret") && xs.iter().zip(&ys).any(|(x, y)| (x - 0.2).hypot(y - 0.85) < 1e-3);
             // A safe search spends most trials on widening its set, and no random one would stay inside it.
-            let is_good = if parts.contains("safe") { near > 0 && xs.iter().all(|x| *x <= 0.6) } else { near >= 5 };
+            let is_good = if parts.contains("safe") {
+                near > 0 && xs.iter().all(|x| *x <= 0.6)
+            } else {
+                near >= 5 || is_polished
+            };
             assert!(is_good, "{parts} with {feature}: {near}");
         }
     }

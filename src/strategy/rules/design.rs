@@ -144,7 +144,9 @@ fn is_all_noise(turn: &Turn) -> bool {
     surrogates.selection.outliers.is_empty() && {
         let squares = || values.iter().map(|value| (value - mean).powi(2));
         let total: f64 = squares().sum();
-        missed > 0.95 * total && squares().all(|square| square < 10.0 * total / values.len() as f64)
+        // A fit to pure noise can seem to explain a little, so a weak model gets only every second trial.
+        let unexplained = if context.data.trials.is_multiple_of(2) { 0.95 } else { 0.7 };
+        missed > unexplained * total && squares().all(|square| square < 10.0 * total / values.len() as f64)
     }
 }
 

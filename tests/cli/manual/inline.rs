@@ -27,6 +27,9 @@ fn every_strategy_that_is_recommended_runs() {
                 &format!("[parameters]\nplan = {{ choices = [1, 2] }}\n[strategy]\n{setting}"),
                 "echo $((BOPT_SEED % 2))",
             );
+        } else if setting.contains("fabolas") {
+            let space = "[parameters]\nx = { min = 0, max = 1 }\nsize = { min = 1, max = 9, role = 'fidelity' }";
+            run_part(&format!("{space}\n[strategy]\n{setting}"), STAND_IN);
         } else {
             run_part(&format!("[strategy]\n{setting}"), STAND_IN);
         }
@@ -46,10 +49,9 @@ fn every_command_and_flag_that_is_named_exists() {
 }
 
 #[test]
-fn every_suite_that_is_named_is_planned_with_its_options() {
-    let replayed = quoted(r"`benchmarks/replay.sh ([a-z][a-z-]*)`").into_iter().map(|name| format!("{name}.toml"));
-    for call in quoted(r"`bopt bench benchmarks/([^`]+)`").into_iter().chain(replayed) {
-        Lab::new("").shell(&format!("cd '{}' && bopt bench {call} --check", source("benchmarks"))).succeeds();
+fn every_suite_that_is_named_is_valid() {
+    for name in quoted(r"(?:[ (]suite|\n\| [A-Z][^|\n]*\. \|) `([a-z/-]+)`") {
+        Lab::new("").bopt(&format!("bench '{}' --check", source(&format!("benchmarks/{name}.toml")))).succeeds();
     }
 }
 
