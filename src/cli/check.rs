@@ -118,6 +118,18 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
         }
     }
     if trial.state == State::Done {
+        if let Some(prune) = &study.config.prune {
+            match trial.outputs.get(&prune.step) {
+                None => note(&format!("nothing can be pruned: the program did not print `{}`", prune.step)),
+                Some(last) if *last <= prune.after => {
+                    note(&format!(
+                        "nothing can be pruned: `{}` ended at {last}, which is not past `after`",
+                        prune.step
+                    ));
+                }
+                Some(_) => {}
+            }
+        }
         return Ok(ExitCode::SUCCESS);
     }
     error_line(&format!("the trial failed: {}", trial.reason.as_deref().unwrap_or_default()));

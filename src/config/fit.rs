@@ -122,7 +122,10 @@ fn table(fit: &Field) -> Result<Fit, Fault> {
             .cloned()
             .collect();
     }
-    if names.is_empty() {
+    let mut seen: std::collections::HashSet<String> = x.text().map(folded).into_iter().collect();
+    if let Some(name) = names.iter().find(|name| needs_all && !seen.insert(folded(name))) {
+        return Err(fit.get("y").fault(&format!("would count `{name}` twice; name it once, and not as `x` too")));
+    } else if names.is_empty() {
         return Err(fit.fault("has no column to compare; give the trial's `columns` the names that the data have"));
     } else if let Some((name, stray)) = sigma.entries().find(|(name, _)| !names.iter().any(|own| own == name)) {
         return Err(stray.fault(&format!(
@@ -139,6 +142,7 @@ fn table(fit: &Field) -> Result<Fit, Fault> {
                 return Err(sigma
                     .fault(&format!("needs a number or a column for `{name}`; add it, or list the others under `y`")));
             }
+            (Some(number), _) if number <= 0.0 => return Err(own.fault("must be above 0")),
             (number, _) => vec![number.unwrap_or(1.0); rows],
         };
         let kept: Vec<usize> = (0..rows).filter(|&row| !values[row].is_nan()).collect();

@@ -5,7 +5,7 @@ use serde_json::{Map, Value as Json, json};
 use crate::strategy::Uncertainty;
 use crate::study::Study;
 use crate::text::curves::column;
-use crate::text::{list, rounded};
+use crate::text::{count, list, rounded};
 use crate::trial::{Misfit, Trial};
 
 /// Pairs are listed from the first of these correlations on, and warned of from the second.
@@ -89,10 +89,10 @@ pub(crate) fn matching(study: &Study, trial: &Trial) -> Vec<String> {
                 .filter(|empty| *empty > 0)
                 .map_or(String::new(), |empty| format!(" ({empty} empty)"));
             format!(
-                "`{}`: {} measurements{empty} against {} simulated rows, {how}; rms {}",
+                "`{}`: {}{empty} against {}, {how}; rms {}",
                 series.name,
-                series.values.len(),
-                curves[0].len(),
+                count(series.values.len(), "measurement"),
+                count(curves[0].len(), "simulated row"),
                 rounded(rms, 4)
             )
         }

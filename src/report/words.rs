@@ -186,7 +186,12 @@ pub(crate) fn with_unit(study: &Study, name: Option<&str>, value: f64, digits: u
 pub(crate) fn objective_values(study: &Study, trial: &Trial) -> String {
     let named = study.config.goal.objectives.iter().zip(study.values(trial).unwrap_or_default());
     let named = named.map(|(objective, value)| {
-        format!("{} = {}", shortened(objective.expr.text(), 40), with_unit(study, objective.expr.subject(), value, 6))
+        // Half of a long expression says less than a word does.
+        let (text, is_alone) = (objective.expr.text(), study.config.goal.objectives.len() == 1);
+        let is_formula = objective.expr.names().len() > 1;
+        let name =
+            if is_alone && is_formula && text.chars().count() > 40 { "objective".into() } else { shortened(text, 40) };
+        format!("{name} = {}", with_unit(study, objective.expr.subject(), value, 6))
     });
     named.collect::<Vec<_>>().join(", ")
 }

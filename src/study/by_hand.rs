@@ -32,7 +32,7 @@ impl Study {
             let refused = |why: String| Error::Input(format!("cannot hold `{name}`: {why}"));
             let hint = || {
                 format!(
-                    "it is no parameter that can be set by itself; {}",
+                    "there is no such number or choice among the searched parameters; {}",
                     suggestion(name, axes().map(|axis| space.owner(axis).name.as_str()))
                 )
             };
@@ -42,8 +42,9 @@ impl Study {
             let position = kind.position_of(&value).filter(|_| kind.contains(&value));
             held.push((
                 axis,
-                position
-                    .ok_or_else(|| refused(format!("{value} is not among its values; widen them in the config")))?,
+                position.ok_or_else(|| {
+                    refused(format!("{value} is not among its values; see its bounds, step or choices in the config"))
+                })?,
             ));
             if values.insert(name.into(), value).is_some() {
                 return Err(refused("it is given twice".into()));

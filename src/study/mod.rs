@@ -157,7 +157,7 @@ impl Study {
             for values in suggestions.iter_mut().map(|own| &mut own.parameters).filter(|_| !held.is_empty()) {
                 if let Some(name) = held.keys().find(|name| !values.contains_key(*name)) {
                     return Err(Error::Input(format!(
-                        "`{name}` does not exist at the chosen point; hold what its `when` names too"
+                        "`{name}` does not exist at the chosen point; hold what its `when` names at values that make it true"
                     )));
                 }
                 values.extend(held.clone());

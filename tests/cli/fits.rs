@@ -130,3 +130,10 @@ fn a_kinked_expression_of_smooth_outputs_is_solved_to_many_digits() {
     let lab = Lab::with_sim(&format!("{LINE}[objective]\nminimize = 'abs(gain - 2) + 3 * abs(phase + 1)'"), &sim);
     assert_near(&lab.run("--evaluations 30 --json").json()["value"], 0.0, 1e-6);
 }
+
+#[test]
+fn keys_that_would_spoil_the_errors_are_refused() {
+    for (key, why) in [("y = ['v', 'V']", "twice"), ("y = 't'", "twice"), ("sigma = 0", "must be above 0")] {
+        line_lab(key, "").bopt("check s.toml").exits(2).says(why);
+    }
+}

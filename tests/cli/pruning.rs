@@ -50,10 +50,9 @@ fn progress_that_is_not_a_number_is_passed_over() {
 
 #[test]
 fn a_step_that_is_never_printed_is_pointed_out() {
-    Lab::with_sim(&format!("{ONE_REAL}{PRUNED}"), "echo val/loss: 1")
-        .run("--evaluations 1")
-        .succeeds()
-        .says("nothing can be pruned");
+    let lab = Lab::with_sim(&format!("{ONE_REAL}{PRUNED}"), "echo val/loss: 1");
+    lab.bopt("check s.toml -- ./sim").succeeds().says("nothing can be pruned");
+    lab.run("--evaluations 1").succeeds().says("nothing can be pruned");
 }
 
 /// Trial 5 starts behind all others and overtakes them. Trial 6 starts level with them and stalls.
@@ -77,4 +76,17 @@ fn the_forecast_spares_a_slow_learner_and_ends_one_that_has_stalled() {
     // With a second objective, the stalled one is ended only if it is no better in that either.
     assert_eq!(states("['loss', 'size']", "", "$BOPT_TRIAL"), ["done", "pruned"]);
     assert_eq!(states("['loss', 'size']", "", "$((9 - BOPT_TRIAL))"), ["done", "done"]);
+}
+
+#[test]
+fn where_curves_never_cross_no_trial_that_would_win_is_ended() {
+    let sim = r#"awk -v x=$BOPT_PARAM_X 'BEGIN { for (e = 1; e <= 10; e++) printf "epoch=%d val/loss=%.12g\n", e, 30 * (x - 0.2)^2 + 1 / e }'"#;
+    let lab = Lab::with_sim(&format!("{ONE_REAL}{PRUNED}"), sim);
+    lab.run("--evaluations 20").succeeds();
+    let mut nearest = f64::MAX;
+    for (x, state) in lab.numbers("/parameters/x").into_iter().zip(lab.column("/state")) {
+        assert!(state == "done" || (x - 0.2).abs() > nearest - 1e-6, "{x}");
+        nearest = nearest.min((x - 0.2).abs());
+    }
+    assert!(nearest < 3e-3 && lab.column("/state").contains(&"pruned".into()), "{nearest}");
 }

@@ -55,7 +55,7 @@ fn trend(curve: &Curve, end: f64) -> f64 {
     slope * if power > 1e-6 { (power * rest).exp_m1() / power } else { rest }
 }
 
-/// `None` without two finished curves that went further than `own`.
+/// `None` without two finished curves that went further than `own`, and for a curve that nothing speaks against.
 pub(super) fn forecast(finished: &[&Curve], own: &Curve) -> Option<Forecast> {
     let step = own.last()?.0;
     let finished: Vec<&Curve> =
@@ -75,6 +75,11 @@ pub(super) fn forecast(finished: &[&Curve], own: &Curve) -> Option<Forecast> {
     };
     let relative = |curve: &Curve| features(&scaled(curve)) - features(&leader) + array![1.0, 0.0, 0.0];
 
+    let x = relative(own);
+    let outdoes_leader = x[1] < 0.0 && x[2] <= 0.0;
+    if outdoes_leader || finished.iter().all(|curve| at(own, step) < at(curve, step)) {
+        return None;
+    }
     let scatter = (SCATTER * rest * (leader[0].1 - best).abs() / (end / leader[0].0).ln().max(rest)).max(1e-4);
     let prior = array![best, 1.0, KEPT_PACE];
     let mut precision = Array2::from_diag(&array![1.0, scatter / (LEVEL_SD * rest), scatter / PACE_SD].pow2());
@@ -86,7 +91,7 @@ pub(super) fn forecast(finished: &[&Curve], own: &Curve) -> Option<Forecast> {
         (pull, squares) = (pull + x * error, squares + error * error);
     }
     let factor = Cholesky::new(precision)?;
-    let (change, x) = (Array1::from(factor.solve(&pull.to_vec())), relative(own));
+    let change = Array1::from(factor.solve(&pull.to_vec()));
     let variance = (PRIOR_CURVES * scatter * scatter + (squares - change.dot(&pull)).max(0.0))
         / (PRIOR_CURVES + finished.len() as f64);
     let sd = (variance * (1.0 + x.dot(&Array1::from(factor.solve(&x.to_vec()))))).sqrt();
