@@ -98,8 +98,11 @@ pub(super) fn forecast(finished: &[&Curve], own: &Curve) -> Option<Forecast> {
     let mean = x.dot(&(prior + change));
     let own = scaled(own);
     let at_most = |value: f64, share: f64| floor + value.min(at(&own, step) + share * trend(&own, end)).exp();
-    Some(Forecast { expected: at_most(mean, TREND_SHARES.0), hopeful: at_most(mean - HOPE * sd, TREND_SHARES.1) })
-        .filter(|own| own.expected.is_finite())
+    let hopeful = at_most(mean - HOPE * sd, TREND_SHARES.1);
+    // The search learns from the expected end, and would stall at a jump beside the best trial. So that end is
+    // taken from the leader's own, without the regression's offset.
+    let expected = at_most(mean - change[0], TREND_SHARES.0).max(hopeful.min(floor + best.exp()));
+    Some(Forecast { expected, hopeful }).filter(|own| own.expected.is_finite())
 }
 
 #[cfg(test)]
