@@ -95,7 +95,7 @@ pub(super) fn forecast(finished: &[&Curve], own: &Curve) -> Option<Forecast> {
     let variance = (PRIOR_CURVES * scatter * scatter + (squares - change.dot(&pull)).max(0.0))
         / (PRIOR_CURVES + finished.len() as f64);
     let sd = (variance * (1.0 + x.dot(&Array1::from(factor.solve(&x.to_vec()))))).sqrt();
-    let mean = x.dot(&(prior + change));
+    let mean = x.dot(&(prior + &change));
     let own = scaled(own);
     let at_most = |value: f64, share: f64| floor + value.min(at(&own, step) + share * trend(&own, end)).exp();
     let hopeful = at_most(mean - HOPE * sd, TREND_SHARES.1);
