@@ -31,6 +31,13 @@ pub(crate) struct Sources {
     pub variances: Vec<f64>,
 }
 
+impl Sources {
+    /// The v of the source at this position of the axis.
+    pub fn variance_at(&self, position: f64) -> Option<f64> {
+        self.variances.get((position * self.variances.len() as f64) as usize).copied()
+    }
+}
+
 /// The function's features move as one ordered axis changes, as an optimum does with the fidelity.
 #[derive(Clone, Debug)]
 pub(crate) struct Drift {
@@ -139,9 +146,7 @@ impl Covariance {
 
     /// The v of a scaled point's source.
     fn bias(&self, u: ndarray::ArrayView1<f64>) -> f64 {
-        let variance = |Sources { axis, variances }: &Sources| {
-            variances.get((u[*axis] * self.length_scales[*axis] * variances.len() as f64) as usize).copied()
-        };
+        let variance = |sources: &Sources| sources.variance_at(u[sources.axis] * self.length_scales[sources.axis]);
         self.sources.as_ref().and_then(variance).unwrap_or(0.0)
     }
 

@@ -48,12 +48,12 @@ pub(super) fn levels(context: &StepContext) -> Vec<FixedFeatures> {
 /// Those levels, less any source that another beats: by a far smaller bias, at no greater cost.
 pub(super) fn useful_levels(surrogates: &Surrogates, at: &[f64]) -> Vec<FixedFeatures> {
     let (context, all) = (&surrogates.context, levels(&surrogates.context));
-    let Some(Sources { axis, variances }) = &surrogates.objective().covariance.sources else { return all };
+    let Some(sources @ Sources { axis, .. }) = &surrogates.objective().covariance.sources else { return all };
     let rate = |level: &FixedFeatures| {
         let x = with_fixed(at, level);
         let trials = context.data.scores().filter(|(row, _)| row.x[*axis] == x[*axis]).count();
-        let bias = variances.get((x[*axis] * variances.len() as f64) as usize).filter(|_| trials > 2);
-        (bias.copied().unwrap_or(f64::NAN), surrogates.cost_at(&x))
+        let bias = sources.variance_at(x[*axis]).filter(|_| trials > 2);
+        (bias.unwrap_or(f64::NAN), surrogates.cost_at(&x))
     };
     let rates: Vec<(f64, f64)> = all.iter().map(rate).collect();
     let is_beaten =

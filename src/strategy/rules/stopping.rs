@@ -88,7 +88,7 @@ pub(in crate::strategy) fn estimate(
         let settled = local_minima
             .iter()
             .any(|(bottom, other)| squared_distance(&own, other).sqrt() < SETTLED && alike(x, bottom));
-        !settled && (context.is_noisy() || axes.contains(&crate::space::Axis::Real) || context.is_fresh(x))
+        !settled && (context.is_noisy() || context.problem.space.has_reals() || context.is_fresh(x))
     };
     RegretEstimate::estimate(surrogates, &best.x, &counts, EXTRA_INFLATION * (axes.len().max(3) - 1) as f64)
 }

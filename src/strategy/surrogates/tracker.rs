@@ -9,7 +9,7 @@ use crate::space::Role;
 use crate::strategy::context::StepContext;
 
 /// A fit uses this many results, or ten for each axis if that is more.
-const FIT_RESULTS: usize = 100;
+pub(super) const FIT_RESULTS: usize = 100;
 
 /// The prior on the variance of a source's bias, as a share of the function's.
 const USUAL_BIAS: f64 = 0.03;

@@ -3,6 +3,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::tracker::FIT_RESULTS;
 use crate::math::order::least_by;
 use crate::model::gp::rotation::Turned;
 use crate::model::gp::{Gp, Hyper, TrainingSet};
@@ -13,7 +14,6 @@ const MAX_AXES: usize = 10;
 /// In nats: what a turn must gain, and what each of its angles must add to that.
 const TURN_COST: f64 = 4.0;
 const ANGLE_COST: f64 = 3.0;
-const FIT_RESULTS: usize = 100;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]

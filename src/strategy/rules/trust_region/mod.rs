@@ -223,7 +223,8 @@ impl TrustRegionState {
         let running = context.data.pending().any(|row| row.origin == Origin::Local);
         let can_wait =
             !insist && context.problem.space.axes().iter().any(|axis| axis.levels().is_some_and(|n| n < FINE_LADDER));
-        match step::choose(surrogates, &model).filter(|_| !stalled) {
+        let step = if stalled { None } else { step::choose(surrogates, &model) };
+        match step {
             Some(step) if can_wait && step.gain * warp.slope(loss(best)) < CAN_WAIT => {
                 self.is_settled = true;
                 Err(Pause::Idle)

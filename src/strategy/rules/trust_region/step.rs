@@ -178,9 +178,10 @@ impl Search<'_> {
         let (space, model, centre) = (&self.context.problem.space, self.model, &self.model.centre.x);
         let is_coarse = |axis: usize| space.axes()[axis].levels().is_some_and(|levels| levels < super::FINE_LADDER);
         let (coarse, fine): (Vec<usize>, Vec<usize>) = (0..model.axes.len()).partition(|&at| is_coarse(model.axes[at]));
-        let Some(best) = ranked(criterion, points.clone()).into_iter().next().filter(|_| !coarse.is_empty()) else {
+        if coarse.is_empty() {
             return points;
-        };
+        }
+        let Some(best) = ranked(criterion, points.clone()).into_iter().next() else { return points };
         let mut starts = vec![model.place(&best.x), centre.clone()];
         for (&at, sign) in coarse.iter().flat_map(|at| [(at, 1.0), (at, -1.0)]) {
             let (axis, mut x) = (model.axes[at], centre.clone());
@@ -229,10 +230,10 @@ impl Search<'_> {
                 );
                 found.x
             };
-            let lowest = descend(&vec![0.0; fine.len()], Effort { gain: 1e-12, ..EFFORT }, &|u| {
-                model.objective.mean_with_gradient(u)
-            });
-            let from = if model.constraint_values.is_empty() { lowest } else { vec![0.0; fine.len()] };
+            let mut from = vec![0.0; fine.len()];
+            if model.constraint_values.is_empty() {
+                from = descend(&from, Effort { gain: 1e-12, ..EFFORT }, &|u| model.objective.mean_with_gradient(u));
+            }
             moved(&descend(&from, EFFORT, &|u| negated(criterion, u)))
         };
         starts.into_iter().map(slide).collect()
