@@ -5,6 +5,7 @@ pub(crate) mod field;
 mod fit;
 mod goal;
 mod instances;
+mod lists;
 mod overrides;
 mod parameters;
 mod program;

@@ -2,13 +2,14 @@
 
 use super::field::Field;
 use super::instances::{self, MAX_INSTANCES};
-use super::shape::{Key, Shape, key};
-use super::{Fault, switches};
+use super::shape::{Key, Shape, key, words};
+use super::{Fault, lists, switches};
 use crate::expr::Value;
-use crate::space::{Kind, Parameter, Permutation, Role};
+use crate::space::{Kind, Parameter, Permutation, Role, Special};
 
 pub(super) const MAX_PARAMETERS: usize = 2000;
 const MAX_CHOICES: usize = 10_000;
+const RANGE_KEYS: [&str; 6] = ["type", "min", "max", "log", "step", "special"];
 
 pub(super) const KEYS: &[Key] = &[
     key(
@@ -22,12 +23,15 @@ pub(super) const KEYS: &[Key] = &[
     key("max", Shape::Number, "The highest value."),
     key("log", Shape::Boolean, "Search on a logarithmic scale."),
     key("step", Shape::Number, "Use only min, min + step, and so on."),
+    key("special", Shape::List(&Shape::Scalar, 100), "Values apart from the range, such as -1 for no limit."),
+    key("size", Shape::Scalar, "Makes it a list of so many items: a number, or the name of an integer parameter."),
+    key("order", Shape::Word(|| words(&lists::ORDERS)), "The order in which a list's items must be."),
     key("choices", Shape::List(&Shape::Scalar, MAX_CHOICES), "The values to choose from."),
     key("ordered", Shape::Boolean, "Neighbouring choices are alike. The default for numbers."),
     key("parts", Shape::List(&Shape::Text, 200), "The names of a simplex's shares."),
     key("total", Shape::Number, "What a simplex's parts add up to; 1 by default."),
     key("of", Shape::List(&Shape::Text, 200), "The items that a permutation puts in order."),
-    key("separator", Shape::Text, "What stands between a permutation's items; a comma by default."),
+    key("separator", Shape::Text, "What stands between the items of a list or a permutation; a comma by default."),
     key("names", Shape::TextOrList(MAX_PARAMETERS), "The switches, or a file with one on each line."),
     key(
         "most",
@@ -48,6 +52,7 @@ pub(super) const KEYS: &[Key] = &[
     key("weights", Shape::List(&Shape::Number, MAX_CHOICES), "The weight of each value of an environment."),
     key("files", Shape::TextOrList(MAX_INSTANCES), "The instances as files: a pattern such as train/*.cnf, or a list."),
     key("test", Shape::List(&Shape::Scalar, MAX_INSTANCES), "Instances that only measure the answer, at the end."),
+    key("pass", Shape::Boolean, "If false, the program gets it only through a placeholder."),
     key("flag", Shape::TextOrList(2), "Replaces --name= before the value; for a boolean, also [on, off]."),
 ];
 
@@ -56,20 +61,30 @@ pub(super) fn read(table: &Field) -> Result<Vec<Parameter>, Fault> {
         .entries()
         .flat_map(|(_, field)| [field.get("parts").texts(), field.get("names").texts()].concat())
         .collect();
-    if table.entries().count() + parts.len() > MAX_PARAMETERS {
-        return Err(table.fault(&format!(
-            "has more than the limit of {MAX_PARAMETERS} names, simplex parts and switches included"
-        )));
-    }
+    let check_count = |count: usize| match count {
+        ..=MAX_PARAMETERS => Ok(()),
+        _ => Err(table.fault(&format!(
+            "has more than the limit of {MAX_PARAMETERS} names, with simplex parts, switches and the items of lists"
+        ))),
+    };
+    check_count(table.entries().count() + parts.len())?;
     let is_parameter = |name: &str| table.get(name).is_given() || parts.iter().any(|part| part == name);
-    let mut all = Vec::new();
+    let mut declared = Vec::new();
     for (name, field) in table.entries() {
-        let own = match field.get("type").text() {
+        let named = match field.get("type").text() {
             Some("switches") => switches::expand(name, &field, &is_parameter)?,
             _ => vec![parameter(name, &field, &is_parameter)?],
         };
-        own.iter().flat_map(Parameter::passed_names).try_for_each(|name| check_name(name, &field))?;
-        all.extend(own);
+        named.iter().flat_map(Parameter::passed_names).try_for_each(|name| check_name(name, &field))?;
+        declared.extend(named);
+    }
+    let mut all = Vec::new();
+    for parameter in &declared {
+        match table.get(&parameter.name) {
+            field if field.get("size").is_given() => all.extend(lists::expand(parameter, &field, &declared, table)?),
+            _ => all.push(parameter.clone()),
+        }
+        check_count(all.len())?;
     }
     if all.is_empty() {
         return Err(table
@@ -99,6 +114,10 @@ fn parameter(name: &str, field: &Field, is_parameter: &dyn Fn(&str) -> bool) -> 
     parameter.flag = field.get("flag").texts();
     if parameter.flag.len() == 2 && !matches!(parameter.kind, Kind::Bool) {
         return Err(field.get("flag").fault("has two spellings, which only a boolean takes; keep one"));
+    }
+    parameter.is_passed = field.get("pass").boolean().unwrap_or(true);
+    if !parameter.is_passed && !parameter.flag.is_empty() {
+        return Err(field.get("flag").fault("has no effect with `pass = false`; remove one"));
     }
     parameter.role = role(field, &parameter.kind)?;
     Ok(parameter)
@@ -133,22 +152,27 @@ fn kind(field: &Field, is_parameter: &dyn Fn(&str) -> bool) -> Result<Kind, Faul
             (Some("int" | "integer"), _) => {
                 let step = if field.get("step").is_given() { integer(&field.get("step"))? } else { 1 };
                 let (min, max) = (integer(&bound("min")?)?, integer(&bound("max")?)?);
-                (Kind::Integer { min, max, log, step }, "an integer", &["type", "min", "max", "log", "step"])
+                (with_special(Kind::Integer { min, max, log, step }, field), "an integer", &RANGE_KEYS)
             }
             _ => {
                 let [min, max] = [bound("min")?, bound("max")?].map(|bound| bound.number().unwrap_or_default());
-                (
-                    Kind::Real { min, max, log, step: field.get("step").number() },
-                    "a range",
-                    &["type", "min", "max", "log", "step"],
-                )
+                let step = field.get("step").number();
+                (with_special(Kind::Real { min, max, log, step }, field), "a range", &RANGE_KEYS)
             }
         };
-    let common = ["when", "start", "default", "likely", "role", "target", "weights", "flag"];
-    match field.entries().find(|(key, _)| !own.contains(key) && !common.contains(key)) {
+    let common = ["when", "start", "default", "likely", "role", "target", "weights", "flag", "pass"];
+    let can_be_item = !matches!(kind, Kind::Formula(_) | Kind::Simplex { .. } | Kind::Permutation(_));
+    let of_list = if can_be_item && field.get("size").is_given() { &["size", "order", "separator"][..] } else { &[] };
+    match field.entries().find(|(key, _)| ![own, &common, of_list].iter().any(|keys| keys.contains(key))) {
+        Some(("order" | "separator", stray)) if can_be_item => Err(stray.fault("needs `size`, which makes a list")),
         Some((_, stray)) => Err(stray.fault(&format!("does not go with {noun}; remove it"))),
         None => Ok(kind),
     }
+}
+
+fn with_special(range: Kind, field: &Field) -> Kind {
+    let values: Vec<Value> = field.get("special").items().filter_map(|item| item.value()).collect();
+    if values.is_empty() { range } else { Kind::Special(Box::new(Special { range, values })) }
 }
 
 fn integer(field: &Field) -> Result<i64, Fault> {

@@ -212,6 +212,12 @@ impl Expr {
         }
     }
 
+    /// The condition that both hold. It can be evaluated, but not split into its `conjuncts`.
+    pub fn and(&self, other: &Expr) -> Expr {
+        let both = Node { kind: Kind::And(vec![self.root.clone(), other.root.clone()]), span: 0..0 };
+        Expr::new(&format!("{self} and ({other})"), both)
+    }
+
     /// For `a == b`, the expression `a - b`.
     pub fn equality(&self) -> Option<Expr> {
         self.difference("==")

@@ -75,6 +75,9 @@ pub(crate) fn value(kind: &Kind, text: &str, decimal: Decimal) -> Result<Value, 
         },
         Kind::Bool => boolean(text).map(Value::Bool).ok_or_else(|| format!("`{shown}` is neither true nor false")),
         Kind::Choice { choices, .. } => choice(choices, text, finite),
+        Kind::Special(special) => {
+            choice(&special.values, text, finite).or_else(|_| value(&special.range, text, decimal))
+        }
         Kind::Constant(constant) => choice(std::slice::from_ref(constant), text, finite)
             .or(Ok(finite.map_or(Value::Text(text.into()), Value::whole))),
         Kind::Permutation(order) => Some(Value::Text(text.into()))

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::{Constraint, Kind, Parameter, Place, Space, equality};
+use super::{Constraint, Kind, Parameter, Place, Space, equality, list};
 use crate::expr::Expr;
 use crate::text::suggestion;
 
@@ -25,7 +25,7 @@ pub(crate) enum Culprit {
 }
 
 fn blame(parameter: &Parameter, key: &'static str, cause: &str) -> SpaceError {
-    let name = parameter.name.clone();
+    let name = parameter.list.as_ref().map_or(&parameter.name, |list| &list.name).clone();
     let message = format!("parameter `{name}`: {cause}");
     SpaceError { culprit: Culprit::Parameter { name, key }, message }
 }
@@ -40,7 +40,7 @@ fn expressions(parameter: &Parameter) -> impl Iterator<Item = (&'static str, &Ex
 
 impl Space {
     /// `known` holds the constraints that name parameters only.
-    pub fn new(parameters: Vec<Parameter>, known: Vec<Constraint>) -> Result<Self, SpaceError> {
+    pub fn new(parameters: Vec<Parameter>, mut known: Vec<Constraint>) -> Result<Self, SpaceError> {
         let mut slots = HashMap::new();
         let (mut first_slots, mut slot_owners) = (Vec::new(), Vec::new());
         for (index, parameter) in parameters.iter().enumerate() {
@@ -53,7 +53,14 @@ impl Space {
                 slot_owners.push(index);
             }
         }
-        let names: Vec<String> = known.iter().map(|known| known.name.clone()).collect();
+        if let Some(item) =
+            parameters.iter().find(|item| item.heads().is_some_and(|list| slots.contains_key(&list.name)))
+        {
+            return Err(blame(item, "", "its name is used twice; rename one"));
+        }
+        known.extend(list::order_constraints(&parameters));
+        let mut names: Vec<String> = known.iter().map(|known| known.name.clone()).collect();
+        names.dedup();
         let (solutions, limits) = equality::solve(&parameters, &first_slots, known)?;
 
         let (mut axes, mut owners, mut places, mut needs) = (vec![], vec![], vec![], vec![]);
@@ -65,14 +72,21 @@ impl Space {
                 None => axes.extend(parameter.kind.axes()),
             }
             owners.resize(axes.len(), index);
-            places.push(Place { axes: first..axes.len(), slot: first_slots[index], solution });
+            let axis_owners = match &parameter.kind {
+                Kind::Special(special) => special.axis_owners(parameter).into(),
+                _ => Vec::new(),
+            };
+            places.push(Place { axes: first..axes.len(), slot: first_slots[index], solution, axis_owners });
             needs.push(needed.into_iter().map(|slot| slot_owners[slot]).collect());
         }
         let orders = parameters.iter().zip(&places).filter(|(own, _)| matches!(own.kind, Kind::Permutation(_)));
         let mut space = Space {
             permutations: orders.map(|(_, place)| place.axes.clone()).collect(),
+            ordered_lists: list::ordered_axes(&parameters, &places),
             order: dependency_order(&parameters, &needs)?,
-            conditional: parameters.iter().any(|parameter| parameter.when.is_some()),
+            conditional: parameters
+                .iter()
+                .any(|parameter| parameter.when.is_some() || matches!(parameter.kind, Kind::Special(_))),
             restricted: !names.is_empty()
                 || parameters.iter().any(|parameter| matches!(parameter.kind, Kind::Formula(_))),
             anchor: Vec::new(),

@@ -1,7 +1,7 @@
 //! The kinds of parameter, and how their values map to positions on an axis.
 
-use super::Permutation;
 use super::axis::{Axis, Ladder, Scale};
+use super::{Permutation, Special};
 use crate::expr::{Expr, Value};
 
 #[derive(Clone, Debug)]
@@ -12,12 +12,14 @@ pub(crate) enum Kind {
     Bool,
     Simplex { parts: Vec<String>, total: f64 },
     Permutation(Permutation),
+    Special(Box<Special>),
     Formula(Expr),
     Constant(Value),
 }
 
 impl Kind {
     pub fn is_log(&self) -> bool {
+        // A special value, such as −1, may have no place on a logarithmic scale.
         matches!(self, Kind::Real { log: true, .. } | Kind::Integer { log: true, .. })
     }
 
@@ -32,6 +34,9 @@ impl Kind {
             Kind::Simplex { parts, .. } => return vec![Axis::Real; parts.len() - 1],
             Kind::Permutation(Permutation { items, .. }) => {
                 return vec![Axis::Ordered(Ladder::counting(items.len())); items.len()];
+            }
+            Kind::Special(special) => {
+                return [special.range.axes(), vec![Axis::Unordered(special.values.len() + 1)]].concat();
             }
             Kind::Formula(_) | Kind::Constant(_) => return Vec::new(),
             Kind::Real { min, max, step: None, .. } if min == max => return Vec::new(),
@@ -67,6 +72,7 @@ impl Kind {
             Kind::Integer { min, step, .. } => Value::Int(min + step * level as i64),
             Kind::Choice { ref choices, .. } => choices[level as usize].clone(),
             Kind::Bool => Value::Bool(level == 1),
+            Kind::Special(ref special) => return special.range.value_at(position),
             Kind::Constant(ref value) => value.clone(),
             Kind::Simplex { .. } | Kind::Permutation(_) | Kind::Formula(_) => return None,
         })
@@ -87,6 +93,9 @@ impl Kind {
             (Kind::Real { .. } | Kind::Integer { .. }, Value::Real(_) | Value::Int(_)) => {
                 self.ladder()?.locate(value.as_f64()?)
             }
+            (Kind::Special(special), _) if !special.values.iter().any(|special| special.same(value)) => {
+                special.range.position_of(value)?
+            }
             (Kind::Constant(constant), _) if constant.same(value) => 0.5,
             _ => return None,
         };
@@ -95,13 +104,19 @@ impl Kind {
 
     /// Whether the value is within the bounds, on a step or not.
     pub(super) fn spans(&self, value: &Value) -> bool {
-        self.position_of(value).is_some_and(|position| (0.0..=1.0).contains(&position))
+        self.position_of(value).map_or_else(|| self.is_special(value), |position| (0.0..=1.0).contains(&position))
+    }
+
+    fn is_special(&self, value: &Value) -> bool {
+        matches!(self, Kind::Special(special) if special.values.iter().any(|special| special.same(value)))
     }
 
     /// Whether the search could choose this very value.
     pub fn contains(&self, value: &Value) -> bool {
         if let Kind::Permutation(permutation) = self {
             return permutation.positions(value).is_some();
+        } else if let Kind::Special(special) = self {
+            return self.is_special(value) || special.range.contains(value);
         }
         let Some(position) = self.position_of(value) else { return false };
         match (self, value.as_f64()) {

@@ -6,11 +6,15 @@ mod build;
 mod design;
 mod equality;
 mod kind;
+mod list;
+#[allow(dead_code)]
+mod offer;
 mod parameter;
 mod permutation;
 mod sample;
 mod simplex;
 mod slots;
+mod special;
 #[cfg(test)]
 mod tests;
 
@@ -25,8 +29,12 @@ pub(crate) use build::{Culprit, SpaceError};
 pub(crate) use design::Design;
 use equality::Solution;
 pub(crate) use kind::Kind;
+pub(crate) use list::{List, Order};
+#[allow(unused_imports)]
+pub(crate) use offer::{Delivery, Offer};
 pub(crate) use parameter::{Parameter, Role};
 pub(crate) use permutation::Permutation;
+pub(crate) use special::Special;
 
 /// A trial's values by name, in the config's order. An inactive parameter is absent.
 pub type Parameters = IndexMap<String, Value>;
@@ -54,6 +62,8 @@ pub(crate) struct Space {
     owners: Vec<usize>,
     /// The axes of each permutation.
     permutations: Vec<Range<usize>>,
+    /// The axes of each list that has an order.
+    ordered_lists: Vec<(Range<usize>, Order)>,
     /// The known constraints but for the equalities, one comparison each.
     limits: Vec<Constraint>,
     /// A point that every known constraint allows.
@@ -69,6 +79,8 @@ struct Place {
     slot: usize,
     /// Set where an equality fixes the parameter, which then has no axis.
     solution: Option<Solution>,
+    /// For a range with special values, each of its axes as a parameter of its own.
+    axis_owners: Vec<Parameter>,
 }
 
 type Slots = Vec<Option<Value>>;
@@ -86,12 +98,13 @@ impl Space {
         self.axes.len()
     }
 
-    /// The parameter that an axis belongs to.
+    /// The parameter that an axis belongs to. Of a range with special values, this is only the side that the axis shows.
     pub fn owner(&self, axis: usize) -> &Parameter {
-        &self.parameters[self.owners[axis]]
+        let (owner, place) = (&self.parameters[self.owners[axis]], &self.places[self.owners[axis]]);
+        place.axis_owners.get(axis - place.axes.start).unwrap_or(owner)
     }
 
-    /// Every name under which the program can get a value, in order, with its parameter.
+    /// Every name under which a trial stores a value, in order, with its parameter.
     pub fn passed(&self) -> impl Iterator<Item = (&String, &Parameter)> + Clone {
         self.parameters.iter().flat_map(|parameter| parameter.passed_names().iter().map(move |name| (name, parameter)))
     }
@@ -190,6 +203,7 @@ impl Space {
         for (position, axis) in x.iter_mut().zip(&self.axes) {
             *position = axis.snap(*position);
         }
+        self.sort_lists(x);
         if self.conditional {
             for (active, position) in self.active(x).into_iter().zip(x) {
                 if !active {
@@ -212,7 +226,13 @@ impl Space {
             return vec![true; x.len()];
         }
         let slots = self.fill(x);
-        self.owners.iter().map(|&owner| slots[self.places[owner].slot].is_some()).collect()
+        let mut active: Vec<bool> = self.owners.iter().map(|&owner| slots[self.places[owner].slot].is_some()).collect();
+        for (parameter, place) in self.parameters.iter().zip(&self.places) {
+            if let Kind::Special(special) = &parameter.kind {
+                active[place.axes.start] &= special.is_in_range(x[place.axes.start + 1]);
+            }
+        }
+        active
     }
 
     /// Whether the known constraints hold at a point.

@@ -1,6 +1,8 @@
 //! One parameter as the user declares it, and what makes a declaration wrong.
 
-use super::Kind;
+use std::sync::Arc;
+
+use super::{Kind, List};
 use crate::expr::{Expr, Value};
 
 /// Whole numbers up to this size, and the sums of two, are exact in floating point.
@@ -23,6 +25,10 @@ pub(crate) struct Parameter {
     pub flag: Vec<String>,
     /// The name of the `switches` that it is one of.
     pub group: Option<String>,
+    /// The list of which it is an item.
+    pub list: Option<Arc<List>>,
+    /// False with `pass = false`: the program then gets it only through a placeholder.
+    pub is_passed: bool,
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -43,11 +49,11 @@ pub(super) type Fault = (&'static str, String);
 
 impl Parameter {
     pub fn new(name: impl Into<String>, kind: Kind) -> Self {
-        let (start, likely) = (Vec::new(), Vec::new());
-        Self { name: name.into(), kind, when: None, start, likely, role: Role::Searched, flag: Vec::new(), group: None }
+        let (when, start, likely, role, flag, group, list) = Default::default();
+        Self { name: name.into(), kind, when, start, likely, role, flag, group, list, is_passed: true }
     }
 
-    /// The names under which the program gets it: a simplex's parts, or else its own.
+    /// The names under which a trial stores it: a simplex's parts, or else its own.
     pub fn passed_names(&self) -> &[String] {
         match &self.kind {
             Kind::Simplex { parts, .. } => parts,
@@ -67,7 +73,10 @@ impl Parameter {
     /// Whether it is a boolean whose `false` is passed by passing nothing.
     pub fn is_one_way(&self) -> bool {
         let has_value = |flag: &String| flag.is_empty() || flag.ends_with([' ', '=']);
-        matches!(self.kind, Kind::Bool) && self.flag.len() < 2 && !self.flag.iter().any(has_value)
+        matches!(self.kind, Kind::Bool)
+            && self.list.is_none()
+            && self.flag.len() < 2
+            && !self.flag.iter().any(has_value)
     }
 
     pub(super) fn validate(&self) -> Result<(), Fault> {
@@ -160,6 +169,11 @@ impl Kind {
                 validate_range(min as f64, max as f64, log, Some(step as f64))
             }
             Kind::Choice { ref choices, .. } => validate_choices(choices),
+            Kind::Special(ref special) => {
+                special.range.validate()?;
+                validate_choices(&special.values).map_err(|(_, cause)| ("special", cause))?;
+                special.validate()
+            }
             Kind::Permutation(ref permutation) => permutation.validate(),
             Kind::Simplex { ref parts, .. } if parts.len() < 2 => {
                 Err(("parts", "a simplex needs two parts or more".into()))

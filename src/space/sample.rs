@@ -23,6 +23,7 @@ impl Space {
                     simplex::positions(&shares, *total)?
                 }
                 (Kind::Permutation(permutation), start) => permutation.positions(&start[0])?,
+                (Kind::Special(special), start) => special.positions(&start[0])?,
                 (kind, start) => vec![kind.position_of(&start[0])?],
             };
             x[place.axes.clone()].copy_from_slice(&positions);

@@ -52,6 +52,7 @@ impl Space {
                     continue;
                 }
                 (Kind::Permutation(permutation), _) => Some(permutation.value(positions)),
+                (Kind::Special(special), _) => special.value(positions),
                 (Kind::Formula(formula), _) => self.compute(formula, &slots),
                 (kind, Some(solution)) => solution.value(kind, &slots),
                 (kind, None) => kind.value_at(positions.first().copied().unwrap_or(0.0)),
@@ -95,6 +96,7 @@ impl Space {
                     x[place.axes.clone()].copy_from_slice(&positions);
                 }
                 (Kind::Permutation(order), _) => x[place.axes.clone()].copy_from_slice(&order.positions(value)?),
+                (Kind::Special(special), _) => x[place.axes.clone()].copy_from_slice(&special.positions(value)?),
                 (_, Some(solution)) => solution.agrees(value, slots).then_some(())?,
                 (kind, None) if place.axes.is_empty() => kind.contains(value).then_some(())?,
                 (kind, None) => x[place.axes.start] = kind.position_of(value)?,

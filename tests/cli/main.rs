@@ -14,6 +14,7 @@ mod harness;
 mod init;
 mod instances;
 mod like;
+mod lists;
 mod manual;
 mod measures;
 mod numbers;

@@ -26,6 +26,7 @@ pub(super) fn restored(kind: &Kind, written: f64) -> Option<Value> {
     // A value further than `room` from the nearest one was meant as it is, however few digits it has.
     let (nearest, room) = match *kind {
         _ if is_value => return None,
+        Kind::Special(ref special) => return restored(&special.range, written),
         Kind::Choice { ref choices, .. } => {
             let numbers = choices.iter().filter(|choice| matches!(choice, Value::Int(_) | Value::Real(_)));
             (numbers.min_by(|a, b| distance(a).total_cmp(&distance(b)))?.clone(), 0.02 * written.abs())
