@@ -33,9 +33,9 @@ wheel: python-tools
 lint: build-tools python-tools
 	cargo fmt --check
 	cargo clippy --locked --all-targets -- -D warnings
-	"$(TOOLS)/ruff" check benchmarks configs
-	"$(TOOLS)/ruff" format --check benchmarks configs
-	"$(TOOLS)/mypy" benchmarks configs
+	"$(TOOLS)/ruff" check benchmarks configs python
+	"$(TOOLS)/ruff" format --check benchmarks configs python
+	"$(TOOLS)/mypy" benchmarks configs python
 
 build-tools:
 	@.ci/install build-essential pkg-config libopenblas-dev

@@ -1,29 +1,30 @@
 //! `bopt ask`, `bopt tell` and `bopt discard`.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::ExitCode;
 
-use anyhow::{Result, bail};
+use anyhow::{Context, Result, bail};
 use serde_json::json;
 
-use super::output::{note, print_json, say};
-use super::{show_notes, wrong_call};
-use crate::config::Config;
-use crate::history::Hold;
+use super::output::{note, print_exact, print_json, say};
+use super::{steer, wrong_call};
+use crate::history::export;
 use crate::report::words::objective_values;
-use crate::study::{Study, folder_of, is_config};
+use crate::study::{Request, Study, Told, folder_of};
 use crate::text::{count, curves, typed_number};
 use crate::trial::Misfit;
 
 /// Choose points for experiments that you run yourself
 #[derive(clap::Args)]
 #[command(after_help = "\
-Each point is stored as pending, and printed as a line of JSON.
+Each point is stored as pending, and printed as a line of JSON, or as a row of a sheet
+with an empty column for each result. `bopt import` takes the filled sheet back.
 
 Examples:
   bopt ask config.toml
   bopt ask config.toml -n 4
-  bopt ask config.toml temperature=21.5")]
+  bopt ask config.toml temperature=21.5
+  bopt ask config.toml -n 24 --same temperature --format csv > plate.csv")]
 pub(super) struct AskArgs {
     /// The study's folder, config or history.json; a config starts the study if need be
     study: PathBuf,
@@ -33,8 +34,14 @@ pub(super) struct AskArgs {
     /// How many points
     #[arg(short, default_value_t = 1, value_parser = clap::value_parser!(u16).range(1..=10_000))]
     n: u16,
-    /// The output is JSON with or without this
-    #[arg(long)]
+    /// Give all points one value of this parameter, which bopt chooses; may be repeated
+    #[arg(long, value_name = "NAME")]
+    same: Vec<String>,
+    /// Lines of JSON, or a sheet to fill in
+    #[arg(long, value_parser = ["json", "csv"], default_value = "json")]
+    format: String,
+    /// The same as --format json
+    #[arg(long, conflicts_with = "format")]
     json: bool,
 }
 
@@ -85,33 +92,27 @@ pub(super) struct DiscardArgs {
     json: bool,
 }
 
-/// A config starts the study or brings its edits; a folder goes on as it is stored.
-pub(super) fn open_for_writing(study: &Path) -> Result<Study> {
-    let mut study = match is_config(study) {
-        true => Study::adopt(Config::load(study)?, &folder_of(study), Hold::Brief)?,
-        false => Study::reopen(&folder_of(study), &[], Hold::Brief)?,
-    };
-    show_notes(&mut study);
-    Ok(study)
-}
-
 pub(super) fn ask(args: AskArgs) -> Result<ExitCode> {
-    let mut study = open_for_writing(&args.study)?;
-    let held: Option<Vec<_>> = args.held.iter().map(|word| word.split_once('=')).collect();
-    let trials = match &held.ok_or_else(|| wrong_call("write each held parameter as NAME=VALUE"))?[..] {
-        [] => study.ask_many(args.n.into())?,
-        held => study.ask_holding(args.n.into(), held)?,
-    };
-    study.checkpoint()?;
-    drop(study);
+    let pair = |word: &String| word.split_once('=').map(|(name, value)| (name.to_owned(), value.to_owned()));
+    let held: Option<Vec<_>> = args.held.iter().map(pair).collect();
+    let held = held.ok_or_else(|| wrong_call("write each held parameter as NAME=VALUE"))?;
+    let mut study = steer::visit(&args.study)?;
+    let request = Request::Ask { count: args.n.into(), held, same: args.same.clone() };
+    let trials = steer::submit(&mut study, request)?.trials;
     let why = "the space is used up, or the search first needs the results of the pending trials";
     match trials.len() {
-        0 if !args.held.is_empty() => {
+        0 if !args.held.is_empty() || !args.same.is_empty() => {
             bail!("there is no point to give: no new one with these values meets the constraints")
         }
         0 => bail!("there is no point to give: {why}"),
         given if given < args.n.into() => note(&format!("only {}: {why}", count(given, "point"))),
         _ => {}
+    }
+    if args.format == "csv" {
+        let mut sheet = Vec::new();
+        export::sheet(&mut sheet, &trials, &study.config.space, &study.needed_outputs())?;
+        print_exact(String::from_utf8_lossy(&sheet).trim_end_matches('\n'))?;
+        return Ok(ExitCode::SUCCESS);
     }
     trials.iter().try_for_each(|trial| print_json(&json!({"id": trial.id, "parameters": trial.parameters})))?;
     Ok(ExitCode::SUCCESS)
@@ -125,19 +126,13 @@ pub(super) fn tell(mut args: TellArgs) -> Result<ExitCode> {
     if args.failed != args.results.is_empty() {
         return Err(wrong_call("give either a result or --failed"));
     }
-    let mut study = Study::reopen(&folder_of(&args.study), &[], Hold::Brief)?;
-    show_notes(&mut study);
-    if args.replace {
-        let outputs = outputs(&study, &args.results)?.into_iter().collect();
-        study.replace(args.id, Some(outputs).filter(|_| !args.failed))?;
-    } else if args.failed {
-        study.tell_failed(args.id, "reported as failed")?;
-    } else {
-        let outputs = outputs(&study, &args.results)?;
-        study.tell(args.id, outputs)?;
-    }
-    study.checkpoint()?;
-    let trial = &study.trials()[args.id as usize - 1];
+    let mut study = Study::visit(None, &folder_of(&args.study))?;
+    let result = match args.failed {
+        true => Told::Failure { reason: "reported as failed".into(), log: None },
+        false => Told::outputs(outputs(&study, &args.results)?),
+    };
+    let reply = steer::submit(&mut study, Request::Tell { id: args.id, result, replace: args.replace })?;
+    let trial = reply.trials.first().context("the running bopt did not say what it stored; see `bopt export`")?;
     match &trial.reason {
         _ if args.json => print_json(&json!(trial))?,
         Some(reason) => say(&format!("Trial {} is stored as failed: {reason}", trial.id)),
@@ -147,10 +142,8 @@ pub(super) fn tell(mut args: TellArgs) -> Result<ExitCode> {
 }
 
 pub(super) fn discard(args: DiscardArgs) -> Result<ExitCode> {
-    let mut study = Study::reopen(&folder_of(&args.study), &[], Hold::Brief)?;
-    study.discard(&args.ids, args.undo)?;
-    show_notes(&mut study);
-    for trial in study.trials().iter().filter(|trial| args.ids.contains(&trial.id)) {
+    let mut study = Study::visit(None, &folder_of(&args.study))?;
+    for trial in steer::submit(&mut study, Request::Discard { ids: args.ids, undo: args.undo })?.trials {
         match args.json {
             true => print_json(&json!({"id": trial.id, "state": trial.state}))?,
             false => say(&format!("Trial {} is {}.", trial.id, trial.state)),
@@ -160,10 +153,7 @@ pub(super) fn discard(args: DiscardArgs) -> Result<ExitCode> {
 }
 
 fn outputs(study: &Study, words: &[String]) -> Result<Vec<(String, f64)>> {
-    let bare = match &study.config.goal.objectives[..] {
-        [only] => only.expr.subject().filter(|name| !study.config.space.has_name(name)),
-        _ => None,
-    };
+    let bare = study.sole_output();
     let mut outputs: Vec<(String, f64)> = Vec::new();
     for word in words {
         if let Some(Misfit::Array(name)) = study.config.goal.misfit.as_ref().filter(|_| word.ends_with(']')) {

@@ -13,7 +13,9 @@ mod predict;
 mod progress;
 mod report;
 mod run;
+mod serve;
 mod status;
+mod steer;
 mod transfer;
 mod verify;
 mod watch;
@@ -64,6 +66,8 @@ enum Command {
     Init(init::Args),
     Check(check::Args),
     Status(status::Args),
+    Stop(steer::StopArgs),
+    Set(steer::SetArgs),
     Best(best::Args),
     Verify(verify::VerifyArgs),
     Trim(verify::TrimArgs),
@@ -71,6 +75,7 @@ enum Command {
     Ask(by_hand::AskArgs),
     Tell(by_hand::TellArgs),
     Discard(by_hand::DiscardArgs),
+    Serve(serve::Args),
     Import(transfer::ImportArgs),
     Export(transfer::ExportArgs),
     Report(report::Args),
@@ -97,6 +102,8 @@ pub fn main() -> ExitCode {
         Command::Init(args) => init::run(args),
         Command::Check(args) => check::run(args),
         Command::Status(args) => status::run(args),
+        Command::Stop(args) => steer::stop(args),
+        Command::Set(args) => steer::set(args),
         Command::Best(args) => best::run(args),
         Command::Verify(args) => verify::verify(args),
         Command::Trim(args) => verify::trim(args),
@@ -104,6 +111,7 @@ pub fn main() -> ExitCode {
         Command::Ask(args) => by_hand::ask(args),
         Command::Tell(args) => by_hand::tell(args),
         Command::Discard(args) => by_hand::discard(args),
+        Command::Serve(args) => serve::run(args),
         Command::Import(args) => transfer::import(args),
         Command::Export(args) => transfer::export(args),
         Command::Report(args) => report::run(args),
@@ -119,9 +127,7 @@ pub fn main() -> ExitCode {
             return ExitCode::SUCCESS;
         }
         error_line(&format!("{error:#}"));
-        let is_wrong =
-            error.is::<ConfigError>() || matches!(error.downcast_ref(), Some(Error::Config(_) | Error::Input(_)));
-        ExitCode::from(if is_wrong { WRONG_CALL } else { FAILED })
+        ExitCode::from(if is_wrong_call(&error) { WRONG_CALL } else { FAILED })
     })
 }
 
@@ -142,6 +148,10 @@ fn with_tip(mut error: clap::Error) -> clap::Error {
 /// An error that ends with exit status 2.
 fn wrong_call(message: impl Into<String>) -> anyhow::Error {
     Error::Input(message.into()).into()
+}
+
+fn is_wrong_call(error: &anyhow::Error) -> bool {
+    error.is::<ConfigError>() || matches!(error.downcast_ref(), Some(Error::Config(_) | Error::Input(_)))
 }
 
 fn show_notes(study: &mut Study) {

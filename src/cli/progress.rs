@@ -127,7 +127,13 @@ fn estimate(study: &Study) -> Option<String> {
     Some(format!("{name} ≈ {}", rounded(size, 2)))
 }
 
-fn trial_line(study: &Study, trial: &Trial, is_better: bool, best: Option<&Trial>, columns: Option<usize>) -> String {
+pub(super) fn trial_line(
+    study: &Study,
+    trial: &Trial,
+    is_better: bool,
+    best: Option<&Trial>,
+    columns: Option<usize>,
+) -> String {
     let reason = trial.reason.as_deref().unwrap_or_default();
     let result = match (trial.state, study.score(trial)) {
         (State::Pruned, _) if trial.censored.is_some() => reason.into(),

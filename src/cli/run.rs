@@ -162,8 +162,11 @@ fn drive(mut study: Study, program: Program, common: &Common) -> Result<ExitCode
         let _ = recommendation.best.map(|_| answer::show(&study, &recommendation, common.json));
         return Ok(ExitCode::from(128 + signal as u8));
     }
-    let (reason, further) =
-        words::stop_reason(&study).unwrap_or(("the search waits for `bopt tell` on the pending trials".into(), None));
+    let (reason, further) = match words::stop_reason(&study) {
+        Some((_, None)) if outcome.was_asked_to_stop => ("`bopt stop` asked for it".into(), Some(String::new())),
+        Some(rule) => rule,
+        None => ("the search waits for `bopt tell` on the pending trials".into(), None),
+    };
     if !common.quiet || outcome.ended == 0 {
         say(&format!("\nStopped: {reason}. {}.\n", words::totals(&study)));
     }

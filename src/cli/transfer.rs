@@ -6,14 +6,12 @@ use std::process::ExitCode;
 use anyhow::Result;
 use serde_json::json;
 
-use super::by_hand::open_for_writing;
 use super::output::{note, print_exact, print_json, say};
-use super::{show_notes, wrong_call};
+use super::{steer, wrong_call};
 use crate::config::Config;
 use crate::history::cell::Decimal;
-use crate::history::{export, import};
-use crate::report::words;
-use crate::study::{Merged, Study, folder_of, is_config};
+use crate::history::{export, import, is_running};
+use crate::study::{Merged, Request, Rows, Study, folder_of, is_config};
 use crate::text::count;
 
 /// Add earlier results, or points to run, from a file
@@ -58,32 +56,28 @@ pub(super) struct ExportArgs {
 
 pub(super) fn import(args: ImportArgs) -> Result<ExitCode> {
     // The file is read first, so that a bad one leaves no study behind and holds no lock.
-    let config =
-        if is_config(&args.study) { Config::load(&args.study)? } else { Study::view(&folder_of(&args.study))?.config };
+    let folder = folder_of(&args.study);
+    let config = match is_config(&args.study) {
+        _ if is_running(&folder) => Study::visit(None, &folder)?.config,
+        true => Config::load(&args.study)?,
+        false => Study::view(&folder)?.config,
+    };
     let decimal = args.decimal.map(|sign| if sign == "comma" { Decimal::Comma } else { Decimal::Point });
     let imported = import::read(&args.file, &config.space, &config.goal, decimal)
         .map_err(|why| wrong_call(format!("cannot import {}: {why}. Nothing was added.", args.file.display())))?;
-    let mut study = open_for_writing(&args.study)?;
-    let before = study.trials().len();
+    let mut study = steer::visit(&args.study)?;
     let (notes, misfits) = (imported.notes(), imported.misfits.clone());
-    let Merged { known, told, rounded, conflicting } = study.import(imported)?;
+    let merged = steer::submit(&mut study, Request::Import(Rows::of(imported)))?.merged;
+    let Merged { known, told, rounded, conflicting, outside, .. } = merged;
     notes.iter().for_each(|text| note(text));
-    show_notes(&mut study);
-    let added = &study.trials()[before..];
     if let Some((number, why)) = misfits {
         note(&format!("the search cannot use {}; the first is at {why}", count(number, "row")));
     }
-    let outside = added
-        .iter()
-        .filter(|trial| study.config.space.locate(&trial.parameters).is_some_and(|(_, inside)| !inside))
-        .count();
     if outside > 0 {
         note(&format!("{} outside the space: used by the model, but never recommended", count(outside, "row")));
     }
-    if told > 0 {
-        let rounded =
-            if rounded > 0 { format!(", of which the file has {rounded} with rounded values") } else { String::new() };
-        note(&format!("stored the results of {}{rounded}", count(told, "pending trial")));
+    if rounded > 0 {
+        note(&format!("the file has {} with rounded values; the exact ones are kept", count(rounded, "pending trial")));
     }
     if conflicting > 0 {
         note(&format!(
@@ -95,18 +89,44 @@ pub(super) fn import(args: ImportArgs) -> Result<ExitCode> {
     if known > 0 {
         note(&format!("left out {} that the study has already", count(known, "row")));
     }
+    let added: usize = merged.added.values().sum();
     if args.json {
-        print_json(&json!({"added": added.len(), "states": words::states(added), "duplicates": known, "told": told}))?;
-    } else {
-        let states: String = words::states(added).iter().map(|(state, number)| format!(", {number} {state}")).collect();
+        let pending = merged.pending.len();
+        print_json(
+            &json!({"added": added, "states": merged.added, "duplicates": known, "told": told, "pending": pending}),
+        )?;
+        return Ok(ExitCode::SUCCESS);
+    }
+    let is_sheet = told > 0 || added == 0 && !merged.pending.is_empty();
+    if is_sheet {
+        say(&results_in(&merged));
+    }
+    if added > 0 || !is_sheet {
+        let states: String = merged.added.iter().map(|(state, number)| format!(", {number} {state}")).collect();
         say(&format!(
             "Added {} to {}{}.",
-            count(added.len(), "trial"),
+            count(added, "trial"),
             study.folder().display(),
             states.replacen(',', ":", 1)
         ));
     }
     Ok(ExitCode::SUCCESS)
+}
+
+/// "Results came in for 6 pending trials: 5 done, 1 failed. Still pending: 2 trials (7, 8)."
+fn results_in(Merged { told, failed, pending, .. }: &Merged) -> String {
+    const LISTED: usize = 12;
+    let arrived = match (told, failed) {
+        (0, _) => "No new result came in.".into(),
+        (_, 0) => format!("Results came in for {}.", count(*told, "pending trial")),
+        _ => format!("Results came in for {}: {} done, {failed} failed.", count(*told, "pending trial"), told - failed),
+    };
+    if pending.is_empty() {
+        return format!("{arrived} None is pending now.");
+    }
+    let ids: Vec<String> = pending.iter().take(LISTED).map(u64::to_string).collect();
+    let more = if pending.len() > LISTED { ", ..." } else { "" };
+    format!("{arrived} Still pending: {} ({}{more}).", count(pending.len(), "trial"), ids.join(", "))
 }
 
 pub(super) fn export(args: ExportArgs) -> Result<ExitCode> {
@@ -116,14 +136,8 @@ pub(super) fn export(args: ExportArgs) -> Result<ExitCode> {
     if args.json || args.format == "json" {
         export::json(&mut written, study.trials(), &study.document.units, front.as_deref())?;
     } else {
-        export::csv(
-            &mut written,
-            study.trials(),
-            &study.config.space,
-            &study.config.goal,
-            &study.document.units,
-            front.as_deref(),
-        )?;
+        let Study { config, document, .. } = &study;
+        export::csv(&mut written, &document.trials, &config.space, &config.goal, &document.units, front.as_deref())?;
     }
     print_exact(String::from_utf8_lossy(&written).trim_end_matches('\n'))?;
     Ok(ExitCode::SUCCESS)

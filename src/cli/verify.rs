@@ -69,11 +69,15 @@ pub(super) fn trim(args: TrimArgs) -> Result<ExitCode> {
 fn drive<N>(work: Work<N>, runs: N, common: &Common) -> Result<ExitCode> {
     let mut study = Study::reopen(&folder_of(&common.study), &[], Hold::Run)?;
     let program = study.program(common.local)?;
+    study.serve_leftovers()?;
     show_notes(&mut study);
     let mut display = Display::plain(common.quiet);
-    if let Some(signal) = work(&mut study, runs, &program, &mut |study, update| display.show(study, update))?.signal {
+    let outcome = work(&mut study, runs, &program, &mut |study, update| display.show(study, update))?;
+    if let Some(signal) = outcome.signal {
         say("Interrupted. The runs that have ended are stored.");
         return Ok(ExitCode::from(128 + signal as u8));
+    } else if outcome.was_asked_to_stop {
+        say("Stopped by `bopt stop`. The runs that have ended are stored.");
     } else if !common.quiet {
         say(if study.config.has_baseline() { "" } else { NO_BASELINE });
     }

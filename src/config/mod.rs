@@ -120,7 +120,16 @@ impl Config {
     }
 
     pub(crate) fn load_with(path: &Path, overrides: &[Override]) -> Result<Config, ConfigError> {
-        let (source, mut json) = Source::load(path, "config", MAX_CONFIG_MB).map_err(ConfigError)?;
+        let (source, json) = Source::load(path, "config", MAX_CONFIG_MB).map_err(ConfigError)?;
+        Config::with_files(source, json, path, overrides)
+    }
+
+    /// A config that was given as JSON, read as if it were a file at `path`.
+    pub(crate) fn from_json(json: Json, path: &Path) -> Result<Config, ConfigError> {
+        Config::with_files(Source::named("the config"), json, path, &[])
+    }
+
+    fn with_files(source: Source, mut json: Json, path: &Path, overrides: &[Override]) -> Result<Config, ConfigError> {
         switches::read_files(&mut json, path.parent().unwrap_or(path))
             .and_then(|()| fit::read_data(&mut json, path.parent().unwrap_or(path), overrides))
             .map_err(|fault| explain(&source, &[], &fault))?;

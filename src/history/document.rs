@@ -40,6 +40,9 @@ pub(crate) struct Document {
     /// What the strategy carries from one suggestion to the next.
     #[serde(default)]
     pub memory: Json,
+    /// The request that made the last change, until its sender has the reply.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub receipt: Option<Receipt>,
     /// The number of the last journal entry that is part of this.
     #[serde(default)]
     pub(super) entries: u64,
@@ -53,6 +56,14 @@ pub(crate) struct Origin {
     pub config: Option<PathBuf>,
     /// Where bopt was started, if the command came after `--`.
     pub started_in: Option<PathBuf>,
+}
+
+/// Proof that a request of another command has been carried out.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Receipt {
+    /// Its name in the inbox.
+    pub request: String,
+    pub reply: Json,
 }
 
 /// One line of the journal: changes that happen together or not at all.
@@ -92,6 +103,7 @@ impl Document {
             digests: IndexMap::new(),
             relatives: Vec::new(),
             memory,
+            receipt: None,
             entries: 0,
             trials,
         }

@@ -1,7 +1,7 @@
 //! One writer at a time, by locks that die with their process.
 
 use std::fs::{File, TryLockError};
-use std::io;
+use std::io::{self, Read, Write};
 use std::path::Path;
 use std::time::{Duration, Instant};
 
@@ -18,22 +18,24 @@ const DYING: Duration = Duration::from_millis(250);
 pub(crate) enum Hold {
     /// For a moment; other writers wait.
     Brief,
-    /// For a whole run; other writers are refused.
+    /// For a whole run; other commands send it their requests, and another run is refused.
     Run,
 }
 
 pub(super) struct Lock {
-    _files: Vec<File>,
+    writer: File,
+    run: Option<File>,
+    /// What the holder before this one wrote with `sign`; empty if it wrote nothing.
+    pub last_signature: String,
 }
 
 impl Lock {
-    pub fn take(folder: &Path, hold: Hold) -> Result<Lock, HistoryError> {
+    pub fn take(folder: &Path) -> Result<Lock, HistoryError> {
         let fail = |source: io::Error| HistoryError::Lock { folder: folder.into(), source };
-        let open = |name| File::options().append(true).create(true).open(folder.join(name)).map_err(fail);
-        let mut files = vec![open(WRITER)?];
+        let mut writer = open(folder, WRITER).map_err(fail)?;
         let asked = Instant::now();
         loop {
-            match files[0].try_lock() {
+            match writer.try_lock() {
                 Ok(()) => break,
                 Err(TryLockError::Error(error)) => return Err(fail(error)),
                 Err(_) if asked.elapsed() > DYING && is_running(folder) => {
@@ -42,15 +44,29 @@ impl Lock {
                 Err(_) => std::thread::sleep(Duration::from_millis(5)),
             }
         }
-        if hold == Hold::Run {
-            files.push(open(RUN)?);
-            files[1].lock().map_err(fail)?;
+        let mut signature = Vec::new();
+        if writer.read_to_end(&mut signature).map_err(fail)? > 0 {
+            writer.set_len(0).map_err(fail)?;
         }
-        Ok(Lock { _files: files })
+        Ok(Lock { writer, run: None, last_signature: String::from_utf8_lossy(&signature).into_owned() })
+    }
+
+    pub fn mark_as_run(&mut self, folder: &Path) -> io::Result<()> {
+        self.run.insert(open(folder, RUN)?).lock()
+    }
+
+    /// Leaves a text that the next holder will find, and erase.
+    pub fn sign(&mut self, signature: &str) {
+        // Without a signature the holder merely reads the study again when it returns.
+        let _ = self.writer.write_all(signature.as_bytes());
     }
 }
 
-/// Whether a `run` or `resume` is at work on the study now.
+fn open(folder: &Path, name: &str) -> io::Result<File> {
+    File::options().read(true).append(true).create(true).open(folder.join(name))
+}
+
+/// Whether a run is at work on the study now.
 pub(crate) fn is_running(folder: &Path) -> bool {
     File::open(folder.join(RUN)).is_ok_and(|file| matches!(file.try_lock_shared(), Err(TryLockError::WouldBlock)))
 }

@@ -1,4 +1,4 @@
-//! The study's folder: a checkpoint, a journal of what came after it, and a lock.
+//! The study's folder: a checkpoint, a journal of what came after it, a lock, and other commands' requests.
 
 pub(crate) mod cell;
 mod curves;
@@ -6,6 +6,7 @@ mod disk;
 mod document;
 pub(crate) mod export;
 pub(crate) mod import;
+mod inbox;
 mod lock;
 #[cfg(test)]
 mod tests;
@@ -16,15 +17,14 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant, SystemTime};
 
 use document::JOURNAL;
-pub(crate) use document::{CHECKPOINT, Document, Entry, Origin};
+pub(crate) use document::{CHECKPOINT, Document, Entry, Origin, Receipt};
+pub(crate) use inbox::Inbox;
 use lock::Lock;
 pub(crate) use lock::{Hold, is_running};
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum HistoryError {
-    #[error(
-        "another bopt is running the study {0}; wait for it or stop it (`status`, `best` and `report` work meanwhile)"
-    )]
+    #[error("another bopt is running the study {0}; wait for it, or end it with `bopt stop`")]
     Busy(PathBuf),
     #[error("cannot lock {folder}: {source}; choose a folder that can be written and locked, with --dir")]
     Lock { folder: PathBuf, source: io::Error },
@@ -46,7 +46,16 @@ pub(crate) struct Store {
     /// `None` before the first checkpoint, and after a failed write that may have torn its last line.
     journal: Option<File>,
     next_checkpoint: Instant,
-    _lock: Lock,
+    /// `None` while it is released.
+    lock: Option<Lock>,
+    /// Tells this store's releases of the lock from those of any other.
+    token: u64,
+    /// The journal has entries that history.json lacks.
+    has_entries: bool,
+    /// The requests that were waiting when the lock was taken.
+    pub leftovers: Vec<String>,
+    /// While set, changes are made in memory alone, and the next checkpoint stores them all in one step.
+    pub is_deferring: bool,
 }
 
 impl Store {
@@ -59,7 +68,52 @@ impl Store {
         let absolute = made.map_err(|source| HistoryError::Lock { folder: folder.into(), source })?;
         // A new folder must outlast a power cut as its files do. Its parent may not be readable.
         let _ = absolute.parent().map(disk::sync_folder);
-        Ok(Store { _lock: Lock::take(folder, hold)?, folder: absolute, journal: None, next_checkpoint: Instant::now() })
+        let mut store = Store {
+            folder: absolute,
+            journal: None,
+            next_checkpoint: Instant::now(),
+            lock: None,
+            token: rand::random(),
+            has_entries: false,
+            leftovers: Vec::new(),
+            is_deferring: false,
+        };
+        store.lock(folder, hold)?;
+        Ok(store)
+    }
+
+    /// Takes the lock, and says whether the folder is as this store left it at `release`. Errors call it `name`.
+    pub fn lock(&mut self, name: &Path, hold: Hold) -> Result<bool, HistoryError> {
+        let (mut lock, inbox) = (Lock::take(name)?, Inbox::of(&self.folder));
+        // Requests are sent only to a run, so those that are there before it shows itself were for an earlier one.
+        self.leftovers = inbox.waiting();
+        if hold == Hold::Run {
+            let marked = inbox.open().and_then(|()| lock.mark_as_run(name));
+            marked.map_err(|source| HistoryError::Lock { folder: name.into(), source })?;
+        }
+        let is_unchanged = lock.last_signature == self.signature();
+        if !is_unchanged {
+            self.journal = None;
+        }
+        self.lock = Some(lock);
+        Ok(is_unchanged)
+    }
+
+    /// Lets others write. Nothing may be stored until `lock` has been called again.
+    pub fn release(&mut self) {
+        if let Some(mut lock) = self.lock.take() {
+            lock.sign(&self.signature());
+        }
+    }
+
+    /// An earlier release of bopt does not erase a signature, so the files' sizes and times are part of it.
+    fn signature(&self) -> String {
+        format!("{} {:?}", self.token, last_change(&self.folder))
+    }
+
+    /// Whether history.json is known to be complete.
+    pub fn is_checkpointed(&self) -> bool {
+        self.journal.is_some() && !self.has_entries
     }
 
     /// Absolute.
@@ -73,7 +127,12 @@ impl Store {
             self.checkpoint(document)?;
         }
         entry.trials.iter().try_for_each(|trial| self.store_curves(trial))?;
+        if self.is_deferring {
+            document.record(entry);
+            return Ok(());
+        }
         entry.entry = document.entries + 1;
+        self.has_entries = true;
         let append = |journal: File| {
             let mut line = serde_json::to_vec(&entry)?;
             line.push(b'\n');
@@ -90,8 +149,11 @@ impl Store {
 
     /// Writes the whole document, and empties the journal.
     pub fn checkpoint(&mut self, document: &mut Document) -> Result<(), HistoryError> {
+        if self.is_deferring {
+            return Ok(());
+        }
         let began = Instant::now();
-        self.journal = None;
+        (self.journal, self.has_entries) = (None, false);
         let written = (document.text().map_err(io::Error::from))
             .and_then(|text| disk::replace(&self.folder, CHECKPOINT, &text))
             .and_then(|_| disk::replace(&self.folder, JOURNAL, b""));

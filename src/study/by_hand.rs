@@ -2,11 +2,13 @@
 
 use std::time::Instant;
 
+use indexmap::IndexSet;
+
 use super::{Error, Study, Tally, key_of, now};
-use crate::history::{Entry, cell};
-use crate::space::{Kind, Parameters};
+use crate::history::Entry;
+use crate::space::Parameters;
 use crate::strategy::Next;
-use crate::text::{list, suggestion};
+use crate::text::list;
 use crate::trial::{Outputs, SQUARES, State, Trial, Unscored};
 
 impl Study {
@@ -14,47 +16,6 @@ impl Study {
     /// must first hear of the pending ones. The stop rules do not apply.
     pub fn ask(&mut self) -> Result<Option<Trial>, Error> {
         Ok(self.ask_many(1)?.pop())
-    }
-
-    /// Up to `count` trials with some parameters held, each given by name and as it was typed.
-    pub(crate) fn ask_holding(&mut self, count: usize, typed: &[(&str, &str)]) -> Result<Vec<Trial>, Error> {
-        let (space, mut values, mut held) = (&self.config.space, Parameters::new(), Vec::new());
-        if !self.config.settings.safe.is_empty() {
-            return Err(Error::Input(
-                "a held value may not be safe, so `safe` holds none; remove one of the two".into(),
-            ));
-        }
-        let axes = || {
-            (0..space.dimensions())
-                .filter(|&axis| !matches!(space.owner(axis).kind, Kind::Simplex { .. } | Kind::Permutation(_)))
-        };
-        for &(name, text) in typed {
-            let refused = |why: String| Error::Input(format!("cannot hold `{name}`: {why}"));
-            let hint = || {
-                format!(
-                    "there is no such number or choice among the searched parameters; {}",
-                    suggestion(name, axes().map(|axis| space.owner(axis).name.as_str()))
-                )
-            };
-            let axis = axes().find(|&axis| space.owner(axis).name == name).ok_or_else(|| refused(hint()))?;
-            let kind = &space.owner(axis).kind;
-            let value = cell::value(kind, text, cell::Decimal::Point).map_err(refused)?;
-            let position = kind.position_of(&value).filter(|_| kind.contains(&value));
-            held.push((
-                axis,
-                position.ok_or_else(|| {
-                    refused(format!("{value} is not among its values; see its bounds, step or choices in the config"))
-                })?,
-            ));
-            if values.insert(name.into(), value).is_some() {
-                return Err(refused("it is given twice".into()));
-            }
-        }
-        let first = self.trials().len();
-        self.optimizer.hold(held);
-        let next = self.suggest_with(count, State::Pending, &values);
-        self.optimizer.hold(Vec::new());
-        next.map(|_| self.trials()[first..].to_vec())
     }
 
     /// Queued points are given out first.
@@ -76,11 +37,33 @@ impl Study {
         Ok(given)
     }
 
+    /// The output that a number without a name stands for: the objective, if it is not computed.
+    pub(crate) fn sole_output(&self) -> Option<&str> {
+        let [objective] = &self.config.goal.objectives[..] else { return None };
+        objective.expr.subject().filter(|name| !self.config.space.has_name(name))
+    }
+
+    /// The outputs that the objectives, the constraints and the cost are made of.
+    pub(crate) fn needed_outputs(&self) -> Vec<&str> {
+        let mut names = IndexSet::new();
+        for expr in self.config.goal.expressions().chain(&self.config.goal.cost) {
+            // `val/loss` is one name, unless a parameter shows that it is a quotient.
+            let has_parameter = expr.variables().any(|name| self.config.space.has_name(name));
+            match expr.subject().filter(|_| !has_parameter) {
+                Some(name) => drop(names.insert(name)),
+                None => names.extend(expr.variables().map(String::as_str)),
+            }
+        }
+        names.into_iter().filter(|name| !self.config.space.has_name(name)).collect()
+    }
+
     /// Stores a pending trial's outputs. Where the objective is the default, the name is `"value"`.
     /// A needed output that is NaN or infinite makes the trial a failure; one that is absent is an error.
     pub fn tell<N: Into<String>>(&mut self, id: u64, outputs: impl IntoIterator<Item = (N, f64)>) -> Result<(), Error> {
         let given = outputs.into_iter().map(|(name, value)| (name.into(), value)).collect();
-        let trial = self.told(self.open_trial(id)?, &given)?;
+        let open = self.open_trial(id)?;
+        let given = self.with_progress(&open, given);
+        let trial = self.told(open, &given)?;
         self.record(Entry::new(vec![trial], None, None), true)
     }
 
@@ -118,7 +101,7 @@ impl Study {
         self.record(Entry::new(vec![trial], None, None), true)
     }
 
-    fn open_trial(&self, id: u64) -> Result<Trial, Error> {
+    pub(super) fn open_trial(&self, id: u64) -> Result<Trial, Error> {
         match self.trial(id)? {
             trial if !trial.state.is_settled() => Ok(trial.clone()),
             trial if trial.state == State::Discarded => {

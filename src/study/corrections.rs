@@ -5,8 +5,8 @@ use crate::history::Entry;
 use crate::trial::{Outputs, Replaced, State, Trial};
 
 impl Study {
-    /// Gives an ended trial new values for these outputs, or with none makes it a failure.
-    pub(crate) fn replace(&mut self, id: u64, given: Option<Outputs>) -> Result<(), Error> {
+    /// Gives an ended trial new values for these outputs, or makes it a failure with that reason.
+    pub(crate) fn replace(&mut self, id: u64, given: Result<Outputs, String>) -> Result<(), Error> {
         let mut trial = self.trial(id)?.clone();
         if !matches!(trial.state, State::Done | State::Failed | State::Pruned) {
             let remedy = if trial.was.is_some() { "use `bopt discard --undo` first" } else { "leave out --replace" };
@@ -22,14 +22,14 @@ impl Study {
         });
         trial.unscored = false;
         let trial = match given {
-            Some(given) => {
+            Ok(given) => {
                 let mut outputs = trial.outputs.clone();
                 // `min(loss)` would otherwise go on counting in place of a corrected `loss`.
                 outputs.retain(|name, _| !given.contains_key(super::gauge::measured_name(name)));
                 outputs.extend(given);
                 self.told(trial, &outputs)?
             }
-            None => Trial { state: State::Failed, reason: Some("reported as failed".into()), ..trial },
+            Err(reason) => Trial { state: State::Failed, reason: Some(reason), ..trial },
         };
         self.revise(vec![trial])
     }

@@ -2,21 +2,48 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+
 use super::gauge::measured_name;
 use super::{Error, Study};
 use crate::expr::Value;
 use crate::history::Entry;
 use crate::history::import::{Imported, Record, is_rounded};
-use crate::space::Kind;
+use crate::space::{Kind, Parameters};
 use crate::text::units::{convert, is_unit};
 use crate::trial::{State, Trial, Units};
 
 /// Without an id, a row is a pending trial only within this share of each range.
 const NEAR: f64 = 0.005;
 
+/// The rows of a file, in a form that can be sent to a run on another host.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Rows {
+    /// The fields of each `Record`.
+    records: Vec<(Trial, Option<u64>, Option<Parameters>)>,
+    units: Units,
+}
+
+impl Rows {
+    pub fn of(imported: Imported) -> Rows {
+        let records = imported.records.into_iter().map(|Record { trial, id, written }| (trial, id, written));
+        Rows { records: records.collect(), units: imported.units }
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.records.len()
+    }
+}
+
 /// What became of the rows.
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
 pub(crate) struct Merged {
+    /// How many new trials there are in each state.
+    pub added: IndexMap<String, usize>,
+    /// Of those, the ones that lie outside the space.
+    pub outside: usize,
     /// The study has them already.
     pub known: usize,
     /// They are the results of pending trials.
@@ -25,6 +52,10 @@ pub(crate) struct Merged {
     pub rounded: usize,
     /// Added, though they have the id and the point of a trial that has ended with another result.
     pub conflicting: usize,
+    /// Of the results of pending trials, the failures.
+    pub failed: usize,
+    /// The trials that still wait for a result.
+    pub pending: Vec<u64>,
 }
 
 /// To twelve digits, since a spreadsheet does not keep all seventeen.
@@ -50,7 +81,7 @@ fn has_result_of(row: &Trial, trial: &Trial) -> bool {
 
 impl Study {
     /// Stores all of the rows or none.
-    pub(crate) fn import(&mut self, mut imported: Imported) -> Result<Merged, Error> {
+    pub(super) fn import(&mut self, mut imported: Rows) -> Result<Merged, Error> {
         let units = self.share_units(&mut imported)?;
         let points: HashSet<String> = self.trials().iter().map(point).collect();
         let pending = self.trials().iter().filter(|trial| trial.state == State::Pending);
@@ -72,18 +103,20 @@ impl Study {
         }
 
         let (mut merged, mut changed, mut id) = (Merged::default(), Vec::new(), self.trials().len() as u64);
-        for record in imported.records {
+        for record in imported.records.into_iter().map(|(trial, id, written)| Record { trial, id, written }) {
             let (row, at) = (&record.trial, point(&record.trial));
             let named =
                 record.id.and_then(|id| self.trial(id).ok()).filter(|trial| self.is_rounding_of(&record, trial));
             let ended = named.filter(|trial| trial.state.is_settled());
-            let asked = named.map(|trial| trial.id).filter(|id| pending.contains_key(id)).or_else(|| {
+            let asked_by_id = named.map(|trial| trial.id).filter(|id| pending.contains_key(id));
+            let asked = asked_by_id.or_else(|| {
                 let exact = pending.iter().find(|(_, (_, point))| *point == at).map(|(id, _)| *id);
                 exact.or_else(|| self.only_near(&record, pending.values().map(|(trial, _)| *trial)))
             });
             if row.state == State::Queued && (points.contains(&at) || named.is_some() || asked.is_some()) {
                 merged.known += 1;
-            } else if let Some(left @ 1..) = results.get_mut(&result(row)) {
+            } else if let (Some(left @ 1..), None) = (results.get_mut(&result(row)), asked_by_id) {
+                // A row that names a pending trial is its result, even if an earlier run of that point gave the same.
                 *left -= 1;
                 merged.known += 1;
             } else if ended.is_some_and(|trial| has_result_of(row, trial)) {
@@ -92,6 +125,7 @@ impl Study {
                 let Trial { state, reason, outputs, was, .. } = record.trial;
                 changed.push(Trial { state, reason, outputs, was, ..asked.clone() });
                 merged.told += 1;
+                merged.failed += usize::from(state == State::Failed);
                 merged.rounded += usize::from(exact != at);
             } else {
                 id += 1;
@@ -99,6 +133,15 @@ impl Study {
                 changed.push(Trial { id, ..record.trial });
             }
         }
+        merged.pending = pending.into_keys().collect();
+        let added = || changed.iter().filter(|trial| trial.id > self.trials().len() as u64);
+        for state in [State::Done, State::Failed, State::Pruned, State::Queued, State::Discarded] {
+            let number = added().filter(|trial| trial.state == state).count();
+            merged.added.extend((number > 0).then(|| (state.to_string(), number)));
+        }
+        let is_outside =
+            |trial: &&Trial| self.config.space.locate(&trial.parameters).is_some_and(|(_, inside)| !inside);
+        merged.outside = added().filter(is_outside).count();
         // The checkpoint alone stores them, in one step and without a second copy in the journal.
         let mut entry = Entry::new(changed, None, None);
         entry.units = units;
@@ -141,7 +184,7 @@ impl Study {
     }
 
     /// Converts another study's outputs to this one's units, and returns the units that are new here.
-    fn share_units(&mut self, imported: &mut Imported) -> Result<Units, Error> {
+    fn share_units(&mut self, imported: &mut Rows) -> Result<Units, Error> {
         let mut new = Units::new();
         let used: Vec<&String> = self.config.goal.expressions().flat_map(|expr| expr.names()).collect();
         let assumed =
@@ -158,7 +201,7 @@ impl Study {
             if from == to {
                 continue;
             } else if convert(1.0, from, to).is_some() {
-                let outputs = imported.records.iter_mut().flat_map(|record| &mut record.trial.outputs);
+                let outputs = imported.records.iter_mut().flat_map(|(trial, ..)| &mut trial.outputs);
                 for (_, value) in outputs.filter(|(own, _)| measured_name(own) == name) {
                     *value = convert(*value, from, to).filter(|x| x.is_finite()).unwrap_or(*value);
                 }

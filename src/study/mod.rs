@@ -2,10 +2,13 @@
 
 mod by_hand;
 mod corrections;
+mod driven;
 mod edits;
+mod exchange;
 mod fit;
 mod gauge;
 mod hint;
+mod holding;
 mod inert;
 mod job;
 mod launch;
@@ -13,8 +16,10 @@ mod merge;
 mod once;
 mod open;
 mod places;
+mod progress;
 mod prune;
 mod relatives;
+mod request;
 mod reread;
 mod run;
 mod tally;
@@ -30,14 +35,16 @@ use crate::history::{Document, Entry, HistoryError, Store};
 use crate::strategy::{Next, Optimizer, Recommendation};
 use crate::text::units::is_unit;
 use crate::trial::{Score, State, Trial};
+pub(crate) use driven::DrivenRun;
 pub(crate) use gauge::Gauge;
 pub(crate) use hint::missing_output_hint;
 pub(crate) use inert::OFF_SPELLING;
 pub(crate) use launch::Launch;
-pub(crate) use merge::Merged;
+pub(crate) use merge::{Merged, Rows};
 pub(crate) use once::try_once;
 pub(crate) use places::{folder_of, is_config};
 pub(crate) use prune::Pruner;
+pub(crate) use request::{Reply, Request, Told};
 pub(crate) use run::{Outcome, Update};
 pub(crate) use tally::{Tally, key_of};
 
@@ -142,6 +149,27 @@ impl Study {
     /// Makes history.json complete.
     pub(crate) fn checkpoint(&mut self) -> Result<(), Error> {
         Ok(self.store.as_mut().map_or(Ok(()), |store| store.checkpoint(&mut self.document))?)
+    }
+
+    /// The same, unless nothing has been recorded since the last time.
+    pub(crate) fn checkpoint_changes(&mut self) -> Result<(), Error> {
+        if self.store.as_ref().is_some_and(Store::is_checkpointed) { Ok(()) } else { self.checkpoint() }
+    }
+
+    /// Gives up the lock for good. The study can still be read.
+    pub(crate) fn close(&mut self) {
+        self.store = None;
+    }
+
+    /// The ids of the trials that a run should start before it chooses a new point. One that an edit has ruled out
+    /// keeps its place in the history, and is not run.
+    fn runnable(&self) -> impl Iterator<Item = u64> {
+        let space = &self.config.space;
+        let is_allowed = |trial: &&Trial| {
+            trial.bare || space.complete(&trial.parameters).is_ok_and(|values| space.contains(&values))
+        };
+        let undone = |trial: &&Trial| matches!(trial.state, State::Queued | State::Running | State::Interrupted);
+        self.trials().iter().filter(undone).filter(is_allowed).map(|trial| trial.id)
     }
 
     /// Adds up to `count` new trials in `state`, or says why the search has none.

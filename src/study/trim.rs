@@ -53,7 +53,7 @@ impl Study {
                     |run: usize| self.optimizer.trim_run(if is_baselines_turn(run) { &original } else { &values });
                 let runs: Vec<_> = (0..if is_noisy { 2 * pairs } else { 1 }).map(side).collect();
                 let outcome = self.run_extra(&runs, program, observe)?;
-                if outcome.signal.is_some() {
+                if outcome.signal.is_some() || outcome.was_asked_to_stop {
                     return Ok(outcome);
                 } else if self.shows_no_loss(runs.len(), reference, TOLERATED_SHARE * gain) {
                     trimmed = values;

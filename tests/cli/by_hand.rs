@@ -82,6 +82,27 @@ fn an_exported_sheet_that_is_filled_in_settles_the_pending_trials() {
 }
 
 #[test]
+fn a_plate_shares_one_temperature_and_comes_back_as_a_filled_sheet() {
+    let parameters = "temperature = { min = 20, max = 90 }\nbase = { choices = ['=K', 'Cs'] }";
+    let goal = "[objective]\nmaximize = 'yield'\n[constraints]\npure = 'purity >= 0.9 * x'";
+    let lab = Lab::new(&format!("{ONE_REAL}{parameters}\n{goal}"));
+    lab.bopt("ask s.toml -n 4 --same temp").exits(2).says("did you mean `temperature`");
+    let sheet = lab.bopt("ask s.toml -n 4 --same temperature --format csv").succeeds().stdout;
+    let lines: Vec<&str> = sheet.lines().collect();
+    assert_eq!(lines[0], "id,x,temperature,base,yield,purity");
+    assert_eq!([distinct(&lab.column("/parameters/temperature")), distinct(&lab.column("/parameters/x"))], [1, 4]);
+    let filled = lines.iter().zip(["", ",71,1", ",failed,", ",64,1", ",,"]);
+    lab.write("plate.csv", filled.map(|(line, results)| line.replace(",,", results) + "\n").collect::<String>());
+    lab.bopt("import s.toml plate.csv")
+        .succeeds()
+        .says("3 pending trials: 2 done, 1 failed. Still pending: 1 trial (4)");
+    lab.bopt("import s.toml plate.csv").succeeds().says("No new result came in");
+    assert_eq!(lab.column("/state"), ["done", "failed", "done", "pending"]);
+    lab.bopt("ask s.toml -n 2 --same temperature x=0.5").succeeds();
+    assert_eq!(distinct(&lab.column("/parameters/temperature")), 2);
+}
+
+#[test]
 fn a_bare_number_is_told_only_where_it_is_the_objective_itself() {
     let lab = Lab::new(&format!("{ONE_REAL}[objective]\nminimize = 'val/loss'"));
     lab.shell("bopt ask s.toml && bopt tell s.toml 1 0.1").succeeds().says("val/loss = 0.1");
@@ -122,7 +143,7 @@ fn a_sheet_that_rounds_still_settles_its_pending_trials_and_doubles_nothing() {
             format!("{},{cells},{id}\n", if has_ids { id.to_string() } else { String::new() })
         };
         lab.write("sheet.csv", format!("id,x,a,b,c,value\n{}", (1..).zip(&asked).map(row).collect::<String>()));
-        lab.bopt("import s.toml sheet.csv").succeeds().says("3 pending trials").says("rounded");
+        lab.bopt("import s.toml sheet.csv").succeeds().says("came in for 3 pending trials").says("rounded");
         if has_ids {
             lab.bopt("import s.toml sheet.csv").succeeds().says("left out 3 rows");
         }

@@ -83,6 +83,7 @@ impl Lab {
             std::env::var("PATH").unwrap()
         );
         command.current_dir(self.path("")).env("PATH", path).envs(self.env.clone()).stdin(Stdio::null());
+        command.env("PYTHONPATH", source("python")).env("PYTHONDONTWRITEBYTECODE", "1");
         command
     }
 

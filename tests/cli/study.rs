@@ -43,13 +43,11 @@ fn a_larger_budget_adds_trials_and_a_spent_one_adds_none() {
 }
 
 #[test]
-fn a_second_writer_is_refused_while_readers_work() {
+fn a_second_run_is_refused_while_readers_work() {
     let lab = Lab::with_sim(ONE_REAL, "echo >> ready; test $BOPT_TRIAL = 3 && sleep 300; echo $BOPT_TRIAL");
     let _live = lab.start("bopt run s.toml -- ./sim");
     lab.await_lines("ready", 3);
-    for writer in
-        ["run s.toml -- ./sim", "run s.toml --fresh -- ./sim", "resume s.toml", "ask s.toml", "tell s.toml 3 1"]
-    {
+    for writer in ["run s.toml -- ./sim", "run s.toml --fresh -- ./sim", "resume s.toml", "tell s.toml 3 1"] {
         lab.bopt(writer).exits(2).says("another bopt is running");
     }
     let status = lab.bopt("status s.toml --json").json();

@@ -2,6 +2,7 @@
 
 mod ending;
 mod starting;
+mod steering;
 mod timeout;
 
 use std::collections::{BTreeMap, HashSet, VecDeque};
@@ -9,6 +10,7 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use super::prune::Pruner;
+use super::request::REQUESTED;
 use super::{Error, Gauge, Study, Tally, key_of};
 use crate::history::Entry;
 use crate::runner::{Ending, Event, Program, Report, Runner};
@@ -42,6 +44,8 @@ pub(crate) struct Outcome {
     /// Trials that ended in this run.
     pub ended: usize,
     pub signal: Option<i32>,
+    /// `bopt stop` ended the run, after its running trials.
+    pub was_asked_to_stop: bool,
 }
 
 /// A trial that has a worker.
@@ -72,6 +76,8 @@ struct Run<'a> {
     /// Set where only the trials from this index on are run, outside the budget, and no point is chosen.
     extra_from: Option<usize>,
     earlier_seconds: f64,
+    /// When to look for the requests of other commands again.
+    next_poll: Instant,
     outcome: Outcome,
     error: Option<Error>,
 }
@@ -79,6 +85,8 @@ struct Run<'a> {
 impl Study {
     /// Runs trials until the study stops. history.json is complete afterwards.
     pub(crate) fn run(&mut self, program: Program, observe: &mut dyn FnMut(&Study, Update)) -> Result<Outcome, Error> {
+        self.serve_leftovers()?;
+        std::mem::take(&mut self.notes).into_iter().for_each(|note| observe(self, Update::Notice(note)));
         self.run_from(None, program, observe)
     }
 
@@ -119,7 +127,8 @@ impl Study {
             noticed: HashSet::new(),
             extra_from,
             earlier_seconds: self.document.seconds,
-            outcome: Outcome { ended: 0, signal: None },
+            next_poll: Instant::now(),
+            outcome: Outcome { ended: 0, signal: None, was_asked_to_stop: false },
             error: None,
             study: self,
             observe,
@@ -148,7 +157,12 @@ impl Run<'_> {
             while let Some(event) = self.runner.next(Duration::ZERO) {
                 self.handle(event);
             }
-            if let Err(error) = self.fill() {
+            if let Err(error) = self.take_requests() {
+                self.abort(error);
+            }
+            if self.outcome.was_asked_to_stop {
+                self.take_active(|active| active.retry_at.is_some());
+            } else if let Err(error) = self.fill() {
                 self.abort(error);
             }
             if self.active.is_empty() {
@@ -207,7 +221,8 @@ impl Run<'_> {
     }
 
     fn stop_reason(&self) -> Option<&'static str> {
-        self.tally.stop_rule(self.study, self.seconds()).or(self.search_paused.flatten().map(key_of))
+        let rule = self.tally.stop_rule(self.study, self.seconds()).or(self.search_paused.flatten().map(key_of));
+        rule.or(self.outcome.was_asked_to_stop.then_some(REQUESTED))
     }
 
     /// Of all the study's runs.
