@@ -1,10 +1,14 @@
 //! A place in a normalized config, which knows its path for the sake of error messages.
 
+use std::sync::Arc;
+
 use serde_json::Value as Json;
 
 use super::Fault;
 use super::shape::{self, below};
 use crate::expr::{Expr, Value};
+use crate::space::Table;
+use crate::text::folded;
 
 /// Ten thousand years, so that no sum of times overflows.
 const LONGEST: f64 = 3e11;
@@ -14,15 +18,26 @@ const LONGEST: f64 = 3e11;
 pub(crate) struct Field<'a> {
     json: &'a Json,
     path: String,
+    /// The tables whose columns an expression here can name.
+    tables: &'a [Arc<Table>],
 }
 
 impl<'a> Field<'a> {
     pub fn root(json: &'a Json) -> Self {
-        Field { json, path: String::new() }
+        Field { json, path: String::new(), tables: &[] }
+    }
+
+    pub fn with_tables(self, tables: &'a [Arc<Table>]) -> Self {
+        Field { tables, ..self }
+    }
+
+    /// The table that the parameter of this name chooses from.
+    pub fn table_of(&self, parameter: &str) -> Option<Arc<Table>> {
+        self.tables.iter().find(|table| table.parameter == parameter).cloned()
     }
 
     pub fn get(&self, key: &str) -> Field<'a> {
-        Field { json: &self.json[key], path: below(&self.path, key) }
+        Field { json: &self.json[key], path: below(&self.path, key), tables: self.tables }
     }
 
     /// A parameter's `start`, under either of its two names.
@@ -43,7 +58,11 @@ impl<'a> Field<'a> {
     }
 
     pub fn items(&self) -> impl Iterator<Item = Field<'a>> {
-        self.json.as_array().into_iter().flatten().map(|json| Field { json, path: self.path.clone() })
+        self.json.as_array().into_iter().flatten().map(|json| Field {
+            json,
+            path: self.path.clone(),
+            tables: self.tables,
+        })
     }
 
     /// Also of a quoted number.
@@ -110,7 +129,27 @@ impl<'a> Field<'a> {
                 self.fault(&format!("is wrong at character {column}: {error}"))
             })
         };
-        self.text().map(parse).transpose()
+        self.text().map(|text| self.with_columns(parse(text)?, is_parameter)).transpose()
+    }
+
+    /// A name such as `section.area` is a column if there is one. Otherwise it may be an output, unless it is a slip.
+    fn with_columns(&self, expr: Expr, is_parameter: &dyn Fn(&str) -> bool) -> Result<Expr, Fault> {
+        let mut columns = Vec::new();
+        for name in expr.names().iter().filter(|name| !is_parameter(name)) {
+            for table in self.tables {
+                let Some((owner, typed)) = table.split(name) else { continue };
+                let is_near = |heading: &&String| {
+                    strsim::osa_distance(&folded(heading), &folded(typed)) <= usize::from(typed.len() > 3)
+                };
+                if let Some(column) = table.column(name) {
+                    columns.push(column);
+                } else if let Some(heading) = table.rows.columns.keys().find(is_near) {
+                    let meant = Expr::spelled(&format!("{owner}.{heading}"), false);
+                    return Err(self.fault(&format!("names `{name}`, which is no column; did you mean {meant}?")));
+                }
+            }
+        }
+        Ok(expr.with_columns(&columns))
     }
 
     /// In seconds.

@@ -1,6 +1,7 @@
 //! The config: TOML as typed, then JSON in one plain form, then validated settings.
 
 mod command;
+mod features;
 pub(crate) mod field;
 mod fit;
 mod goal;
@@ -15,6 +16,7 @@ mod slips;
 pub(crate) mod source;
 pub(crate) mod strategy;
 mod switches;
+pub(crate) mod tables;
 
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
@@ -31,6 +33,7 @@ pub(crate) use overrides::{Override, parse_override};
 pub(crate) use rules::{Prune, PruneRule, Stop};
 use shape::{Key, Shape, key};
 use source::Source;
+use tables::{Files, TableNote};
 
 const MAX_CONFIG_MB: u64 = 4;
 
@@ -100,6 +103,8 @@ pub struct Config {
     pub(crate) schedule: Schedule,
     /// What `like` names, once a study has read it.
     pub(crate) relatives: Vec<Relative>,
+    /// How each table was read.
+    pub(crate) table_notes: Vec<TableNote>,
     outline: Program,
     source: Source,
     overridden: Vec<String>,
@@ -111,7 +116,7 @@ impl Config {
         let source = Source { name: "config".into(), text: text.into() };
         let mut json = source.parse().map_err(ConfigError)?;
         fit::read_data(&mut json, Path::new(""), &[]).map_err(|fault| explain(&source, &[], &fault))?;
-        Config::build(&json, source, &[])
+        Config::build_with(&json, source, &[], Files::In(Path::new("")))
     }
 
     /// Reads a config from a TOML file.
@@ -133,36 +138,45 @@ impl Config {
         switches::read_files(&mut json, path.parent().unwrap_or(path))
             .and_then(|()| fit::read_data(&mut json, path.parent().unwrap_or(path), overrides))
             .map_err(|fault| explain(&source, &[], &fault))?;
+        let config = Config::build_with(&json, source, overrides, Files::In(path.parent().unwrap_or(path)))?;
         let folder = std::path::absolute(path).ok().and_then(|path| path.parent()?.canonicalize().ok());
         let path = folder.map(|folder| folder.join(path.file_name().unwrap_or_default()));
-        Ok(Config { path, ..Config::build(&json, source, overrides)? })
+        Ok(Config { path, ..config })
     }
 
     pub(crate) fn stored(json: &Json, overrides: &[Override]) -> Result<Config, ConfigError> {
         Config::build(json, Source::named("the stored config"), overrides)
     }
 
-    /// The same with a fit's data as they are now in `folder`, if they are still there.
+    /// The same with its tables and a fit's data as they are now in `folder`, if they are still there.
     pub(crate) fn refreshed(json: &Json, overrides: &[Override], folder: &Path) -> Result<Config, ConfigError> {
         let (mut json, source) = (json.clone(), Source::named("the stored config"));
         let is_there = json["fit"]["data"].as_str().is_some_and(|file| folder.join(file).exists());
         if is_there || overrides.iter().any(|(key, _)| shape::canonical(key) == "fit.data") {
             fit::read_data(&mut json, folder, overrides).map_err(|fault| explain(&source, &[], &fault))?;
         }
-        Config::build(&json, source, overrides)
+        Config::build_with(&json, source, overrides, Files::StillIn(folder))
     }
 
     pub(crate) fn build(typed: &Json, source: Source, overrides: &[Override]) -> Result<Config, ConfigError> {
+        Config::build_with(typed, source, overrides, Files::Stored)
+    }
+
+    fn build_with(typed: &Json, source: Source, overrides: &[Override], files: Files) -> Result<Config, ConfigError> {
         let mut json = Shape::Table(TABLES).normalize(typed, "").map_err(|fault| explain(&source, &[], &fault))?;
         let overridden: Vec<String> = overrides.iter().map(|(key, _)| key.clone()).collect();
         overrides.iter().for_each(|(key, value)| overrides::set(&mut json, key, value));
-        let plain = Shape::Table(TABLES).normalize(&json, "");
-        let config = plain.and_then(Config::resolve).map_err(|fault| explain(&source, &overridden, &fault))?;
+        let explained = |fault| explain(&source, &overridden, &fault);
+        json = Shape::Table(TABLES).normalize(&json, "").map_err(explained)?;
+        let notes = tables::read_files(&mut json, files, &overridden).map_err(explained)?;
+        let mut config = Config::resolve(json).map_err(explained)?;
+        config.table_notes.extend(notes);
         Ok(Config { source, overridden, ..config })
     }
 
     fn resolve(json: Json) -> Result<Config, Fault> {
-        let root = Field::root(&json);
+        let (tables, table_notes) = tables::read(&Field::root(&json).get("parameters"))?;
+        let root = Field::root(&json).with_tables(&tables);
         let parameters = parameters::read(&root.get("parameters"))?;
         let names: HashSet<String> =
             parameters.iter().flat_map(|parameter| parameter.passed_names()).cloned().collect();
@@ -195,6 +209,7 @@ impl Config {
             path: None,
             source: Source::default(),
             overridden: Vec::new(),
+            table_notes,
             space,
             goal,
             json,
@@ -224,12 +239,16 @@ impl Config {
         self.outline.rules.iter().filter_map(|rule| Some((rule.name.clone(), rule.unit.clone()?))).collect()
     }
 
-    /// What is valid, but most likely not what the user meant.
+    /// What is valid, but most likely not what the user meant; and how each table was read.
     pub(crate) fn warnings(&self) -> Vec<String> {
         let idle = self.goal.expressions().filter(|expr| expr.has_idle_extreme()).map(|expr| {
             format!("in \"{expr}\", `min` or `max` of one formula does nothing; of one output, as in min(loss), it is the least that was printed")
         });
-        slips::doubtful_constants(&self.space).into_iter().chain(idle).collect()
+        slips::doubtful_constants(&self.space)
+            .into_iter()
+            .chain(idle)
+            .chain(self.table_notes.iter().map(|note| note.text.clone()))
+            .collect()
     }
 
     /// How to run `argv`, which makes sense in `home`. Templates and links are found from `folder`.

@@ -28,6 +28,15 @@ pub(super) const KEYS: &[Key] = &[
     key("order", Shape::Word(|| words(&lists::ORDERS)), "The order in which a list's items must be."),
     key("choices", Shape::List(&Shape::Scalar, MAX_CHOICES), "The values to choose from."),
     key("ordered", Shape::Boolean, "Neighbouring choices are alike. The default for numbers."),
+    key("table", Shape::Text, "A spreadsheet, CSV or .xlsx, of which one row is chosen."),
+    key("sheet", Shape::Text, "The sheet of that workbook; the first by default."),
+    key("rows", Shape::Text, "The table itself, as CSV; read from `table` if that is given."),
+    key("name", Shape::Text, "The column that names the rows; the first by default."),
+    key(
+        "features",
+        Shape::List(&Shape::Text, 5000),
+        "The columns that the model sees; by default all other numeric ones.",
+    ),
     key("parts", Shape::List(&Shape::Text, 200), "The names of a simplex's shares."),
     key("total", Shape::Number, "What a simplex's parts add up to; 1 by default."),
     key("of", Shape::List(&Shape::Text, 200), "The items that a permutation puts in order."),
@@ -103,7 +112,7 @@ fn check_name(name: &str, field: &Field) -> Result<(), Fault> {
 }
 
 fn parameter(name: &str, field: &Field, is_parameter: &dyn Fn(&str) -> bool) -> Result<Parameter, Fault> {
-    let mut parameter = Parameter::new(name, kind(field, is_parameter)?);
+    let mut parameter = Parameter::new(name, kind(name, field, is_parameter)?);
     let values = |field: Field| field.items().filter_map(|item| fitted(&parameter.kind, &item)).collect();
     (parameter.start, parameter.likely) = (values(field.start()?), values(field.get("likely")));
     if let (Kind::Permutation(permutation), [_, _, ..]) = (&parameter.kind, &parameter.start[..]) {
@@ -123,7 +132,7 @@ fn parameter(name: &str, field: &Field, is_parameter: &dyn Fn(&str) -> bool) -> 
     Ok(parameter)
 }
 
-fn kind(field: &Field, is_parameter: &dyn Fn(&str) -> bool) -> Result<Kind, Fault> {
+fn kind(name: &str, field: &Field, is_parameter: &dyn Fn(&str) -> bool) -> Result<Kind, Fault> {
     if let Some(constant) = field.value() {
         return Ok(Kind::Constant(constant));
     }
@@ -134,22 +143,28 @@ fn kind(field: &Field, is_parameter: &dyn Fn(&str) -> bool) -> Result<Kind, Faul
             .ok_or_else(|| field.fault("needs both `min` and `max`, or else `choices`"))
     };
     let (kind, noun, own): (_, _, &[&str]) =
-        match (field.get("type").text(), field.get("formula").expression(is_parameter)?) {
-            (_, Some(formula)) => (Kind::Formula(formula), "a formula", &["formula"]),
+        match (field.get("type").text(), field.get("formula").expression(is_parameter)?, field.table_of(name)) {
+            (_, Some(formula), _) => (Kind::Formula(formula), "a formula", &["formula"]),
+            (.., Some(table)) if instances::is_instance(field) => {
+                (Kind::Table(table), "a table of instances", &["table", "sheet", "rows", "name", "test"])
+            }
+            (.., Some(table)) => {
+                (Kind::Table(table), "a table", &["table", "sheet", "rows", "name", "features", "ordered"])
+            }
             _ if field.get("files").is_given() || field.get("test").is_given() => {
                 (instances::kind(field)?, "these instances", &["choices", "files", "test"])
             }
             _ if field.get("choices").is_given() => (choice(field), "a choice", &["choices", "ordered"]),
-            (Some("bool" | "boolean"), _) => (Kind::Bool, "a boolean", &["type"]),
-            (Some("simplex"), _) => {
+            (Some("bool" | "boolean"), ..) => (Kind::Bool, "a boolean", &["type"]),
+            (Some("simplex"), ..) => {
                 let (parts, total) = (field.get("parts").texts(), field.get("total").number().unwrap_or(1.0));
                 (Kind::Simplex { parts, total }, "a simplex", &["type", "parts", "total", "most"])
             }
-            (Some("permutation"), _) => {
+            (Some("permutation"), ..) => {
                 let (items, separator) = (field.get("of").texts(), field.get("separator").text().unwrap_or(",").into());
                 (Kind::Permutation(Permutation { items, separator }), "a permutation", &["type", "of", "separator"])
             }
-            (Some("int" | "integer"), _) => {
+            (Some("int" | "integer"), ..) => {
                 let step = if field.get("step").is_given() { integer(&field.get("step"))? } else { 1 };
                 let (min, max) = (integer(&bound("min")?)?, integer(&bound("max")?)?);
                 (with_special(Kind::Integer { min, max, log, step }, field), "an integer", &RANGE_KEYS)
@@ -212,8 +227,9 @@ fn role(field: &Field, kind: &Kind) -> Result<Role, Fault> {
     }
     Ok(match name {
         Some("fidelity") => {
-            let highest =
-                || kind.value_at(1.0).filter(|_| !matches!(kind, Kind::Choice { ordered: false, .. } | Kind::Bool));
+            let has_order = !matches!(kind, Kind::Choice { ordered: false, .. } | Kind::Bool)
+                && kind.table().is_none_or(|table| table.ordered);
+            let highest = || kind.value_at(1.0).filter(|_| has_order);
             let target = fitted(kind, &field.get("target")).or_else(highest);
             Role::Fidelity {
                 target: target.ok_or_else(|| field.fault("needs `target`: the value at which results count"))?,

@@ -4,6 +4,7 @@ mod eval;
 mod functions;
 mod lexer;
 mod parser;
+mod rows;
 #[cfg(test)]
 mod tests;
 mod value;
@@ -12,6 +13,7 @@ use std::collections::HashSet;
 use std::fmt;
 
 use parser::{Kind, Node};
+pub(crate) use rows::{Cells, ColumnName, Rows};
 pub use value::Value;
 
 /// Room for a weighted sum of a thousand parameters.
@@ -49,6 +51,8 @@ pub(crate) struct Expr {
     may_be_name: bool,
     /// `e` and `pi` are the constants where the lookup gives nothing.
     has_builtins: bool,
+    /// The names in its text that are columns of a table. `names` has their owners in their place.
+    columns: Vec<ColumnName>,
 }
 
 impl Expr {
@@ -111,6 +115,7 @@ impl Expr {
     /// The one name whose unit the value has, if there is one.
     pub fn subject(&self) -> Option<&str> {
         match &self.root.kind {
+            _ if !self.columns.is_empty() => None,
             Kind::Name(name) => Some(name),
             _ => self.whole_name().or(self.root.extreme().map(|(_, name)| name)),
         }
@@ -129,7 +134,21 @@ impl Expr {
                 names.extend(seen.insert(name).then(|| name.clone()));
             }
         });
-        Expr { text: text.trim().to_owned(), root, names, may_be_name: false, has_builtins: true }
+        Expr { text: text.trim().to_owned(), root, names, may_be_name: false, has_builtins: true, columns: Vec::new() }
+    }
+
+    /// Takes some of its names for columns of tables. It then depends on the names whose values are the rows.
+    pub fn with_columns(mut self, columns: &[ColumnName]) -> Expr {
+        for name in &mut self.names {
+            if let Some(column) = columns.iter().find(|column| column.written == *name) {
+                name.clone_from(&column.owner);
+                self.columns.push(column.clone());
+                self.may_be_name = false;
+            }
+        }
+        let mut seen = HashSet::new();
+        self.names.retain(|name| seen.insert(name.clone()));
+        self
     }
 
     /// For an expression that must vary: if it has no name but `e` or `pi`, that is an output.
@@ -200,13 +219,13 @@ impl Expr {
                 parts
                     .iter()
                     .filter_map(|part| Expr::parse(source(part)).ok())
-                    .flat_map(|part| part.conjuncts())
+                    .flat_map(|part| part.with_columns(&self.columns).conjuncts())
                     .collect()
             }
             Kind::Compare(first, rest) if rest.len() > 1 => {
                 let lefts = std::iter::once(&**first).chain(rest.iter().map(|(_, node)| node));
                 let links = lefts.zip(rest).map(|(left, (_, right))| self.source(left.span.start, right.span.end));
-                links.filter_map(|link| Expr::parse(link).ok()).collect()
+                links.filter_map(|link| Some(Expr::parse(link).ok()?.with_columns(&self.columns))).collect()
             }
             _ => vec![self.clone()],
         }
@@ -215,7 +234,7 @@ impl Expr {
     /// The condition that both hold. It can be evaluated, but not split into its `conjuncts`.
     pub fn and(&self, other: &Expr) -> Expr {
         let both = Node { kind: Kind::And(vec![self.root.clone(), other.root.clone()]), span: 0..0 };
-        Expr::new(&format!("{self} and ({other})"), both)
+        Expr::new(&format!("{self} and ({other})"), both).with_columns(&[&self.columns[..], &other.columns].concat())
     }
 
     /// For `a == b`, the expression `a - b`.
@@ -235,7 +254,9 @@ impl Expr {
         let (left, right) = if wanted == ">=" { (second, &**first) } else { (&**first, second) };
         let kind = Kind::Arithmetic(left.clone().into(), vec![("-", right.clone())]);
         let [a, b] = [left, right].map(|side| self.source(side.span.start, side.span.end));
-        Some(Expr::new(&format!("{a} - ({b})"), Node { kind, span: self.root.span.clone() }))
+        Some(
+            Expr::new(&format!("{a} - ({b})"), Node { kind, span: self.root.span.clone() }).with_columns(&self.columns),
+        )
     }
 
     /// Spans count from the untrimmed text, whose first token is where the root starts.
@@ -245,15 +266,28 @@ impl Expr {
     }
 
     fn find(&self, name: &str, lookup: Lookup) -> Option<Value> {
-        lookup(name).or_else(|| builtin(name).filter(|_| self.has_builtins))
+        match self.column(name) {
+            Some(column) => column.cell(&lookup(&column.owner)?),
+            None => lookup(name).or_else(|| builtin(name).filter(|_| self.has_builtins)),
+        }
+    }
+
+    fn column(&self, name: &str) -> Option<&ColumnName> {
+        self.columns.iter().find(|column| column.written == name)
     }
 
     fn as_name(&self, lookup: Lookup) -> Option<Value> {
         lookup(self.whole_name()?)
     }
 
-    /// Where neither `val` nor `loss` exists, it is `val/loss` that the user misses.
+    /// Where neither `val` nor `loss` exists, it is `val/loss` that the user misses. Likewise a column
+    /// is missing because its row is.
     fn blame(&self, error: EvalError, lookup: Lookup) -> EvalError {
+        if let EvalError::Missing(name) = &error
+            && let Some(column) = self.column(name).filter(|column| lookup(&column.owner).is_none())
+        {
+            return EvalError::Missing(column.owner.clone());
+        }
         let whole = self.may_be_name && self.names.iter().all(|name| lookup(name).is_none());
         if whole { EvalError::Missing(self.text.clone()) } else { error }
     }

@@ -20,7 +20,9 @@ pub(crate) fn number(text: &str, decimal: Decimal) -> Option<f64> {
     static GROUPED: LazyLock<Regex> = LazyLock::new(|| {
         Regex::new(r"^[-+]?[1-9][0-9]{0,2}([,' \u{a0}\u{202f}’][0-9]{3})+(\.[0-9]*)?$").expect("the pattern is valid")
     });
-    if let Some(x) = typed_number(text).filter(|_| decimal == Decimal::Point) {
+    if decimal == Decimal::Point
+        && let Some(x) = text.parse().ok().or_else(|| typed_number(text))
+    {
         return Some(x);
     }
     let respell = |c: char| match (c, decimal) {
@@ -75,6 +77,10 @@ pub(crate) fn value(kind: &Kind, text: &str, decimal: Decimal) -> Result<Value, 
         },
         Kind::Bool => boolean(text).map(Value::Bool).ok_or_else(|| format!("`{shown}` is neither true nor false")),
         Kind::Choice { choices, .. } => choice(choices, text, finite),
+        Kind::Table(table) => match table.rows.find(&Value::Text(text.into())) {
+            Some(row) => Ok(table.rows.names()[row].clone()),
+            None => choice(table.rows.names(), text, finite),
+        },
         Kind::Special(special) => {
             choice(&special.values, text, finite).or_else(|_| value(&special.range, text, decimal))
         }

@@ -65,7 +65,7 @@ impl Space {
 
         let (mut axes, mut owners, mut places, mut needs) = (vec![], vec![], vec![], vec![]);
         for (index, (parameter, solution)) in parameters.iter().zip(solutions).enumerate() {
-            let mut needed = needed_slots(parameter, &slots)?;
+            let mut needed = needed_slots(parameter, &parameters, &slots)?;
             let first = axes.len();
             match &solution {
                 Some(solution) => needed.extend(solution.terms.iter().map(|(slot, _)| slot)),
@@ -156,12 +156,25 @@ impl Space {
     }
 }
 
-fn needed_slots(parameter: &Parameter, slots: &HashMap<String, usize>) -> Result<Vec<usize>, SpaceError> {
+fn needed_slots(
+    parameter: &Parameter,
+    all: &[Parameter],
+    slots: &HashMap<String, usize>,
+) -> Result<Vec<usize>, SpaceError> {
     let mut needed = Vec::new();
     for (key, expr) in expressions(parameter) {
         for name in expr.names() {
             if let Some(&slot) = slots.get(name) {
                 needed.push(slot);
+            } else if let Some((table, (_, heading))) =
+                all.iter().filter_map(|other| other.kind.table()).find_map(|table| Some((table, table.split(name)?)))
+            {
+                let hint = suggestion(heading, table.rows.columns.keys().map(String::as_str));
+                return Err(blame(
+                    parameter,
+                    key,
+                    &format!("the table of `{}` has no column `{heading}`; {hint}", table.parameter),
+                ));
             } else if !Expr::is_builtin(name) {
                 let mut known: Vec<&str> = slots.keys().map(String::as_str).collect();
                 known.sort_by_key(|name| slots[*name]);

@@ -1,7 +1,9 @@
 //! The kinds of parameter, and how their values map to positions on an axis.
 
+use std::sync::Arc;
+
 use super::axis::{Axis, Ladder, Scale};
-use super::{Permutation, Special};
+use super::{Permutation, Special, Table};
 use crate::expr::{Expr, Value};
 
 #[derive(Clone, Debug)]
@@ -9,6 +11,7 @@ pub(crate) enum Kind {
     Real { min: f64, max: f64, log: bool, step: Option<f64> },
     Integer { min: i64, max: i64, log: bool, step: i64 },
     Choice { choices: Vec<Value>, ordered: bool },
+    Table(Arc<Table>),
     Bool,
     Simplex { parts: Vec<String>, total: f64 },
     Permutation(Permutation),
@@ -25,7 +28,14 @@ impl Kind {
 
     /// Whether its values are listed, with nothing in between.
     pub fn is_choice(&self) -> bool {
-        matches!(self, Kind::Choice { .. } | Kind::Bool | Kind::Permutation(_))
+        matches!(self, Kind::Choice { .. } | Kind::Table(_) | Kind::Bool | Kind::Permutation(_))
+    }
+
+    pub fn table(&self) -> Option<&Table> {
+        match self {
+            Kind::Table(table) => Some(table),
+            _ => None,
+        }
     }
 
     /// The axes of the unit cube that it takes; none if it has only one value.
@@ -41,6 +51,7 @@ impl Kind {
             Kind::Formula(_) | Kind::Constant(_) => return Vec::new(),
             Kind::Real { min, max, step: None, .. } if min == max => return Vec::new(),
             Kind::Choice { choices, ordered: false } => Axis::Unordered(choices.len()),
+            Kind::Table(table) if !table.ordered => Axis::Unordered(table.rows.names().len()),
             Kind::Bool => Axis::Unordered(2),
             _ => self.ladder().map_or(Axis::Real, Axis::Ordered),
         };
@@ -58,6 +69,7 @@ impl Kind {
                 Some(Ladder::new(min as f64, step as f64, ((max - min) / step) as u64 + 1, log))
             }
             Kind::Choice { ref choices, .. } => Some(Ladder::counting(choices.len())),
+            Kind::Table(ref table) => Some(table.ladder()),
             Kind::Bool => Some(Ladder::counting(2)),
             _ => None,
         }
@@ -71,6 +83,7 @@ impl Kind {
             Kind::Real { min, max, step: Some(step), .. } => Value::Real(as_written(min, step, level).clamp(min, max)),
             Kind::Integer { min, step, .. } => Value::Int(min + step * level as i64),
             Kind::Choice { ref choices, .. } => choices[level as usize].clone(),
+            Kind::Table(ref table) => table.name_at(level),
             Kind::Bool => Value::Bool(level == 1),
             Kind::Special(ref special) => return special.range.value_at(position),
             Kind::Constant(ref value) => value.clone(),
@@ -84,6 +97,7 @@ impl Kind {
             (Kind::Choice { choices, .. }, _) => {
                 self.ladder()?.position(choices.iter().position(|c| c.same(value))? as u64)
             }
+            (Kind::Table(table), _) => table.ladder().position(table.level_of(value)?),
             (Kind::Bool, Value::Bool(on)) => self.ladder()?.position(u64::from(*on)),
             (&Kind::Real { min, max, log, step: None }, Value::Real(_) | Value::Int(_)) => {
                 let number = value.as_f64()?;
@@ -120,6 +134,7 @@ impl Kind {
         }
         let Some(position) = self.position_of(value) else { return false };
         match (self, value.as_f64()) {
+            (Kind::Table(_), _) => true,
             (Kind::Real { min, max, step: None, .. }, Some(x)) => (*min..=*max).contains(&x),
             _ => self.value_at(position).is_some_and(|nearest| nearest.same(value)),
         }

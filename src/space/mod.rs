@@ -3,6 +3,8 @@
 
 mod axis;
 mod build;
+#[allow(dead_code)]
+mod descriptors;
 mod design;
 mod equality;
 mod kind;
@@ -15,6 +17,7 @@ mod sample;
 mod simplex;
 mod slots;
 mod special;
+mod table;
 #[cfg(test)]
 mod tests;
 
@@ -26,6 +29,7 @@ use indexmap::IndexMap;
 use crate::expr::{Expr, Value};
 pub(crate) use axis::Axis;
 pub(crate) use build::{Culprit, SpaceError};
+pub(crate) use descriptors::{Descriptors, as_sizes};
 pub(crate) use design::Design;
 use equality::Solution;
 pub(crate) use kind::Kind;
@@ -35,6 +39,7 @@ pub(crate) use offer::{Delivery, Offer};
 pub(crate) use parameter::{Parameter, Role};
 pub(crate) use permutation::Permutation;
 pub(crate) use special::Special;
+pub(crate) use table::Table;
 
 /// A trial's values by name, in the config's order. An inactive parameter is absent.
 pub type Parameters = IndexMap<String, Value>;
@@ -112,6 +117,11 @@ impl Space {
     /// Whether a trial can have a value of this name.
     pub fn has_name(&self, name: &str) -> bool {
         self.slots.contains_key(name)
+    }
+
+    /// Each parameter that chooses from a table, with that table.
+    pub fn tables(&self) -> impl Iterator<Item = (&Parameter, &Table)> {
+        self.parameters.iter().filter_map(|parameter| Some((parameter, parameter.kind.table()?)))
     }
 
     /// Whether any axis is continuous.

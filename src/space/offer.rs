@@ -1,7 +1,7 @@
 //! What the space hands to a program.
 //!
 //! A trial stores only the values that make it what it is. A program can be given more, such as a list as one
-//! text, and is not given all of them unasked. `Space::offers` says which names there are and how each reaches the
+//! text or the columns of a table's row, and is not given all of them unasked. `Space::offers` says which names there are and how each reaches the
 //! program, and `Space::offered` gives their values in one trial.
 
 use super::{Kind, Parameter, Parameters, Space};
@@ -9,7 +9,7 @@ use super::{Kind, Parameter, Parameters, Space};
 /// How far a value goes without being asked for. A placeholder can ask for any.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Delivery {
-    /// Nowhere: a parameter with `pass = false`.
+    /// Nowhere: a parameter with `pass = false`, or a column of a table.
     OnRequest,
     /// Into the trial's JSON and its variables, but not among the arguments: an item of a list.
     Data,
@@ -53,6 +53,11 @@ impl Space {
                 (None, _) => (Delivery::Argument, &[][..]),
             };
             offers.extend(parameter.passed_names().iter().map(|name| offer(name, delivery, made_from)));
+            for heading in parameter.kind.table().into_iter().flat_map(|table| table.rows.columns.keys()) {
+                let name = format!("{}.{heading}", parameter.name);
+                let column = offer(&name, Delivery::OnRequest, std::slice::from_ref(&parameter.name));
+                offers.extend((!self.has_name(&name)).then_some(Offer { flag: &[], ..column }));
+            }
         }
         offers
     }
@@ -62,6 +67,11 @@ impl Space {
         let mut offered = values.clone();
         for list in self.parameters.iter().filter_map(Parameter::heads) {
             offered.extend(list.joined(values).map(|joined| (list.name.clone(), joined)));
+        }
+        for (parameter, table) in self.tables() {
+            let Some(row) = values.get(&parameter.name).and_then(|name| table.rows.find(name)) else { continue };
+            let cells = table.rows.cells(row).map(|(heading, cell)| (format!("{}.{heading}", parameter.name), cell));
+            offered.extend(cells.filter(|(name, _)| !self.has_name(name)));
         }
         offered
     }

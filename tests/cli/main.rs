@@ -6,6 +6,7 @@ mod bench;
 mod budget;
 mod by_hand;
 mod calls;
+mod catalogues;
 mod config;
 mod crashes;
 mod examples;

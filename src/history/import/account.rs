@@ -11,6 +11,8 @@ const MAX_NOTES: usize = 10;
 
 #[derive(Debug, Default)]
 pub(super) struct Account {
+    /// Which sheet of a workbook is read, if it has several.
+    pub sheet: Option<String>,
     columns: IndexMap<String, Column>,
     /// The other columns that have held a number.
     kept: IndexSet<String>,
@@ -63,8 +65,8 @@ impl Account {
             (shown > 0).then(|| format!("\n  {title}: {}{more}", names[..shown].join(", ")))
         };
         let table: String = groups.iter_mut().filter_map(line).collect();
-        let mut notes: Vec<_> =
-            (!table.is_empty()).then(|| format!("the columns are read as{table}")).into_iter().collect();
+        let mut notes: Vec<String> = self.sheet.iter().cloned().collect();
+        notes.extend((!table.is_empty()).then(|| format!("the columns are read as{table}")));
         let is_foreign = |(heading, column): &(&String, &Column)| {
             matches!(column, Column::Extra(_)) && PARAMETER_PREFIXES.iter().any(|prefix| heading.starts_with(prefix))
         };

@@ -155,6 +155,7 @@ impl<'a> Names<'a> {
             _ if heading.is_empty()
                 || heading.starts_with("bopt.")
                 || heading.starts_with("Unnamed: ")
+                || self.space.tables().any(|(_, table)| table.column(heading).is_some())
                 || tool.is_some_and(|tool| tool.bookkeeping().contains(&heading)) =>
             {
                 Column::Ignored

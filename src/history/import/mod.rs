@@ -1,6 +1,7 @@
-//! Reads earlier results: CSV, TSV, JSON Lines, a JSON array, or another study's history.
+//! Reads earlier results: CSV, TSV, an .xlsx workbook, JSON Lines, a JSON array, or another study's history.
 
 mod account;
+pub(crate) mod catalogue;
 mod columns;
 mod measured;
 mod rounding;
@@ -9,6 +10,7 @@ mod table;
 #[cfg(test)]
 mod tests;
 mod tools;
+mod workbook;
 
 use std::path::Path;
 
@@ -27,6 +29,7 @@ pub(crate) use measured::measured;
 pub(crate) use rounding::is_rounded;
 use row::Row;
 use tools::Tool;
+use workbook::Workbook;
 
 const MAX_IMPORT_MB: u64 = 256;
 const MAX_ROWS: usize = 1_000_000;
@@ -129,6 +132,9 @@ pub(crate) fn read_related(path: &Path, space: &Space, goal: &Goal) -> Result<Im
 }
 
 fn read_file(path: &Path, imported: Imported, names: &Names, decimal: Option<Decimal>) -> Result<Imported, String> {
+    if let Some(book) = Workbook::open(path)? {
+        return read_workbook(book, imported, names, decimal);
+    }
     let mut read = read_as_saved(path, MAX_IMPORT_MB).map_err(|error| error.to_string())?;
     // Where lines end with \n alone, a \r is part of a cell.
     if read.text.split('\n').next().is_some_and(|first| first.contains('\r')) {
@@ -141,6 +147,33 @@ fn read_file(path: &Path, imported: Imported, names: &Names, decimal: Option<Dec
             why
         }
     })
+}
+
+/// Reads the first of the sheets whose header has most of the study's names.
+fn read_workbook(
+    mut book: Workbook,
+    mut imported: Imported,
+    names: &Names,
+    decimal: Option<Decimal>,
+) -> Result<Imported, String> {
+    if decimal == Some(Decimal::Comma) {
+        return Err("a workbook stores its numbers without a decimal sign; leave out --decimal".into());
+    }
+    let (sheets, mut best, mut first_error) = (book.sheets(), None::<(usize, &String, String)>, None);
+    for sheet in &sheets {
+        let text = book.text(sheet).map_err(|why| format!("sheet `{sheet}`, {why}"))?;
+        match table::find_header(&text, names).map(|(_, known)| known) {
+            Ok(known) if best.as_ref().is_none_or(|(most, ..)| known > *most) => best = Some((known, sheet, text)),
+            Ok(_) => {}
+            Err(why) => first_error = first_error.or(Some(why)),
+        }
+    }
+    let (_, sheet, text) = best.ok_or_else(|| first_error.unwrap_or("it has no sheet".into()))?;
+    if sheets.len() > 1 {
+        imported.account.sheet =
+            Some(format!("of the sheets {}, only `{sheet}` is read", list(sheets.iter().map(String::as_str))));
+    }
+    fill(&text, imported, names, Some(Decimal::Point)).map_err(|why| format!("sheet `{sheet}`, {why}"))
 }
 
 pub(crate) fn parse(text: &str, space: &Space, goal: &Goal, decimal: Option<Decimal>) -> Result<Imported, String> {

@@ -14,7 +14,7 @@ pub(super) const SEPARATORS: [u8; 4] = [b',', b';', b'\t', b'|'];
 /// The columns in which W&B's documented export holds a Python dict of values.
 const DICTS: [&str; 2] = ["config", "summary"];
 /// The header is among so many first lines.
-const MAX_PREAMBLE: usize = 100;
+pub(super) const MAX_PREAMBLE: usize = 100;
 
 pub(super) struct Table<'a> {
     /// From the header on.
@@ -55,7 +55,7 @@ impl Table<'_> {
 }
 
 pub(super) fn read(text: &str, names: &Names, decimal: Option<Decimal>, imported: &mut Imported) -> Result<(), String> {
-    let table = find_header(text, names)?;
+    let (table, _) = find_header(text, names)?;
     let mut records = table.records();
     let header = records.next().unwrap_or_default().1;
     let headings: Vec<&str> = header.iter().map(unguarded).collect();
@@ -111,7 +111,7 @@ fn unpacked(headings: &[&str], record: &StringRecord) -> Vec<(String, String)> {
 }
 
 /// Whether the last cell has swallowed the rest of the file, for want of its closing quote.
-fn runs_to_the_end(record: &StringRecord, text: &str) -> bool {
+pub(super) fn runs_to_the_end(record: &StringRecord, text: &str) -> bool {
     let last = record.iter().next_back().unwrap_or_default();
     last.contains('\n') && text.ends_with(last.rsplit('"').next().unwrap_or(last)) && !text.trim_end().ends_with('"')
 }
@@ -126,8 +126,8 @@ pub(super) fn unguarded(cell: &str) -> &str {
     quoted.or(cell.strip_prefix('\'').filter(|rest| needs_guard(rest))).unwrap_or(cell)
 }
 
-/// The line and the separator that give the most of the study's names.
-fn find_header<'a>(text: &'a str, names: &Names) -> Result<Table<'a>, String> {
+/// The line and the separator that give the most of the study's names, and how many those are.
+pub(super) fn find_header<'a>(text: &'a str, names: &Names) -> Result<(Table<'a>, usize), String> {
     let mut best = (0, None);
     // Spaces come last, as they also part the words of a title.
     for separators in [&SEPARATORS[..], b" "] {
@@ -147,7 +147,7 @@ fn find_header<'a>(text: &'a str, names: &Names) -> Result<Table<'a>, String> {
         }
     }
     let wanted = || list(names.kinds.keys().chain(&names.needed).copied().collect::<indexmap::IndexSet<_>>());
-    best.1.ok_or_else(|| {
+    best.1.map(|table| (table, best.0)).ok_or_else(|| {
         format!(
             "there is no header; the first row should name the columns, separated by commas, semicolons or tabs: {}",
             wanted()
@@ -158,9 +158,11 @@ fn find_header<'a>(text: &'a str, names: &Names) -> Result<Table<'a>, String> {
 /// `1,5` can be read one way only, and so settles `1,500` elsewhere in the file.
 fn find_decimal(table: &Table, columns: &[Column], names: &Names) -> Result<Decimal, String> {
     let is_numeric = |column: &Column| match column {
-        Column::Parameter(name) => {
-            !matches!(names.kinds[name.as_str()], Kind::Choice { choices, .. } if choices.iter().any(|choice| choice.as_str().is_some()))
-        }
+        Column::Parameter(name) => match names.kinds[name.as_str()] {
+            Kind::Choice { choices, .. } => choices.iter().all(|choice| choice.as_str().is_none()),
+            Kind::Table(table) => table.rows.names()[0].as_str().is_none(),
+            _ => true,
+        },
         other => matches!(other, Column::Needed(_)),
     };
     // Other columns may hold any text, so they count only where these leave it open.
