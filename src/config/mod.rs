@@ -1,6 +1,7 @@
 //! The config: TOML as typed, then JSON in one plain form, then validated settings.
 
 mod command;
+mod each;
 mod features;
 pub(crate) mod field;
 mod fit;
@@ -26,7 +27,7 @@ use serde_json::{Value as Json, json};
 use crate::runner::Program;
 use crate::space::{Culprit, Space};
 use crate::strategy::{Budget, Optimizer, Problem, Settings};
-use crate::trial::{Goal, Relative, Units};
+use crate::trial::{Goal, Misfit, Relative, Units};
 pub(crate) use command::{Schedule, Timeout};
 use field::Field;
 pub(crate) use overrides::{Override, parse_override};
@@ -105,6 +106,8 @@ pub struct Config {
     pub(crate) relatives: Vec<Relative>,
     /// How each table was read.
     pub(crate) table_notes: Vec<TableNote>,
+    /// What was passed over when a fit's data were read.
+    data_notes: Vec<String>,
     outline: Program,
     source: Source,
     overridden: Vec<String>,
@@ -114,8 +117,7 @@ impl Config {
     /// Reads a config from TOML text.
     pub fn parse(text: &str) -> Result<Config, ConfigError> {
         let source = Source { name: "config".into(), text: text.into() };
-        let mut json = source.parse().map_err(ConfigError)?;
-        fit::read_data(&mut json, Path::new(""), &[]).map_err(|fault| explain(&source, &[], &fault))?;
+        let json = source.parse().map_err(ConfigError)?;
         Config::build_with(&json, source, &[], Files::In(Path::new("")))
     }
 
@@ -136,7 +138,6 @@ impl Config {
 
     fn with_files(source: Source, mut json: Json, path: &Path, overrides: &[Override]) -> Result<Config, ConfigError> {
         switches::read_files(&mut json, path.parent().unwrap_or(path))
-            .and_then(|()| fit::read_data(&mut json, path.parent().unwrap_or(path), overrides))
             .map_err(|fault| explain(&source, &[], &fault))?;
         let config = Config::build_with(&json, source, overrides, Files::In(path.parent().unwrap_or(path)))?;
         let folder = std::path::absolute(path).ok().and_then(|path| path.parent()?.canonicalize().ok());
@@ -150,12 +151,7 @@ impl Config {
 
     /// The same with its tables and a fit's data as they are now in `folder`, if they are still there.
     pub(crate) fn refreshed(json: &Json, overrides: &[Override], folder: &Path) -> Result<Config, ConfigError> {
-        let (mut json, source) = (json.clone(), Source::named("the stored config"));
-        let is_there = json["fit"]["data"].as_str().is_some_and(|file| folder.join(file).exists());
-        if is_there || overrides.iter().any(|(key, _)| shape::canonical(key) == "fit.data") {
-            fit::read_data(&mut json, folder, overrides).map_err(|fault| explain(&source, &[], &fault))?;
-        }
-        Config::build_with(&json, source, overrides, Files::StillIn(folder))
+        Config::build_with(json, Source::named("the stored config"), overrides, Files::StillIn(folder))
     }
 
     pub(crate) fn build(typed: &Json, source: Source, overrides: &[Override]) -> Result<Config, ConfigError> {
@@ -169,9 +165,10 @@ impl Config {
         let explained = |fault| explain(&source, &overridden, &fault);
         json = Shape::Table(TABLES).normalize(&json, "").map_err(explained)?;
         let notes = tables::read_files(&mut json, files, &overridden).map_err(explained)?;
+        let data_notes = fit::read_data(&mut json, files, &overridden).map_err(explained)?;
         let mut config = Config::resolve(json).map_err(explained)?;
         config.table_notes.extend(notes);
-        Ok(Config { source, overridden, ..config })
+        Ok(Config { data_notes, source, overridden, ..config })
     }
 
     fn resolve(json: Json) -> Result<Config, Fault> {
@@ -206,6 +203,7 @@ impl Config {
             schedule: command::schedule(&root.get("command"))?,
             outline: command::outline(&root)?,
             relatives: Vec::new(),
+            data_notes: Vec::new(),
             path: None,
             source: Source::default(),
             overridden: Vec::new(),
@@ -248,6 +246,7 @@ impl Config {
             .into_iter()
             .chain(idle)
             .chain(self.table_notes.iter().map(|note| note.text.clone()))
+            .chain(self.data_notes.iter().chain(self.goal.misfit.iter().flat_map(Misfit::warnings)).cloned())
             .collect()
     }
 

@@ -3,13 +3,13 @@
 use super::field::Field;
 use super::instances::{self, MAX_INSTANCES};
 use super::shape::{Key, Shape, key, words};
-use super::{Fault, lists, switches};
+use super::{Fault, each, lists, switches};
 use crate::expr::Value;
 use crate::space::{Kind, Parameter, Permutation, Role, Special};
 
 pub(super) const MAX_PARAMETERS: usize = 2000;
 const MAX_CHOICES: usize = 10_000;
-const RANGE_KEYS: [&str; 6] = ["type", "min", "max", "log", "step", "special"];
+const RANGE_KEYS: [&str; 8] = ["type", "min", "max", "log", "step", "special", "prior", "each"];
 
 pub(super) const KEYS: &[Key] = &[
     key(
@@ -90,6 +90,7 @@ pub(super) fn read(table: &Field) -> Result<Vec<Parameter>, Fault> {
     let mut all = Vec::new();
     for parameter in &declared {
         match table.get(&parameter.name) {
+            field if field.get("each").is_given() => all.extend(each::expand(parameter, &field, &declared)?),
             field if field.get("size").is_given() => all.extend(lists::expand(parameter, &field, &declared, table)?),
             _ => all.push(parameter.clone()),
         }

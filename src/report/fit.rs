@@ -4,8 +4,8 @@ use serde_json::{Map, Value as Json, json};
 
 use crate::strategy::Uncertainty;
 use crate::study::Study;
-use crate::text::curves::column;
-use crate::text::{count, list, rounded};
+use crate::text::{count, list, printable, rounded};
+use crate::trial::misfit::{Match, Point};
 use crate::trial::{Misfit, Trial};
 
 /// Pairs are listed from the first of these correlations on, and warned of from the second.
@@ -77,59 +77,53 @@ pub(crate) fn remarks(uncertainty: &Uncertainty) -> Vec<String> {
     remarks
 }
 
-/// How a trial's table was matched with the data, a line for each column.
+/// How a trial's table was matched with the data, a line for each curve.
 pub(crate) fn matching(study: &Study, trial: &Trial) -> Vec<String> {
-    let (Some(Misfit::Fit(fit)), Some(curves)) = (&study.config.goal.misfit, &trial.curves) else { return Vec::new() };
-    let how = fit.x.as_ref().map_or("row by row".into(), |x| format!("interpolated along `{x}`"));
-    let matches = fit.matches(curves).unwrap_or_default();
-    let line = |series: &crate::trial::Series| match matches.iter().find(|own| own.series.name == series.name) {
-        Some(own) => {
-            let rms = (own.residuals.iter().map(|r| r * r).sum::<f64>() / own.residuals.len() as f64).sqrt();
-            let empty = Some(series.rows - series.values.len())
-                .filter(|empty| *empty > 0)
-                .map_or(String::new(), |empty| format!(" ({empty} empty)"));
-            format!(
-                "`{}`: {}{empty} against {}, {how}; rms {}",
-                series.name,
-                count(series.values.len(), "measurement"),
-                count(curves[0].len(), "simulated row"),
-                rounded(rms, 4)
-            )
-        }
-        None => format!("`{}` is in the data but not in the table, so it is not compared", series.name),
+    let Some(fit) = study.config.goal.misfit.as_ref().and_then(Misfit::fit) else { return Vec::new() };
+    let Ok(matches) = fit.matches(trial) else { return Vec::new() };
+    let line = |found: &Match| {
+        let x = fit.x.as_ref().filter(|_| !found.is_row_by_row);
+        let how = x.map_or("row by row".into(), |x| format!("interpolated along `{x}`"));
+        let empty = if found.empty > 0 { format!(" ({} empty)", found.empty) } else { String::new() };
+        let label = if found.label.is_empty() { String::new() } else { format!(", {}", printable(&found.label)) };
+        format!(
+            "`{}`{label}: {}{empty} against {}, {how}; rms {}",
+            printable(found.series),
+            count(found.points.len(), "measurement"),
+            count(found.xs.len(), "simulated row"),
+            rounded(rms(&found.points), 4)
+        )
     };
-    fit.series.iter().filter(|_| !matches.is_empty()).map(line).collect()
+    let lines = matches.iter().filter(|found| !found.points.is_empty()).map(line);
+    lines.chain(fit.notes(trial)).collect()
 }
 
-fn thinned(xs: &[f64], ys: &[f64]) -> Json {
-    xs.iter()
-        .zip(ys)
-        .step_by(xs.len().div_ceil(MAX_DRAWN).max(1))
-        .filter(|(_, y)| y.is_finite())
-        .map(|point| json!(point))
-        .collect()
+fn rms(points: &[Point]) -> f64 {
+    (points.iter().map(|point| point.residual.powi(2)).sum::<f64>() / points.len() as f64).sqrt()
+}
+
+fn thinned(points: impl ExactSizeIterator<Item = (f64, f64)>) -> Json {
+    let step = points.len().div_ceil(MAX_DRAWN).max(1);
+    points.step_by(step).filter(|(_, y)| y.is_finite()).map(|point| json!(point)).collect()
 }
 
 /// For the page: each series with its measured points, its fitted curve and its residuals.
 pub(super) fn charts(study: &Study, trial: &Trial) -> Option<Json> {
     let misfit = study.config.goal.misfit.as_ref()?;
     let Misfit::Fit(fit) = misfit else {
-        let residuals = misfit.residuals(trial).ok()?;
-        let numbers: Vec<f64> = (1..=residuals.len()).map(|number| number as f64).collect();
-        return Some(json!([{"x": "number", "residuals": thinned(&numbers, &residuals)}]));
+        let numbered = misfit.residuals(trial).ok()?.into_iter().enumerate().map(|(index, r)| (index as f64 + 1.0, r));
+        return Some(json!([{"x": "number", "residuals": thinned(numbered)}]));
     };
-    let curves = trial.curves.as_ref()?;
-    let chart = |own: &crate::trial::Match| {
-        let whole = fit.x.as_ref().and_then(|x| column(curves, x)).zip(column(curves, &own.series.name));
-        let (xs, ys) = whole.unwrap_or((&own.series.at, &own.simulated));
+    let chart = |found: &Match| {
+        let fitted = found.xs.iter().zip(&found.ys).map(|(&x, &y)| (x, if fit.log { y.exp() } else { y }));
         json!({
             "x": fit.x.as_deref().unwrap_or("row"),
-            "y": own.series.name,
+            "y": found.series,
             "log": fit.log,
-            "measured": thinned(&own.series.at, &own.series.values),
-            "fitted": thinned(xs, ys),
-            "residuals": thinned(&own.series.at, &own.residuals),
+            "measured": thinned(found.points.iter().map(|point| (point.at, point.measured))),
+            "fitted": thinned(fitted),
+            "residuals": thinned(found.points.iter().map(|point| (point.at, point.residual))),
         })
     };
-    Some(fit.matches(curves).ok()?.iter().take(MAX_SERIES).map(chart).collect())
+    Some(fit.matches(trial).ok()?.iter().take(MAX_SERIES).map(chart).collect())
 }

@@ -10,14 +10,18 @@ use crate::trial::{Goal, Misfit, Outputs, State, Trial};
 pub(super) fn take_told(goal: &Goal, given: &mut Outputs) -> Option<Curves> {
     let Some(Misfit::Array(name)) = &goal.misfit else { return None };
     let values: Vec<f64> = (0..).map_while(|index| given.swap_remove(&format!("{name}.{index}"))).collect();
-    (!values.is_empty()).then(|| [(name.clone(), values)].into())
+    (!values.is_empty()).then(|| Curves::single(name, values))
 }
 
 impl Study {
-    /// Fails a trial that has more or fewer residuals than the first, since its sum would not compare.
+    /// Fails a trial that has more or fewer residuals than the first of its experiment, since its sum would not compare.
     pub(super) fn hold_to_length(&self, trial: &mut Trial) {
         let length = |trial: &Trial| Some(self.config.goal.misfit.as_ref()?.residuals(trial).ok()?.len());
-        let mut earlier = self.trials().iter().filter(|other| other.state == State::Done && other.id != trial.id);
+        let experiment = |trial: &Trial| self.config.space.split_instance(&trial.parameters).0;
+        let (id, instance) = (trial.id, experiment(trial));
+        let is_comparable =
+            |other: &&Trial| other.state == State::Done && other.id != id && experiment(other) == instance;
+        let mut earlier = self.trials().iter().filter(is_comparable);
         if let Some(own) = length(trial).filter(|_| trial.state == State::Done)
             && let Some((id, usual)) = earlier.find_map(|other| Some((other.id, length(other)?)))
             && own != usual

@@ -1,12 +1,12 @@
 //! A trial, and what makes one better than another.
 
 mod goal;
-mod misfit;
+pub(crate) mod misfit;
 mod record;
 mod relative;
 
 pub(crate) use goal::{Aggregate, Goal, Objective, Score, Unscored};
-pub(crate) use misfit::{Fit, Match, Misfit, SQUARES, Series};
+pub(crate) use misfit::{Misfit, SQUARES};
 pub use record::{Outputs, State, Trial};
 pub(crate) use record::{Replaced, Units};
 pub(crate) use relative::Relative;
