@@ -41,7 +41,7 @@ build-tools:
 	@.ci/install build-essential pkg-config libopenblas-dev
 
 test-tools: build-tools
-	@.ci/install ngspice procps python3-openpyxl python3-sklearn chromium cadical zstd redis-server
+	@.ci/install ngspice procps python3-openpyxl python3-sklearn chromium firefox-esr cadical zstd redis-server
 
 python-tools:
 	@.ci/install python3-venv

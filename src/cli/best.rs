@@ -1,32 +1,52 @@
 //! `bopt best`.
 
-use std::path::PathBuf;
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 
-use super::output::print_exact;
-use super::{answer, wrong_call};
-use crate::runner::flag;
+use super::output::{note, print_bytes, print_exact};
+use super::{answer, listing, wrong_call};
+use crate::history::trial_folder;
+use crate::report::words::misses;
 use crate::study::{Study, folder_of};
-use crate::text::shell_words;
+use crate::text::{list, shell_words};
+use crate::trial::Trial;
+
+const MAX_TEMPLATE_MB: u64 = 64;
 
 /// Show the recommended trial, or the Pareto front
 #[derive(clap::Args)]
-#[command(after_help = "\
+#[command(
+    group = clap::ArgGroup::new("form").args(["args", "command", "fill", "json"]),
+    after_help = "\
 Examples:
   bopt best config.toml
   bopt best config.toml --changed
   bopt best config.toml --json | jq .parameters
-  eval \"./my_sim $(bopt best config.toml --args)\"")]
+  bopt best config.toml --trial 17 --command
+  bopt best config.toml --fill solver.conf.in > solver.conf
+  eval \"./my_sim $(bopt best config.toml --args)\""
+)]
 pub(super) struct Args {
     /// The study's folder, config or history.json
     study: PathBuf,
-    /// Print its parameters as shell-quoted flags
-    #[arg(long, conflicts_with = "json")]
-    args: bool,
-    /// Only the parameters that differ from their defaults
+    /// This trial in place of the recommended one, such as a member of the front
+    #[arg(long, value_name = "ID")]
+    trial: Option<u64>,
+    /// Print its parameters as shell-quoted arguments
     #[arg(long)]
+    args: bool,
+    /// Print the shell line that runs it again, exactly as bopt did
+    #[arg(long)]
+    command: bool,
+    /// Print this file with its values in the placeholders, such as {flow} or {flow:.3f}
+    #[arg(long, value_name = "TEMPLATE")]
+    fill: Option<PathBuf>,
+    /// Only the parameters that differ from their defaults
+    #[arg(long, conflicts_with_all = ["command", "fill"])]
     changed: bool,
     /// Print the result as JSON
     #[arg(long)]
@@ -35,31 +55,115 @@ pub(super) struct Args {
 
 pub(super) fn run(args: Args) -> Result<ExitCode> {
     let mut study = Study::view(&folder_of(&args.study))?;
-    let recommendation = study.recommend();
-    let mut left_out = Vec::new();
-    if let Some(best) = recommendation.best {
-        let (space, values) = (&study.config.space, &study.trials()[best].parameters);
-        if args.changed && space.parameters().iter().all(|parameter| parameter.start.is_empty()) {
-            return Err(wrong_call(
-                "no parameter has a `default` to differ from; give them one, or leave out --changed",
-            ));
-        } else if args.changed {
-            let changed: Vec<&String> = space.changed(values).into_iter().flat_map(|own| own.passed_names()).collect();
-            left_out.extend(space.passed().map(|(name, _)| name).filter(|name| !changed.contains(name)).cloned());
+    let is_export = args.args || args.command || args.fill.is_some();
+    let trial = match args.trial {
+        Some(id) => study.trial(id)?,
+        None => {
+            let recommendation = study.recommend();
+            match recommendation.best.map(|best| &study.trials()[best]) {
+                Some(best) if is_export => best,
+                best => {
+                    let left_out = best.map_or(Ok(Vec::new()), |best| unchanged(&study, best, args.changed))?;
+                    let status = answer::show_without(&study, &recommendation, args.json, &left_out)?;
+                    if !args.json {
+                        listing::show_short_list(&study, &recommendation)?;
+                    }
+                    return Ok(status);
+                }
+            }
         }
-    }
-    let Some(best) = recommendation.best.filter(|_| args.args) else {
-        return Ok(answer::show_without(&study, &recommendation, args.json, &left_out)?);
     };
-    let values = &study.trials()[best].parameters;
-    let values = study.config.space.complete(values).unwrap_or_else(|_| values.clone());
-    let passed = study
-        .config
-        .space
-        .passed()
-        .filter(|(name, parameter)| !left_out.contains(name) && !parameter.is_instance())
-        .filter_map(|(name, parameter)| Some(flag(name, &parameter.flag, values.get(name)?)));
-    let words: Vec<String> = passed.flatten().collect();
-    print_exact(&shell_words(&words))?;
+    let left_out = unchanged(&study, trial, args.changed)?;
+    if is_export {
+        warn_of_flaws(&study, trial);
+    }
+    match &args.fill {
+        Some(template) => fill(&study, trial, template)?,
+        None if args.command => command(&study, trial)?,
+        None if args.args => arguments(&study, trial, &left_out)?,
+        None => listing::show_trial(&study, trial, &left_out, args.json)?,
+    }
     Ok(ExitCode::SUCCESS)
+}
+
+/// The names whose values are their defaults, if those are to be left out.
+fn unchanged(study: &Study, trial: &Trial, only_changed: bool) -> Result<Vec<String>> {
+    let space = &study.config.space;
+    if !only_changed {
+        return Ok(Vec::new());
+    } else if space.parameters().iter().all(|parameter| parameter.start.is_empty()) {
+        return Err(wrong_call("no parameter has a `default` to differ from; give them one, or leave out --changed"));
+    }
+    let changed: Vec<&String> =
+        space.changed(&trial.parameters).into_iter().flat_map(|parameter| parameter.passed_names()).collect();
+    Ok(space.passed().map(|(name, _)| name).filter(|name| !changed.contains(name)).cloned().collect())
+}
+
+/// Values that go straight into a script must not hide that their trial is no answer.
+fn warn_of_flaws(study: &Study, trial: &Trial) {
+    match study.score(trial) {
+        None => note(&format!("trial {} has no result; its state is `{}`", trial.id, trial.state)),
+        Some(score) if !score.feasible => note(&format!("trial {} misses {}", trial.id, misses(study, &score))),
+        Some(_) => {}
+    }
+}
+
+fn arguments(study: &Study, trial: &Trial, left_out: &[String]) -> Result<()> {
+    let arguments = study.arguments(trial, left_out);
+    if !arguments.not_as_given.is_empty() {
+        note(&format!(
+            "the program did not get {} as such an argument, and may ignore it; \
+             --command prints the exact call, and --fill TEMPLATE writes the values into a file",
+            list(arguments.not_as_given.iter().map(String::as_str))
+        ));
+    }
+    Ok(print_exact(&shell_words(&arguments.words))?)
+}
+
+fn command(study: &Study, trial: &Trial) -> Result<()> {
+    if study.document.command.is_empty() {
+        return Err(wrong_call("the study has no command; use --args, --json or --fill TEMPLATE"));
+    }
+    let Some([_, exact]) = study.repeat_commands(trial) else {
+        bail!(
+            "no single line runs trial {} again: it needs other stages beside it, or files that are gone, such as those \
+             in {}; use --args or --fill TEMPLATE",
+            trial.id,
+            trial_folder(study.folder(), trial.id).display()
+        );
+    };
+    if study.config.space.has_instances() {
+        note(&format!("this is the call on the one instance of trial {}", trial.id));
+    }
+    Ok(print_exact(&exact)?)
+}
+
+fn fill(study: &Study, trial: &Trial, path: &Path) -> Result<()> {
+    let template = read_template(path).map_err(|why| wrong_call(format!("cannot read {}: {why}", path.display())))?;
+    let filled = study.fill(trial, &template);
+    if !filled.unfilled.is_empty() {
+        let written: Vec<String> = filled.unfilled.iter().map(|name| format!("{{{name}}}")).collect();
+        note(&format!(
+            "the answer has no value for {}, which stays as it is",
+            list(written.iter().map(String::as_str))
+        ));
+    }
+    if !filled.has_placeholder {
+        let names = list(study.config.space.passed().map(|(name, _)| name.as_str()));
+        return Err(wrong_call(format!("{} has no placeholder; write one of {names} in braces", path.display())));
+    }
+    Ok(print_bytes(&filled.text)?)
+}
+
+/// The bytes as they are, since an input file's comments may be in any encoding. Only a byte-order mark is heeded.
+fn read_template(path: &Path) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    File::open(path)?.take((MAX_TEMPLATE_MB << 20) + 1).read_to_end(&mut bytes)?;
+    if bytes.len() as u64 > MAX_TEMPLATE_MB << 20 {
+        return Err(io::Error::other(format!("it is larger than the limit of {MAX_TEMPLATE_MB} MB")));
+    }
+    Ok(match encoding_rs::Encoding::for_bom(&bytes) {
+        Some((encoding, _)) => encoding.decode(&bytes).0.into_owned().into_bytes(),
+        None => bytes,
+    })
 }

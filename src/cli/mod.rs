@@ -7,6 +7,7 @@ mod by_hand;
 mod check;
 mod function;
 mod init;
+mod listing;
 mod manual;
 mod output;
 mod predict;

@@ -21,6 +21,15 @@ pub(super) fn print_exact(text: &str) -> io::Result<()> {
     if io::stdout().is_terminal() { print(text) } else { to_stdout(text) }
 }
 
+/// The same for a file's contents, which may be in any encoding and get no line end.
+pub(super) fn print_bytes(bytes: &[u8]) -> io::Result<()> {
+    if io::stdout().is_terminal() {
+        return print(String::from_utf8_lossy(bytes).replace("\r\n", "\n").replace('\t', "    ").trim_end());
+    }
+    io::stdout().write_all(bytes)?;
+    io::stdout().flush()
+}
+
 fn to_stdout(text: &str) -> io::Result<()> {
     io::stdout().write_all(format!("{text}\n").as_bytes())
 }

@@ -9,7 +9,7 @@ use serde_json::json;
 use super::output::{print, print_exact, print_json};
 use super::{watch, wrong_call};
 use crate::history::is_running;
-use crate::report::Findings;
+use crate::report::{Edition, Findings};
 use crate::study::{Study, folder_of};
 
 /// Write one HTML page of results and charts; works offline, and during a run
@@ -45,13 +45,19 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
         let path = path.to_string_lossy();
         if args.json { print_json(&json!({"path": path})) } else { print(&path) }
     };
-    let page = || anyhow::Ok(Findings::of(&mut Study::view(&folder)?).page(is_running(&folder), None));
+    let page = |edition| anyhow::Ok(Findings::of(&mut Study::view(&folder)?).page(is_running(&folder), edition));
+    let edition = Edition::now(&path);
     match (path == Path::new("-"), args.watch) {
         (true, true) => return Err(wrong_call("--watch rewrites a file, so it cannot print the page; give -o a name")),
-        (true, false) => print_exact(&page()?)?,
+        (true, false) => print_exact(&page(None)?)?,
         (false, true) => watch::follow(&folder, &path, print_path)?,
+        // A browser that loads this page must go on following the `--watch` that writes it too.
+        (false, false) if edition.is_watched() => {
+            watch::replace(&path, &page(Some(&edition))?)?;
+            print_path()?;
+        }
         (false, false) => {
-            std::fs::write(&path, page()?).with_context(|| format!("cannot write {}", path.display()))?;
+            std::fs::write(&path, page(None)?).with_context(|| format!("cannot write {}", path.display()))?;
             print_path()?;
         }
     }

@@ -111,7 +111,7 @@ impl Study {
         }
     }
 
-    pub(super) fn trial(&self, id: u64) -> Result<&Trial, Error> {
+    pub(crate) fn trial(&self, id: u64) -> Result<&Trial, Error> {
         let absent = || Error::Input(format!("there is no trial {id}; `bopt export` lists them all"));
         self.trials().get((id as usize).wrapping_sub(1)).ok_or_else(absent)
     }

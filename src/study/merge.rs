@@ -187,8 +187,11 @@ impl Study {
     fn share_units(&mut self, imported: &mut Rows) -> Result<Units, Error> {
         let mut new = Units::new();
         let used: Vec<&String> = self.config.goal.expressions().flat_map(|expr| expr.names()).collect();
-        let assumed =
-            used.into_iter().filter(|name| !imported.units.contains_key(*name) && !self.unit_of(name).is_empty());
+        let is_given = |name: &&String| imported.records.iter().any(|(trial, ..)| trial.outputs.contains_key(*name));
+        let assumed = used
+            .into_iter()
+            .filter(is_given)
+            .filter(|name| !imported.units.contains_key(*name) && !self.unit_of(name).is_empty());
         let assumed: Vec<_> = assumed
             .map(|name| format!("the file gives no unit for `{name}`, so it is taken to be in {}", self.unit_of(name)))
             .collect();

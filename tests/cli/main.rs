@@ -3,6 +3,7 @@
 mod answer;
 mod baselines;
 mod bench;
+mod best;
 mod budget;
 mod by_hand;
 mod calls;

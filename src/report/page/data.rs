@@ -8,7 +8,7 @@ use serde_json::{Value as Json, json};
 use crate::expr::Value;
 use crate::report::Findings;
 use crate::space::Kind;
-use crate::text::shortened;
+use crate::text::{shell_path, shortened};
 use crate::trial::{Score, Trial};
 
 /// The table's cells are bounded, so that the page stays small; `export` has them all.
@@ -17,8 +17,11 @@ const MAX_PARAMETERS: usize = 60;
 const MAX_OUTPUTS: usize = 12;
 const MAX_EFFECTS: usize = 12;
 
-/// Enough digits to tell close results apart on the page.
+/// Enough digits to tell close results apart on the page, and all those of a whole number.
 fn short(x: f64) -> Json {
+    if x.fract() == 0.0 {
+        return json!(x);
+    }
     json!(format!("{x:.9e}").parse::<f64>().ok())
 }
 
@@ -99,6 +102,10 @@ pub(super) fn collect(findings: &Findings) -> Json {
         "fit": recommendation.best.and_then(|best| crate::report::fit::charts(study, &trials[best])),
         "best": recommendation.best,
         "front": recommendation.front,
+        "shortList": study.short_list(&recommendation.front, recommendation.best, None),
+        "details": super::details::collect(findings),
+        "folder": shell_path(study.folder()),
+        "hasCommand": !study.document.command.is_empty(),
         "ranking": findings.ranking,
         "records": records(&findings.best_so_far()),
         "importances": findings.importances.iter().take(20).collect::<Vec<_>>(),

@@ -8,11 +8,21 @@ const darkMode = matchMedia("(prefers-color-scheme: dark)");
 // Viridis, from the worst value to the best.
 const SCALE = ["#440154", "#414487", "#2a788e", "#22a884", "#7ad151", "#fde725"];
 
+// The charts in which a dot or a line is a trial.
+const TRIAL_CHARTS = ["front", "convergence", "parallel"];
+
 const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 
+/** A value with so many digits. An integer keeps them all. */
 function shown(value, digits = 5) {
+  return Number.isSafeInteger(value) ? String(value) : tick(value, digits);
+}
+
+/** The same for a place on an axis, where a large round number is better written short. */
+function tick(value, digits) {
   if (typeof value !== "number") return value ?? "";
   if (Number.isInteger(value) && Math.abs(value) < 1e6) return String(value);
+  if (Number.isSafeInteger(value) && Number(value.toPrecision(digits)) !== value) return String(value);
   const near = Number(value.toPrecision(digits));
   return Math.abs(near) >= 1e-3 && Math.abs(near) < 1e6 ? String(near) : near.toExponential().replace("e+", "e");
 }
@@ -23,10 +33,22 @@ function element(tag, properties = {}, ...children) {
   return made;
 }
 
+/** A table that scrolls within its section. */
+function scrolling(id, headings, body) {
+  return element("div", { id, className: "scroll" }, element("table", {}, element("thead", {}, element("tr", {}, ...headings)), body));
+}
+
+/** A name in lines of at most so many letters, broken after a sign where it has one. Long names differ at their ends. */
+function wrapped(name, room) {
+  const letters = Math.min(36, Math.max(6, room));
+  return name.match(new RegExp(`.{1,${letters}}$|.{3,${letters - 1}}[-_./ ]|.{1,${letters}}`, "gu"))?.join("\n") ?? name;
+}
+
+const reasonOf = (index) => study.reasonTexts[study.reasons[index]];
 const tip = (...lines) => element("div", { className: "tip" }, lines.join("\n"));
 
 function trialTip(index, ...more) {
-  const reason = study.reasonTexts[study.reasons[index]];
+  const reason = reasonOf(index);
   const columns = [...study.objectives, ...study.parameters.slice(0, 12)].filter((column) => column.values[index] !== null);
   const values = columns.map((column) => `${column.name} = ${shown(column.values[index])}`);
   return tip(`Trial ${index + 1}, ${study.states[index]}${reason ? `: ${reason}` : ""}`, ...more, ...values);
@@ -54,7 +76,7 @@ function axis(name, options = {}) {
     ...options,
     axisLabel: {
       color: colour("quiet"), hideOverlap: true, width: 110, overflow: "truncate",
-      formatter: (value) => shown(value, 8), ...options.axisLabel,
+      formatter: (value) => tick(value, 8), ...options.axisLabel,
     },
   };
 }
@@ -95,6 +117,12 @@ function draw(id, height, describe) {
       }, true);
     };
     paint();
+    chart.on("click", ({ data }) => {
+      const index = data?.index ?? data?.[2];
+      if (Number.isInteger(index) && TRIAL_CHARTS.includes(id)) openTrial(index);
+    });
+    // The ranges that are picked on parallel axes, for a page that loads itself again.
+    chart.on("axisareaselected", ({ parallelAxisId, intervals }) => (box.ranges = { ...box.ranges, [parallelAxisId]: intervals }));
     darkMode.addEventListener("change", paint);
     new ResizeObserver(() => chart.resize()).observe(box);
   });

@@ -1,6 +1,7 @@
 //! One self-contained HTML page. The answer is plain HTML; scripts draw the charts from embedded JSON.
 
 mod data;
+mod details;
 mod edition;
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
@@ -18,8 +19,14 @@ const MAX_UNFOLDED: usize = 6;
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; script-src 'unsafe-inline'";
 /// Except that a page which follows a study loads a script from beside itself.
 const BEACON_SOURCES: &str = " 'self' file:";
-const SCRIPTS: [&str; 4] =
-    [include_str!("drawing.js"), include_str!("trials.js"), include_str!("model.js"), include_str!("table.js")];
+const SCRIPTS: [&str; 6] = [
+    include_str!("drawing.js"),
+    include_str!("detail.js"),
+    include_str!("trials.js"),
+    include_str!("instances.js"),
+    include_str!("model.js"),
+    include_str!("table.js"),
+];
 
 impl Findings<'_> {
     /// With an `edition`, the page loads itself again when there is a newer one.
@@ -43,6 +50,7 @@ impl Findings<'_> {
                     header {
                         h1 { (title) }
                         p.quiet { (words::goal(study)) ". " (words::totals(study)) ". " (words::standing(study, is_running)) }
+                        p #following role="status" hidden {}
                     }
                     main { (self.answer()) (self.figures()) }
                     footer.quiet {
@@ -54,7 +62,7 @@ impl Findings<'_> {
                         script { (PreEscaped(include_str!("echarts/echarts.min.js"))) }
                         script { @for script in SCRIPTS { (PreEscaped(script)) } }
                     }
-                    script data-edition=[edition.map(|own| own.number)] data-beacon=[edition.map(|own| &own.beacon_name)] {
+                    script data-edition=[edition.map(|edition| edition.number)] data-beacon=[edition.map(Edition::beacon_name)] {
                         (PreEscaped(include_str!("follow.js")))
                     }
                 }
@@ -99,7 +107,12 @@ impl Findings<'_> {
                         }
                         @for advice in self.advice() { li { (prose(&advice)) } }
                         @for (reason, ids) in words::failures(study.trials()).iter().take(5) {
-                            li { (count(ids.len(), "trial")) " failed: " (prose(reason)) }
+                            li {
+                                (count(ids.len(), "trial")) " failed: " (prose(reason))
+                                @if let Some((id, line)) = ids.last().and_then(|&id| Some((id, details::said(study, study.trial(id).ok()?)?))) {
+                                    ". Trial " (id) " said: " code { (line) }
+                                }
+                            }
                         }
                     }
                     @if let Some([plain, exact]) = recommendation.best.and_then(|best| study.repeat_commands(trial(best))) {
@@ -120,7 +133,7 @@ impl Findings<'_> {
             return html! {
                 table.values {
                     @for (name, value) in best {
-                        tr { th { (name) } td { (printable(&words::value_text(value, 7))) } td.quiet { (fit::error_cells(uncertainty, name).join(" ")) } }
+                        tr { th { (name) } (value_cell(&words::value_text(value, 7))) td.quiet { (fit::error_cells(uncertainty, name).join(" ")) } }
                     }
                 }
                 @for remark in fit::remarks(uncertainty) { p.quiet { (prose(&remark)) } }
@@ -141,7 +154,7 @@ impl Findings<'_> {
                         @for (name, default) in parameter.passed_names().iter().zip(&parameter.start) {
                             tr {
                                 th { (name) }
-                                td { @if let Some(value) = best.get(name) { (printable(&value.to_string())) } }
+                                (value_cell(&best.get(name).map(Value::to_string).unwrap_or_default()))
                                 td.quiet {
                                     "from " (printable(&words::value_text(default, 6)))
                                     @if is_weighed && *worth > 0.0 { ", gains about " (words::with_unit(self.study, subject, *worth, 2)) }
@@ -182,7 +195,7 @@ impl Findings<'_> {
                 "The fit",
                 "Residuals should scatter around 0. A pattern in them means that the program misses something.".into(),
             ),
-            ("front", true, "Pareto front", "No other trial beats a marked one in every objective.".into()),
+            ("front", true, "Pareto front", "No other trial beats a marked one in every objective. Click one for its settings.".into()),
             (
                 "instances",
                 false,
@@ -228,7 +241,7 @@ impl Findings<'_> {
                 "A line for each trial; the bold ones are the best. Drag along an axis to pick a range.".into(),
             ),
             ("timeline", true, "Workers", "When each trial ran. Long pauses between runs are left out.".into()),
-            ("trials", true, "Trials", "Click a heading to sort. `bopt export` has every digit and column.".into()),
+            ("trials", true, "Trials", "Click a row for its exact settings and command, or a heading to sort. `bopt export` has every digit and column.".into()),
         ];
         html! {
             @for (id, wide, heading, caption) in figures {
@@ -241,8 +254,13 @@ impl Findings<'_> {
 
 fn values<'a>(values: impl Iterator<Item = (&'a String, &'a Value)>) -> Markup {
     html! {
-        table.values { @for (name, value) in values { tr { th { (name) } td { (printable(&value.to_string())) } } } }
+        table.values { @for (name, value) in values { tr { th { (name) } (value_cell(&value.to_string())) } } }
     }
+}
+
+/// A number or a word is never broken across lines. Only a text that could not fit a phone is.
+fn value_cell(text: &str) -> Markup {
+    html! { td.long[text.chars().count() > 30] { (printable(text)) } }
 }
 
 /// A command whose lines break at spaces, and not after a flag's dashes.

@@ -1,27 +1,24 @@
 // Charts of what the model has learned.
 
+/** Plain elements and no chart, so that a long name has a whole line. */
 function drawImportance() {
-  const all = study.importances;
   const percent = (share) => `${shown(Math.round(1000 * share) / 10, 3)}%`;
-  const bars = (name, share, opacity) => ({
-    type: "bar", name, stack: "share", barMaxWidth: 22, data: all.map(share), itemStyle: { color: colour("main"), opacity },
+  const most = extent(study.importances.map(({ total }) => total))[1];
+  const bar = (className, share) => element("i", { className, style: `width: ${(100 * Math.max(0, share)) / most}%` });
+  const rows = study.importances.map(({ name, alone, total }) => {
+    const label = element("div", { className: "bar" }, element("span", { className: "name" }, name), element("span", {}, percent(total)));
+    const title = `by itself ${percent(alone)}, in all ${percent(total)}`;
+    return element("div", { title }, label, element("div", { className: "share" }, bar("alone", Math.min(alone, total)), bar("joint", total - alone)));
   });
-  const label = { show: true, position: "right", color: colour("text"), opacity: 1, formatter: (bar) => percent(all[bar.dataIndex].total) };
-  draw("importance", Math.max(320, 80 + 22 * all.length), () => ({
-    legend: {},
-    grid: { right: 48 },
-    xAxis: axis("", { min: 0, axisLabel: { formatter: percent } }),
-    yAxis: axis("", { type: "category", inverse: true, data: all.map((one) => one.name) }),
-    tooltip: { formatter: ({ dataIndex: at }) => tip(all[at].name, `by itself ${percent(all[at].alone)}`, `in all ${percent(all[at].total)}`) },
-    series: [bars("by itself", (one) => one.alone, 1), { ...bars("with others", (one) => one.total - one.alone, 0.4), label }],
-  }));
+  const key = element("div", { className: "key quiet" }, element("i", { className: "alone" }), "by itself", element("i", { className: "joint" }), "with others");
+  figures("importance").append(key, ...rows);
 }
 
 function sweepAxis(sweep) {
   const [min, max] = extent(sweep.values);
-  const labels = { formatter: (value) => shown(value, 3) };
+  const labels = { formatter: (value) => tick(value, 3) };
   const scale = sweep.discrete ? { type: "category", data: sweep.values.map(String) } : { type: sweep.log ? "log" : "value", min, max, splitNumber: 3 };
-  return axis(sweep.name, { ...scale, axisLabel: labels, splitLine: { show: false } });
+  return axis(wrapped(sweep.name, 36), { ...scale, axisLabel: labels, splitLine: { show: false } });
 }
 
 /** All effects share one scale, so that a flat one looks flat. */

@@ -37,22 +37,6 @@ function drawFit(series) {
   draw("fit", 300, () => ({ xAxis: across(), yAxis: axis("residual", { scale: false }), series: [dots("residual", series.residuals, "main", { tooltip })] }));
 }
 
-function drawInstances() {
-  const values = study.instances.flatMap(([theirs, ours]) => [theirs, ours]);
-  const tooltip = { formatter: ({ value }) => tip(value[2], `defaults: ${shown(value[0])}`, `recommended: ${shown(value[1])}`) };
-  const set = (name, isTest, shade) => dots(name, study.instances.filter((dot) => dot[3] === isTest).map((dot) => dot.slice(0, 3)), shade, { tooltip });
-  draw("instances", 320, () => ({
-    legend: {},
-    xAxis: numberAxis(`${objective.name} with the defaults`, values),
-    yAxis: numberAxis("recommended", values),
-    series: filled([
-      set("instance", false, "main"),
-      set("test instance", true, "mark"),
-      { type: "line", data: extent(values).map((end) => [end, end]), symbol: "none", silent: true, color: colour("quiet") },
-    ]),
-  }));
-}
-
 function drawFront(across, up) {
   const at = (index) => [across.values[index], up.values[index], index];
   const named = (goal) => `${goal.name} (${goal.maximize ? "higher" : "lower"} is better)`;
@@ -83,9 +67,9 @@ function drawParallel() {
       const choices = [...new Set(values)].sort(compare).map(String);
       const [min, max] = extent(values);
       const scale = isText ? { type: "category", data: choices } : { type: (column.log ?? wantsLog(values)) ? "log" : "value", min, max };
-      const label = { formatter: (value) => shown(value, 3), width: 70, textBorderColor: colour("card"), textBorderWidth: 3 };
+      const label = { formatter: (value) => tick(value, 3), width: 70, textBorderColor: colour("card"), textBorderWidth: 3 };
       const line = { lineStyle: { color: colour("quiet") } };
-      return { ...axis(column.name, { ...scale, axisLabel: label }), dim, nameLocation: "end", nameGap: 14, nameTruncate: { maxWidth: 84 }, axisLine: line, splitLine: { show: false }, z: 9 };
+      return { ...axis(wrapped(column.name, Math.floor((width - 120) / (columns.length - 1) / 7)), { ...scale, axisLabel: label }), id: column.name, dim, nameLocation: "end", nameGap: 14, nameTruncate: { maxWidth: width }, axisLine: line, splitLine: { show: false }, z: 9 };
     });
     const row = (index) => ({
       index,
@@ -93,7 +77,7 @@ function drawParallel() {
       lineStyle: bold.has(index) ? { color: colour("main"), width: 2, opacity: 0.7 } : { color: colour("other"), width: 1, opacity: 0.3 },
     });
     return {
-      parallel: { left: 44, right: 64, top: 36, bottom: 14 },
+      parallel: { left: 44, right: 76, top: 24 + 12 * Math.max(...axes.map(({ name }) => name.split("\n").length)), bottom: 14 },
       parallelAxis: axes,
       tooltip: { formatter: (line) => trialTip(line.data.index) },
       series: { type: "parallel", data: lines.map(row), inactiveOpacity: 0.03, emphasis: { lineStyle: { color: colour("mark"), width: 3, opacity: 1 } } },
@@ -135,7 +119,6 @@ function drawTimeline(ran) {
 study.fit?.forEach(drawFit);
 if (study.ranking.length > 0 && indices.length > 1) {
   if (study.instances === null) drawConvergence();
-  else if (study.instances.length > 0) drawInstances();
   const goals = study.objectives.slice(0, 4);
   goals.forEach((across, index) => goals.slice(index + 1).forEach((up) => drawFront(across, up)));
 }

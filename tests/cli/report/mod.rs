@@ -1,14 +1,17 @@
 //! `report`, and the importances and advice that `status` shares with it.
 
 mod browser;
+mod firefox;
+mod tasks;
+mod watch;
 
 use std::f64::consts::PI;
 
 use rand::{RngExt, SeedableRng};
 use serde_json::{Value as Json, json};
 
-use crate::harness::{Lab, ONE_REAL, printing, wait_until};
-use browser::Browser;
+use crate::harness::{Lab, ONE_REAL, printing};
+use browser::{Chromium, Page};
 
 const SHOWN: &str = "[...document.querySelectorAll('section:not([hidden])')].map(section => section.id).join(' ')";
 
@@ -36,7 +39,7 @@ fn the_page_draws_sorts_and_hovers_offline_with_text_as_text() {
     );
     let best = lab.run("--evaluations 20 --json").json();
     lab.bopt("report s.toml").succeeds().prints("s.bopt/report.html");
-    let mut page = Browser::open(&lab, "s.bopt/report.html");
+    let mut page = Chromium::open(&lab, "s.bopt/report.html");
     assert_eq!(page.evaluate(SHOWN), "answer convergence importance effects contour check parallel timeline trials");
     assert_eq!(page.evaluate("document.querySelector('.values tr:last-child td').textContent"), "<script>");
     assert_eq!(
@@ -44,14 +47,9 @@ fn the_page_draws_sorts_and_hovers_offline_with_text_as_text() {
         true
     );
 
-    let centre = |element: &str| {
-        format!(
-            "{{ const e = {element}; e.scrollIntoView({{block: 'center'}}); const r = e.getBoundingClientRect(); [r.x + r.width / 2, r.y + r.height / 2] }}"
-        )
-    };
     let first_id = "Number(document.querySelector('#trials td').textContent)";
     assert_eq!(page.evaluate(first_id), 1);
-    page.point_at(&centre("document.querySelectorAll('#trials th')[2]"), true);
+    page.click("#trials th:nth-child(3)");
     assert_eq!(page.evaluate(first_id), best["id"]);
 
     let dot = format!(
@@ -72,40 +70,11 @@ fn the_page_draws_sorts_and_hovers_offline_with_text_as_text() {
 }
 
 #[test]
-fn a_watched_page_follows_the_run_and_keeps_its_place_and_its_order() {
-    let gate = "until [ $BOPT_TRIAL -le 12 ] || [ -e go ]; do echo waiting > waits; sleep 0.05; done";
-    let lab = Lab::with_sim(ONE_REAL, &format!("{gate}; {}", printing(&["x"], "(x - 0.3)^2")));
-    let _run = lab.start("bopt run s.toml --seed 1 --evaluations 16 -- ./sim");
-    lab.await_lines("waits", 1);
-    let mut watch = lab.start("bopt report s.toml --watch -o 'a & b.html'");
-    wait_until("the page is there", || lab.path("a & b.html.js").exists());
-
-    let mut page = Browser::open(&lab, "a & b.html");
-    let rows = "document.querySelectorAll('#trials tbody tr').length";
-    let place = "Math.round(document.getElementById('convergence').getBoundingClientRect().top)";
-    page.evaluate("document.querySelectorAll('#trials th')[2].click()");
-    page.evaluate(&format!("scrollBy(0, {place} + 120)"));
-    assert_eq!(page.evaluate(&format!("[{rows}, {place}]")), json!([13, -120]));
-
-    lab.write("go", "");
-    assert_eq!(watch.wait(), Some(0));
-    page.await_true(&format!(
-        "document.readyState == 'complete' && {rows} == 16 && !document.querySelector('[data-edition]')"
-    ));
-    assert_eq!(page.evaluate(place), -120);
-    assert_eq!(
-        page.evaluate("Number(document.querySelector('#trials td').textContent)"),
-        lab.bopt("best s.toml --json").json()["id"]
-    );
-    lab.bopt("report s.toml --watch -o -").exits(2).says("give -o a name");
-}
-
-#[test]
 fn the_command_that_repeats_a_trial_sets_the_variables_of_a_program_without_arguments() {
     let lab = Lab::with_sim(&format!("{ONE_REAL}[command]\npass = 'none'"), &printing(&["x"], "(x - 0.3)^2"));
     let best = lab.run("--evaluations 6 --json").json();
     lab.bopt("report s.toml").succeeds();
-    let line = Browser::open(&lab, "s.bopt/report.html").evaluate("document.getElementById('repeat').textContent");
+    let line = Chromium::open(&lab, "s.bopt/report.html").evaluate("document.getElementById('repeat').textContent");
     assert_eq!(lab.shell(line.as_str().unwrap()).stdout.trim().parse().ok(), best["value"].as_f64());
 }
 
@@ -119,7 +88,7 @@ fn studies_of_no_trials_one_trial_and_ten_thousand_have_clean_pages() {
         let lab = sampled(count, "", |[a, b, c], _| a * b + c);
         lab.bopt("report s.toml -o page.html").succeeds();
         assert!(lab.read("page.html").len() < 5_000_000);
-        let mut page = Browser::open(&lab, "page.html");
+        let mut page = Chromium::open(&lab, "page.html");
         assert_eq!(page.evaluate(SHOWN), sections);
         assert_eq!(page.complaints(), Vec::<&Json>::new());
     }

@@ -1,0 +1,80 @@
+//! Taking the answer away: the forms of `best`.
+
+use serde_json::{Value as Json, json};
+
+use crate::harness::{Lab, ONE_REAL};
+
+fn last_call(lab: &Lab) -> String {
+    lab.read("calls").lines().last().unwrap().into()
+}
+
+#[test]
+fn arguments_are_spelled_as_the_program_got_them() {
+    let parameters = "[parameters]\nlevel = { choices = [2] }\nthreads = { choices = [8] }\ncuts = { choices = ['on'] }\n\
+        power = { type = 'int', min = 3, max = 3 }\nsize = { formula = '2^power' }\nx = { min = -1e-5, max = -1e-6 }\n";
+    let argv = "argv = ['./sim', '-O{level}', '-t', '{threads}', 'cuts={cuts}', '--size={size:04d}']";
+    for pass in ["flags", "positional"] {
+        let config = format!("{parameters}[command]\n{argv}\npass = '{pass}'");
+        let lab = Lab::with_sim(&config, "echo \"$@\" >> calls; echo 1");
+        lab.bopt("run s.toml --evaluations 1").succeeds();
+        let printed = lab.bopt("best s.toml --args").succeeds();
+        assert_eq!((printed.stdout.trim(), &*printed.stderr), (&*last_call(&lab), ""));
+    }
+    let lab = Lab::with_sim(&format!("{ONE_REAL}[command]\nargv = ['./sim', 'cuts', '{{x}}', 'solve']"), "echo 1");
+    lab.bopt("run s.toml --evaluations 1").succeeds();
+    lab.bopt("best s.toml --args").succeeds().says("did not get `x` as such an argument").says("--command");
+}
+
+#[test]
+fn the_command_repeats_any_trial_exactly_from_anywhere() {
+    let config = format!("{ONE_REAL}c = {{ choices = [\"it's a; b\"] }}\n[command]\ntemplates.deck = 'deck.in'");
+    let sim = "echo \"$* $BOPT_SEED $(cat $BOPT_TRIAL_DIR/deck)\" >> ${0%/*}/calls; test $BOPT_TRIAL = 3 && exit 4; echo $BOPT_TRIAL";
+    let lab = Lab::with_sim(&config, sim);
+    lab.write("deck.in", "x {x}");
+    lab.run("--evaluations 3").succeeds();
+    let calls = lab.await_lines("calls", 3);
+    for (option, call) in [("", &calls[0]), ("--trial 2", &calls[1])] {
+        lab.shell(&format!("line=$(bopt best s.toml {option} --command) && cd / && eval \"$line\"")).succeeds();
+        assert_eq!(&last_call(&lab), call);
+    }
+    lab.bopt("best s.toml --trial 3").succeeds().prints("Trial 3, failed: exit status 4");
+    lab.bopt("best s.toml --trial 3 --args").succeeds().says("has no result");
+    assert_eq!(lab.bopt("best s.toml --trial 2 --json").json()["parameters"], lab.trials()[1]["parameters"]);
+    lab.bopt("best s.toml --trial 4").exits(2).says("no trial 4");
+    lab.bopt("best s.toml --command --args").exits(2);
+}
+
+#[test]
+fn a_template_of_the_users_is_filled_with_the_answer() {
+    let lab = Lab::new(
+        "[parameters]\nflow = { min = 0, max = 1 }\non = { type = 'bool' }\n\
+         depth = { type = 'int', min = 1, max = 9999999999, when = 'on' }",
+    );
+    lab.write("old.csv", "flow,on,depth,value\n0.123456789012,false,,1\n0.5,true,1234567891,2\n");
+    lab.bopt("import s.toml old.csv").succeeds();
+    lab.write("a.in", b"# gr\xf6\xdfe\r\nf { a {flow} {flow:.2f} }\r\ndepth {depth}\r\n${flow} {flwo}");
+    lab.bopt("best s.toml --fill a.in > a").succeeds().says("`{flwo}`");
+    assert_eq!(
+        std::fs::read(lab.path("a")).unwrap(),
+        b"# gr\xf6\xdfe\r\nf { a 0.123456789012 0.12 }\r\n${flow} {flwo}"
+    );
+    lab.bopt("best s.toml --trial 2 --fill a.in").succeeds().prints("depth 1234567891\r\n");
+    lab.bopt("best s.toml --fill old.csv").exits(2).says("has no placeholder");
+    lab.bopt("best s.toml --fill gone").exits(2).says("cannot read gone");
+    lab.bopt("best s.toml --command").exits(2).says("has no command");
+}
+
+#[test]
+fn a_long_front_gets_a_short_list_of_distinct_trials() {
+    let lab = Lab::new(&format!("{ONE_REAL}[objective]\nminimize = ['a', 'b']"));
+    // Four tight clusters, of 37 trials in all.
+    let places = (0..37).map(|index| f64::from(index % 4) * 0.3 + f64::from(index) * 1e-4);
+    lab.write("all.csv", format!("x,a,b\n{}", places.map(|x| format!("{x},{x},{}\n", 1.0 - x)).collect::<String>()));
+    lab.bopt("import s.toml all.csv").succeeds();
+    let shown = lab.bopt("best s.toml").succeeds().prints("4 distinct trials, of the 37").stdout;
+    let rows = shown.split("of the 37").nth(1).unwrap().lines();
+    let ids: Vec<u64> = rows.filter_map(|row| row.split_whitespace().next()?.parse().ok()).collect();
+    assert_eq!(ids.iter().map(|id| (id - 1) % 4).collect::<Vec<_>>(), [0, 1, 2, 3]);
+    let balanced: Json = lab.bopt("best s.toml --json").json()["id"].clone();
+    assert!(ids[0] == 1 && ids[3] == 36 && ids.iter().any(|id| json!(id) == balanced), "{ids:?}");
+}
