@@ -29,6 +29,8 @@ pub(crate) fn number(text: &str, decimal: Decimal) -> Option<f64> {
         (',', Decimal::Comma) => '.',
         ('.', Decimal::Comma) => ',',
         ('−', _) => '-',
+        // An input method for Chinese or Japanese types digits at full width.
+        ('０'..='９', _) => char::from_digit(c as u32 - '０' as u32, 10).unwrap_or(c),
         ('D' | 'd', _) => 'e',
         _ => c,
     };

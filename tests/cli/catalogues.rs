@@ -52,6 +52,7 @@ fn every_way_to_save_a_table_gives_the_same_rows() {
     for text in [
         PUMPS,
         "\u{feff}Pumps, as of May;;;\r\n;;;\r\npump;head;power;maker\r\n;m;W;\r\nP-10;12;1.500,5;Acme\r\n\r\nP-20;30;900;Borg\r\nP-30 ;18;2.200;Acme\r\n007;25;400;Cy, Inc.\r\n;;;\r\n",
+        "```csv\npump,power\nP-10,1500.5\nP-20,９００\nP-30,2200\n007,400\nTotal,5000.5\n```",
         ",pump,head,power\n0,P-10,12,1500.5\n1,P-20,30,900\n2,P-30,18,2200\n3,007,25,400",
         "\"\"\tpower\nP-10\t1.5005E3\nP-20\t900\nP-30\t2,200\n007\t400",
         "# From the maker's list\npump  power\nP-10  1500.5\nP-20  900\nP-30  2200\n007  400",

@@ -22,6 +22,12 @@ impl Texts {
         self.ends.push(self.joined.len());
     }
 
+    pub fn remove(&mut self, row: usize) {
+        let (start, end) = (row.checked_sub(1).map_or(0, |above| self.ends[above]), self.ends.remove(row));
+        self.joined.replace_range(start..end, "");
+        self.ends[row..].iter_mut().for_each(|later| *later -= end - start);
+    }
+
     pub fn iter(&self) -> impl Iterator<Item = &str> {
         let starts = std::iter::once(&0).chain(&self.ends);
         starts.zip(&self.ends).map(|(&start, &end)| &self.joined[start..end])

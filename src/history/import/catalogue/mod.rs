@@ -81,6 +81,7 @@ pub(crate) fn parse(text: &str, name: Option<&str>, decimal: Option<Decimal>) ->
         }
     };
     notes.extend(drop_units(&mut texts, &mut lines, name_column));
+    notes.extend(drop_total(&mut texts, &mut lines, name_column));
     if lines.is_empty() {
         return Err("it has no rows below its header".into());
     } else if let Some(row) = texts[name_column].iter().position(str::is_empty) {
@@ -132,7 +133,8 @@ fn check_header(headings: &[&str], is_named: bool) -> Result<(), String> {
 fn read_cells(table: &Table, header: &StringRecord) -> Result<(Vec<Texts>, Vec<usize>), String> {
     let (mut texts, mut lines): (Vec<Texts>, _) = (header.iter().map(|_| Texts::default()).collect(), Vec::new());
     for (line, record) in table.records().skip(1) {
-        if record == *header || record[0].starts_with("# ") && header::width(&record) == 1 {
+        let is_remark = (record[0].starts_with("# ") || record[0].starts_with("```")) && header::width(&record) == 1;
+        if record == *header || is_remark {
             continue;
         } else if runs_to_the_end(&record, table.text) {
             return Err(format!("line {line}: a quote opens here and is never closed"));
@@ -166,10 +168,17 @@ fn drop_units(texts: &mut [Texts], lines: &mut Vec<usize>, name_column: usize) -
     if !is_units || !(is_gap(name) || name.starts_with(['[', '(']) || name.to_lowercase().starts_with("unit")) {
         return None;
     }
-    for column in texts {
-        let mut rest = Texts::default();
-        column.iter().skip(1).for_each(|text| rest.push(text));
-        *column = rest;
-    }
+    texts.iter_mut().for_each(|column| column.remove(0));
     Some(format!("line {} is taken for units, and left out", lines.remove(0)))
+}
+
+/// Takes out a last row that sums up the others.
+fn drop_total(texts: &mut [Texts], lines: &mut Vec<usize>, name_column: usize) -> Option<String> {
+    let name = folded(texts[name_column].iter().last()?);
+    if !["total", "totals", "grand total", "sum"].contains(&name.trim_end_matches(':')) {
+        return None;
+    }
+    let line = lines.pop()?;
+    texts.iter_mut().for_each(|column| column.remove(lines.len()));
+    Some(format!("line {line} is taken for a total, and left out; if it is a row to choose, rename it"))
 }
