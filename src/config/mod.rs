@@ -8,13 +8,16 @@ mod fit;
 mod goal;
 mod instances;
 mod lists;
+mod outputs;
 mod overrides;
 mod parameters;
+mod passing;
 mod program;
 mod rules;
 pub(crate) mod shape;
 mod slips;
 pub(crate) mod source;
+mod stages;
 pub(crate) mod strategy;
 mod switches;
 pub(crate) mod tables;
@@ -44,7 +47,7 @@ const TABLES: &[Key] = &[
     key("fit", Shape::Table(fit::KEYS), "Measurements that the program's table should match."),
     key(
         "outputs",
-        Shape::Names(&Shape::Table(command::OUTPUT_KEYS), 200),
+        Shape::Names(&Shape::Table(outputs::KEYS), 200),
         "Results that the automatic reading does not find.",
     ),
     key("constraints", Shape::Names(&Shape::Text, 1000), "Conditions that the best trial must satisfy."),
@@ -64,6 +67,7 @@ fn home_of(name: &str) -> Option<&'static str> {
 /// The JSON Schema of the config.
 pub(crate) fn schema() -> Json {
     let mut schema = Shape::Table(TABLES).schema();
+    stages::widen_schema(&mut schema);
     schema["$schema"] = "https://json-schema.org/draft/2020-12/schema".into();
     schema["title"] = "bopt config".into();
     schema["required"] = json!(["parameters"]);
@@ -159,11 +163,12 @@ impl Config {
     }
 
     fn build_with(typed: &Json, source: Source, overrides: &[Override], files: Files) -> Result<Config, ConfigError> {
-        let mut json = Shape::Table(TABLES).normalize(typed, "").map_err(|fault| explain(&source, &[], &fault))?;
+        let normalized = |json: &Json| Shape::Table(TABLES).normalize(&stages::spelled_out(json), "");
+        let mut json = normalized(typed).map_err(|fault| explain(&source, &[], &fault))?;
         let overridden: Vec<String> = overrides.iter().map(|(key, _)| key.clone()).collect();
         overrides.iter().for_each(|(key, value)| overrides::set(&mut json, key, value));
         let explained = |fault| explain(&source, &overridden, &fault);
-        json = Shape::Table(TABLES).normalize(&json, "").map_err(explained)?;
+        json = normalized(&json).map(stages::abridged).map_err(explained)?;
         let notes = tables::read_files(&mut json, files, &overridden).map_err(explained)?;
         let data_notes = fit::read_data(&mut json, files, &overridden).map_err(explained)?;
         let mut config = Config::resolve(json).map_err(explained)?;
@@ -174,7 +179,8 @@ impl Config {
     fn resolve(json: Json) -> Result<Config, Fault> {
         let (tables, table_notes) = tables::read(&Field::root(&json).get("parameters"))?;
         let root = Field::root(&json).with_tables(&tables);
-        let parameters = parameters::read(&root.get("parameters"))?;
+        let mut parameters = parameters::read(&root.get("parameters"))?;
+        passing::apply_style(&mut parameters, &root.get("command").get("style"))?;
         let names: HashSet<String> =
             parameters.iter().flat_map(|parameter| parameter.passed_names()).cloned().collect();
         let (mut goal, mut known) = goal::read(&root, &|name| names.contains(name))?;

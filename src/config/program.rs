@@ -4,10 +4,9 @@ use std::fs;
 use std::path::{Component, Path, PathBuf};
 
 use super::field::Field;
-use super::{Config, Fault};
+use super::{Config, Fault, passing};
 use crate::expr::Expr;
-use crate::runner::{Pass, Passing, Program, Source, Take, Template, placeholder};
-use crate::space::Kind;
+use crate::runner::{Pass, Program, STDIN, Source, Take, Template, placeholder};
 use crate::text::suggestion;
 use crate::trial::Misfit;
 
@@ -18,33 +17,16 @@ pub(super) fn assemble(config: &Config, argv: &[String], folder: &Path, home: &P
     let root = Field::root(&config.json);
     let table = root.get("command");
     let mut program = Program { argv: argv.into(), home: home.into(), ..config.outline.clone() };
-    for parameter in config.space.parameters() {
-        let name = parameter.group.as_ref().unwrap_or(&parameter.name);
-        let is_spelled = parameter.flag.len() == 2 || parameter.group.is_some();
-        let is_placed = || is_spelled && program.placeholders().any(|own| own == name || own == parameter.name);
-        if !parameter.flag.is_empty() && matches!(program.pass, Pass::Stdin | Pass::None) && !is_placed() {
-            return Err(root
-                .get("parameters")
-                .get(name)
-                .get("flag")
-                .fault("has no effect with this `pass`; remove one"));
-        }
-        let made_from = if let Kind::Formula(formula) = &parameter.kind { formula.names() } else { &[] };
-        let is_file = root.get("parameters").get(name).get("files").is_given();
-        let passing = Passing {
-            flag: parameter.flag.clone(),
-            made_from: made_from.into(),
-            is_instance: parameter.is_instance(),
-            relative_to: (is_file && (program.in_trial_folder || home != folder)).then(|| folder.into()),
-        };
-        if let Some(group) = &parameter.group {
-            program.switches.entry(group.clone()).or_default().push(parameter.name.clone());
-        }
-        program.parameters.extend(parameter.passed_names().iter().map(|name| (name.clone(), passing.clone())));
-    }
     for (target, field) in table.get("templates").entries() {
         program.templates.push(template(target, &field, folder)?);
     }
+    if table.get("stdin").is_given() {
+        if program.provides(Path::new(STDIN)) {
+            return Err(table.get("templates").fault("has the name stdin, which `stdin` takes; choose another"));
+        }
+        program.templates.push(Template { is_stdin: true, ..template(STDIN, &table.get("stdin"), folder)? });
+    }
+    passing::add_parameters(&mut program, config, folder)?;
     for link in table.get("link").texts() {
         let path = folder.join(&link);
         let mut taken = program
@@ -86,10 +68,8 @@ pub(super) fn assemble(config: &Config, argv: &[String], folder: &Path, home: &P
         );
     }
     drop(named);
-    if !program.build.is_empty()
-        && !program.in_trial_folder
-        && !program.placeholders().any(|name| name == "bopt.trial_dir")
-    {
+    passing::check_warm(&program, &table)?;
+    if program.has_build() && !program.in_trial_folder && !program.placeholders().any(|name| name == "bopt.trial_dir") {
         let remedy = "name what it makes by {bopt.trial_dir}, or remove `workdir`";
         return Err(table.get("build").fault(&format!("works in the trial's folder, but `argv` does not; {remedy}")));
     }
@@ -99,6 +79,7 @@ pub(super) fn assemble(config: &Config, argv: &[String], folder: &Path, home: &P
     }
     refuse_shared_files(&program, &root, config.schedule.workers)?;
     (program.needed, program.progress) = outputs_in_use(config);
+    program.starts_client = program.find_client();
     program.helper = std::env::current_exe().unwrap_or_default();
     let extremes = config.goal.expressions().chain(&config.goal.cost).flat_map(Expr::extremes);
     let take = |function| if function == "min" { Take::Min } else { Take::Max };
@@ -135,7 +116,13 @@ fn template(target: &str, field: &Field, folder: &Path) -> Result<Template, Faul
     if let Some((encoding, _)) = encoding_rs::Encoding::for_bom(&text) {
         text = encoding.decode(&text).0.into_owned().into_bytes();
     }
-    Ok(Template { target, source: field.text().unwrap_or_default().into(), text, permissions: data.permissions() })
+    Ok(Template {
+        target,
+        source: field.text().unwrap_or_default().into(),
+        text,
+        permissions: data.permissions(),
+        is_stdin: false,
+    })
 }
 
 fn refuse_shared_files(program: &Program, root: &Field, workers: usize) -> Result<(), Fault> {

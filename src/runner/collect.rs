@@ -1,19 +1,17 @@
 //! Gathers one trial's outputs from its two streams and its result files.
 
+use std::collections::HashMap;
 use std::fs::File;
-use std::io::{Read, Seek, SeekFrom};
-use std::os::unix::fs::{FileExt, MetadataExt};
-use std::path::{Path, PathBuf};
+use std::os::unix::fs::FileExt;
+use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::{Duration, SystemTime};
 
 use indexmap::IndexMap;
-use serde::{Deserialize, Serialize};
 
-use super::program::{Program, Source};
+use super::follow::Follower;
 use super::reading::{Findings, Found, Reader};
-use super::{Job, log};
-use crate::math::random::digest;
+use super::stamp::{Stamp, open};
+use super::{Job, Program, Rule, Source, log};
 
 /// The names of the logs, in the order in which streams are numbered.
 pub(super) const STREAMS: [&str; 2] = ["stdout", "stderr"];
@@ -28,57 +26,6 @@ fn text_of(bytes: &[u8]) -> Result<String, String> {
     Ok(console::strip_ansi_codes(&encoding_rs::UTF_8.decode(bytes).0).into_owned())
 }
 
-/// Tells one version of a file from the next.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(super) struct Stamp {
-    inode: u64,
-    size: u64,
-    changed: (i64, i64),
-    /// Of its last lines, if it ends with a whole one.
-    ending: Option<u64>,
-}
-
-impl Stamp {
-    fn of(file: &File) -> Option<Stamp> {
-        let data = file.metadata().ok().filter(|data| data.is_file())?;
-        let changed = (data.ctime(), data.ctime_nsec());
-        Some(Stamp { inode: data.ino(), size: data.len(), changed, ending: digest_before(file, data.len()) })
-    }
-
-    /// Where this trial's part of `file` begins: after the old text, if the program only appended.
-    fn start_in(&self, file: &File) -> u64 {
-        let has_grown = Stamp::of(file).is_some_and(|now| now.inode == self.inode && now.size > self.size);
-        if has_grown && self.ending.is_some() && digest_before(file, self.size) == self.ending { self.size } else { 0 }
-    }
-
-    /// The stamps of result files that exist before the program starts.
-    pub fn before(files: &[Option<PathBuf>]) -> Vec<Option<Stamp>> {
-        let stamps: Vec<_> = files.iter().map(|path| Stamp::of(&open(path.as_ref()?)?)).collect();
-        stamps.iter().flatten().for_each(Stamp::outwait);
-        stamps
-    }
-
-    /// File times tick coarsely, and a file rewritten within one tick would look untouched.
-    fn outwait(&self) {
-        let (seconds, nanoseconds) = self.changed;
-        let tick = Duration::from_millis(if nanoseconds == 0 { 2000 } else { 20 });
-        let changed = SystemTime::UNIX_EPOCH + Duration::new(seconds.max(0) as u64, nanoseconds as u32);
-        std::thread::sleep(tick.saturating_sub(changed.elapsed().unwrap_or_default()));
-    }
-}
-
-fn digest_before(file: &File, end: u64) -> Option<u64> {
-    let mut bytes = vec![0; end.min(1 << 16) as usize];
-    let start = end - bytes.len() as u64;
-    file.read_exact_at(&mut bytes, start).ok()?;
-    bytes.ends_with(b"\n").then(|| digest(bytes.into_iter().map(u64::from)))
-}
-
-/// Opening a named pipe would wait for ever.
-fn open(path: &Path) -> Option<File> {
-    path.is_file().then(|| File::open(path).ok()).flatten()
-}
-
 pub(super) struct Collector {
     program: Arc<Program>,
     streams: [Reader; 2],
@@ -87,6 +34,8 @@ pub(super) struct Collector {
     kept: Vec<u8>,
     files: Vec<Option<PathBuf>>,
     before: Vec<Option<Stamp>>,
+    /// For the files that show progress, by their place in `files`.
+    followers: HashMap<usize, Follower>,
 }
 
 #[derive(Debug, Default)]
@@ -101,7 +50,7 @@ pub(crate) struct Collected {
 impl Collector {
     pub fn new(program: Arc<Program>, files: Vec<Option<PathBuf>>, before: Vec<Option<Stamp>>) -> Collector {
         let streams = [Source::Stdout, Source::Stderr].map(|source| Reader::new(program.wanted(&source)));
-        Collector { program, streams, sizes: [0; 2], kept: Vec::new(), files, before }
+        Collector { program, streams, sizes: [0; 2], kept: Vec::new(), files, before, followers: HashMap::new() }
     }
 
     /// Reads on in a stream, and returns the steps of progress that this completes.
@@ -116,39 +65,94 @@ impl Collector {
         steps
     }
 
-    pub fn finish(self) -> Collected {
-        let Collector { program, streams, sizes, kept, files, before } = self;
-        let [stdout, stderr] = streams.map(Reader::finish);
-        let mut collected = Collected {
-            found: stdout.clone(),
-            absent: IndexMap::new(),
-            text: program.curves.as_ref().map(|_| text_of(&kept)),
-        };
-        collected.take(&program, &Source::Stdout, Ok((stdout, sizes[0])));
-        collected.take(&program, &Source::Stderr, Ok((stderr, sizes[1])));
-        for (index, (name, path)) in program.files().into_iter().zip(files).enumerate() {
+    /// Reads on in the result files, and returns the steps of progress that this completes.
+    pub fn follow_files(&mut self) -> Vec<Findings> {
+        let mut steps = Vec::new();
+        if self.program.progress.is_empty() {
+            return steps;
+        }
+        for (index, name) in self.program.files().into_iter().enumerate() {
             let source = Source::File(name.to_owned());
-            let found = match path.as_deref().and_then(open) {
-                None => Err(format!("{name} was not written")),
-                Some(file) if before.get(index) == Some(&Stamp::of(&file)) => {
-                    Err(format!("{name} is left from before"))
-                }
-                Some(file) => {
-                    let start = before.get(index).and_then(Option::as_ref).map_or(0, |old| old.start_in(&file));
-                    let size = file.metadata().map_or(0, |data| data.len());
-                    if program.curves.as_ref() == Some(&source) {
-                        let mut bytes = vec![0; size.saturating_sub(start).min(MAX_CURVES as u64 + 1) as usize];
-                        let read = file.read_exact_at(&mut bytes, start).map_err(|error| format!("{name}: {error}"));
-                        collected.text = Some(read.and_then(|()| text_of(&bytes)));
-                    }
-                    let is_read = program.rules.iter().any(|rule| rule.source == source && !rule.is_size);
-                    let found = is_read.then(|| read(file, start, Reader::new(program.wanted(&source)))).transpose();
-                    found.map(|found| (found.unwrap_or_default(), size)).map_err(|error| format!("{name}: {error}"))
-                }
-            };
-            if let (Err(why), true) = (&found, program.curves.as_ref() == Some(&source)) {
-                collected.text = Some(Err(why.clone()));
+            if !self.program.has_progress_in(&source) {
+                continue;
             }
+            let Ok((file, start)) = self.written(index, name) else { continue };
+            let follower = self.followers.remove(&index).filter(|follower| follower.is_continued_by(&file));
+            let Ok(mut follower) =
+                follower.map_or_else(|| Follower::new(self.program.wanted(&source), &file, start), Ok)
+            else {
+                continue;
+            };
+            // A file that cannot be read is reported when the trial ends.
+            let _ = follower.read_on(&file, &mut |mut step| {
+                summarize(&self.program, &mut step);
+                steps.push(step);
+            });
+            self.followers.insert(index, follower);
+        }
+        steps
+    }
+
+    /// Whether the streams have held nothing so far for any output that the study needs.
+    pub fn lacks_outputs(&self) -> bool {
+        let is_elsewhere = |name: &String| {
+            let is_in_file = |rule: &Rule| rule.name == *name && matches!(rule.source, Source::File(_));
+            !super::unit_of_measured(name).is_empty() || self.program.rules.iter().any(is_in_file)
+        };
+        let is_printed = |name: &str| self.streams.iter().any(|reader| reader.has_found(name));
+        let mut due = self.program.needed.iter().filter(|name| !is_elsewhere(name)).peekable();
+        self.program.curves.is_none()
+            && due.peek().is_some()
+            && !due.any(|name| is_printed(name) || is_printed("value"))
+    }
+
+    /// A result file and the place where this trial's part of it begins, or why it has no part.
+    fn written(&self, index: usize, name: &str) -> Result<(File, u64), String> {
+        let file = self.files[index].as_deref().and_then(open).ok_or_else(|| format!("{name} was not written"))?;
+        let Some(Some(before)) = self.before.get(index) else { return Ok((file, 0)) };
+        if Stamp::of(&file).as_ref() == Some(before) {
+            return Err(format!("{name} is left from before"));
+        }
+        let start = before.start_in(&file);
+        Ok((file, start))
+    }
+
+    /// What this trial's part of a result file holds, and the size of the file.
+    fn read_file(&self, index: usize, name: &str) -> Result<(Findings, u64), String> {
+        let ((file, start), source) = (self.written(index, name)?, Source::File(name.to_owned()));
+        let size = file.metadata().map_or(0, |data| data.len());
+        if !self.program.rules.iter().any(|rule| rule.source == source && !rule.is_size) {
+            return Ok((Findings::new(), size));
+        }
+        let read = Follower::new(self.program.wanted(&source), &file, start)
+            .and_then(|mut follower| follower.read_on(&file, &mut drop).map(|()| follower.finish()));
+        read.map(|found| (found, size)).map_err(|error| format!("{name}: {error}"))
+    }
+
+    fn read_curves(&self, index: usize, name: &str) -> Result<String, String> {
+        let (file, start) = self.written(index, name)?;
+        let size = file.metadata().map_or(0, |data| data.len());
+        let mut bytes = vec![0; size.saturating_sub(start).min(MAX_CURVES as u64 + 1) as usize];
+        file.read_exact_at(&mut bytes, start).map_err(|error| format!("{name}: {error}"))?;
+        text_of(&bytes)
+    }
+
+    pub fn finish(self) -> Collected {
+        let program = self.program.clone();
+        let mut text = program.curves.as_ref().map(|_| text_of(&self.kept));
+        let mut in_files = Vec::new();
+        for (index, name) in program.files().into_iter().enumerate().take(self.files.len()) {
+            let source = Source::File(name.to_owned());
+            if program.curves.as_ref() == Some(&source) {
+                text = Some(self.read_curves(index, name));
+            }
+            in_files.push((source, self.read_file(index, name)));
+        }
+        let [stdout, stderr] = self.streams.map(Reader::finish);
+        let mut collected = Collected { found: stdout.clone(), absent: IndexMap::new(), text };
+        collected.take(&program, &Source::Stdout, Ok((stdout, self.sizes[0])));
+        collected.take(&program, &Source::Stderr, Ok((stderr, self.sizes[1])));
+        for (source, found) in in_files {
             collected.take(&program, &source, found);
         }
         summarize(&program, &mut collected.found);
@@ -169,6 +173,9 @@ fn summarize(program: &Program, found: &mut Findings) {
 
 /// What an ended trial's logs and own files give when they are read now; `None` if the logs are gone or cut.
 pub(crate) fn reread(program: &Arc<Program>, job: &Job) -> Option<Findings> {
+    if job.is_cleared() && !program.files().is_empty() {
+        return None;
+    }
     let files = job.call(program).files.into_iter().map(|file| file.filter(|file| file.starts_with(&job.folder)));
     let mut collector = Collector::new(program.clone(), files.collect(), Vec::new());
     for (stream, name) in STREAMS.iter().enumerate() {
@@ -195,22 +202,18 @@ impl Collected {
             };
             let is_alone = rules.iter().filter(|rule| !rule.is_size).count() == 1;
             let is_measured = *source == Source::Stdout && !super::unit_of_measured(&rule.name).is_empty();
-            let bare = || all.get("value").filter(|_| rule.pattern.is_none() && is_alone && !is_measured);
+            let bare = || all.get("value").filter(|_| rule.is_automatic() && is_alone && !is_measured);
             if let Some(found) = all.get(&rule.name).or_else(bare) {
                 self.found.insert(rule.name.clone(), found.clone());
+            } else if let Some(column) = &rule.column {
+                self.absent.insert(rule.name.clone(), format!("{source} has no number in a column `{column}`"));
             }
         }
-    }
-}
-
-fn read(mut file: File, start: u64, mut reader: Reader) -> std::io::Result<Findings> {
-    file.seek(SeekFrom::Start(start))?;
-    let mut buffer = vec![0; 1 << 16];
-    loop {
-        match file.read(&mut buffer)? {
-            0 => return Ok(reader.finish()),
-            length => reader.feed(&buffer[..length]),
+        // The step of pruning needs no entry of its own where it stands beside the objective.
+        if let (Some(step), Ok((all, _))) = (program.unruled_step(), &found)
+            && let Some(count) = all.get(step).filter(|_| program.has_progress_in(source))
+        {
+            self.found.entry(step.to_owned()).or_insert_with(|| count.clone());
         }
-        reader.steps();
     }
 }

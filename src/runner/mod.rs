@@ -3,18 +3,28 @@
 mod build;
 mod call;
 mod collect;
+mod command;
+mod copy;
+mod ending;
+mod folder;
+mod follow;
 mod local;
 mod log;
 pub(crate) mod placeholder;
 mod preflight;
 mod program;
 mod reading;
+mod remote;
+mod rule;
 mod signals;
 mod slurm;
 mod sources;
+mod stamp;
 pub(crate) mod usage;
+mod words;
+mod workers;
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::io;
 use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, Sender, SyncSender};
@@ -22,13 +32,20 @@ use std::time::Duration;
 
 use rustix::process::Signal;
 
-pub(crate) use call::{Job, Stage, flag};
+pub(crate) use build::UNSHARED;
+pub(crate) use call::{Job, Stage};
 pub(crate) use collect::{Collected, reread};
+pub(crate) use copy::remove;
+pub(crate) use ending::{Ending, Report};
+use ending::{Mishap, untidy};
+pub(crate) use folder::STDIN;
 pub(crate) use log::last_lines;
 pub(crate) use preflight::{crowding, obstacle};
-pub(crate) use program::{Pass, Passing, Program, Rule, Service, Source, Template};
+pub(crate) use program::{Pass, Passing, Program, Service, Step, Template, Warm};
 pub(crate) use reading::{Findings, Found, Take, read_text};
+pub(crate) use rule::{Rule, Source};
 pub(crate) use slurm::abandon;
+pub(crate) use words::{VALUE, flag};
 
 /// How long a trial has to tidy up between TERM and KILL.
 const GRACE: Duration = Duration::from_secs(10);
@@ -38,7 +55,8 @@ pub(crate) const TRY_AGAIN: i32 = 75;
 const MAX_EVENTS: usize = 1024;
 
 /// A trial's logs. The first that is not empty is likeliest to say why it failed.
-pub(crate) const LOGS: [&str; 5] = ["stderr", "stdout", "service.log", "ready.log", "build.log"];
+pub(crate) const LOGS: [&str; 8] =
+    ["stderr", "stdout", "warm.log", "service.log", "ready.log", "setup.log", "build.log", "teardown.log"];
 
 /// The unit of an output that bopt measures itself; empty for any other.
 pub(crate) fn unit_of_measured(name: &str) -> &'static str {
@@ -63,62 +81,15 @@ pub(crate) enum Event {
     Signal(i32),
 }
 
-#[derive(Debug)]
-pub(crate) struct Report {
-    pub ending: Ending,
-    /// Unknown where a job vanished.
-    pub seconds: Option<f64>,
-    pub usage: usage::Usage,
-    pub collected: Collected,
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) enum Ending {
-    Exit(i32),
-    Signal(i32),
-    Timeout,
-    /// Ended by `Runner::stop`.
-    Stopped,
-    /// Ended by the cluster, for this reason.
-    Failed(String),
-    /// Lost through no fault of its own, and worth another attempt.
-    Lost(String),
-    /// The command is wrong, and no trial could run.
-    CannotStart(String),
-    /// bopt could not do its own part, such as writing the logs.
-    Trouble(String),
-}
-
-/// Why a trial ended before its `argv` could, or without its service.
-#[derive(Clone, Copy)]
-enum Mishap {
-    Build(i32),
-    ServiceEnded,
-    NotReady,
-}
-
-impl From<Mishap> for Ending {
-    fn from(mishap: Mishap) -> Ending {
-        Ending::Failed(match mishap {
-            Mishap::Build(TRY_AGAIN) => return Ending::Exit(TRY_AGAIN),
-            Mishap::Build(status) => format!("the build failed with exit status {status}"),
-            Mishap::ServiceEnded => "the service ended too early; it must stay in the foreground".into(),
-            Mishap::NotReady => "the service did not get ready in time; check `ready`, or raise its `timeout`".into(),
-        })
-    }
-}
-
-impl Report {
-    pub fn bare(ending: Ending) -> Report {
-        Report { ending, seconds: None, usage: usage::Usage::default(), collected: Collected::default() }
-    }
-}
-
 /// Every trial that is started or adopted ends with exactly one `Event::Ended`.
 pub(crate) struct Runner {
     program: Arc<Program>,
     groups: Arc<local::Groups>,
     gate: Arc<local::Gate>,
+    pool: Arc<local::Pool>,
+    pub workers: workers::Workers,
+    /// The trials whose files `keep` has dealt with in this run.
+    pub cleared: HashSet<u64>,
     sender: SyncSender<Event>,
     events: Receiver<Event>,
     local: HashMap<u64, Sender<Signal>>,
@@ -134,6 +105,9 @@ impl Runner {
             program: Arc::new(program),
             groups,
             gate: Arc::default(),
+            pool: Arc::default(),
+            workers: workers::Workers::default(),
+            cleared: HashSet::new(),
             sender,
             events,
             local: HashMap::new(),
@@ -164,7 +138,8 @@ impl Runner {
         }
         let (id, (order, orders)) = (job.id, mpsc::channel());
         let (program, groups, events) = (self.program.clone(), self.groups.clone(), self.sender.clone());
-        let process = local::Process { program, groups, gate: self.gate.clone(), job, events, orders };
+        let (gate, pool) = (self.gate.clone(), self.pool.clone());
+        let process = local::Process { program, groups, gate, pool, job, events, orders };
         std::thread::Builder::new()
             .spawn(move || process.events.send(Event::Ended { id, report: process.run() }).is_ok())?;
         self.local.insert(id, order);
@@ -209,6 +184,7 @@ impl Runner {
 
 impl Drop for Runner {
     fn drop(&mut self) {
+        self.pool.close(&self.groups);
         self.groups.signal(Signal::KILL);
         self.signals.iter().for_each(signal_hook::iterator::Handle::close);
     }

@@ -8,8 +8,19 @@ use regex::bytes::Regex;
 use crate::expr::Value;
 
 /// What bopt itself offers, besides the parameters.
-pub(crate) const RESERVED: [&str; 6] =
-    ["bopt.trial", "bopt.trial_dir", "bopt.seed", "bopt.worker", "bopt.parameters_file", COMMAND];
+pub(crate) const RESERVED: [&str; 8] = [
+    "bopt.trial",
+    "bopt.trial_dir",
+    "bopt.seed",
+    "bopt.worker",
+    "bopt.parameters_file",
+    CHECKPOINT_DIR,
+    FLAGS,
+    COMMAND,
+];
+pub(crate) const CHECKPOINT_DIR: &str = "bopt.checkpoint_dir";
+/// The arguments that would otherwise be appended to `argv`.
+pub(crate) const FLAGS: &str = "bopt.flags";
 /// In a launcher: the whole call as one line for a shell.
 pub(crate) const COMMAND: &str = "bopt.command";
 

@@ -7,8 +7,14 @@ use std::path::{Path, PathBuf};
 use rustix::fs::{Access, access};
 use rustix::process::{Resource, getrlimit};
 
-use super::call::{Call, is_script};
+use super::Program;
+use super::command::Call;
+use super::words::is_script;
 use crate::text::printable;
+
+/// Two pipes and two logs.
+const FILES_OF_TRIAL: u64 = 4;
+const SPARE_FILES: u64 = 32;
 
 /// The cause and the remedy, if the call is bound to fail.
 pub(crate) fn obstacle(call: &Call) -> Option<String> {
@@ -27,8 +33,19 @@ pub(crate) fn obstacle(call: &Call) -> Option<String> {
 
 /// The cause and the remedy, if this process may not open enough files for so many local trials.
 pub(crate) fn crowding(workers: usize) -> Option<String> {
-    // Two pipes and two logs a trial, and some to spare.
-    let needed = 4 * workers as u64 + 32;
+    Program::default().crowding(workers)
+}
+
+impl Program {
+    /// The same for this program. A service and a warm program each take two more files.
+    pub fn crowding(&self, workers: usize) -> Option<String> {
+        let further = 2 * (u64::from(self.warm.is_some()) + u64::from(self.service.is_some()));
+        lack_of_files(workers, FILES_OF_TRIAL + further).filter(|_| self.slurm.is_none())
+    }
+}
+
+fn lack_of_files(workers: usize, each: u64) -> Option<String> {
+    let needed = each * workers as u64 + SPARE_FILES;
     let allowed = getrlimit(Resource::Nofile).current.filter(|allowed| *allowed < needed)?;
     Some(format!(
         "{workers} workers need {needed} open files, and the limit is {allowed}; run `ulimit -n {needed}` first"

@@ -7,8 +7,8 @@ use std::path::{Path, PathBuf};
 use indexmap::IndexMap;
 
 use super::Program;
-use super::call::{is_script, is_source};
 use super::preflight::on_path;
+use super::words::{is_script, is_source};
 use crate::math::random::digest;
 
 /// Of a larger file, only the size and this much of its start are compared.
@@ -21,7 +21,7 @@ impl Program {
         for (place, word) in self.commands().flat_map(|command| command.iter().enumerate()) {
             let path = match Path::new(word) {
                 // The build makes it, whatever lies at home under that name.
-                path if place == 0 && word.contains('/') && !self.build.is_empty() && !is_script(path) => None,
+                path if place == 0 && word.contains('/') && self.has_build() && !is_script(path) => None,
                 _ if place == 0 && !word.contains('/') => on_path(word, &self.home, None),
                 path => (place == 0 || is_script(path) || is_source(path)).then(|| self.home.join(path)),
             };
@@ -30,7 +30,21 @@ impl Program {
         sources
     }
 
-    /// A digest of each of those, and of each template.
+    /// The text of each shell script that `argv` names.
+    pub(super) fn shell_scripts(&self) -> Vec<String> {
+        let named = self.sources().into_iter().filter(|(word, _)| self.argv.iter().any(|argument| argument == word));
+        let is_shell = |(word, path): &(&str, PathBuf)| {
+            let first = start_of(path, 64).unwrap_or_default();
+            let first = first.split(|&byte| byte == b'\n').next().unwrap_or_default();
+            // A program on the PATH is not the user's own, and may mention any client in passing.
+            word.ends_with(".sh")
+                || word.contains('/') && first.starts_with(b"#!") && first.trim_ascii().ends_with(b"sh")
+        };
+        let texts = named.filter(is_shell).filter_map(|(_, path)| start_of(&path, 1 << 20));
+        texts.map(|text| String::from_utf8_lossy(&text).into_owned()).collect()
+    }
+
+    /// A digest of each source, and of each template.
     pub fn digests(&self) -> IndexMap<String, String> {
         let of_bytes = |bytes: &[u8], size: u64| {
             let words = bytes.chunks(8).map(|chunk| chunk.iter().fold(0, |word, &byte| word << 8 | u64::from(byte)));

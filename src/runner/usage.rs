@@ -13,9 +13,6 @@ use super::{Job, Program};
 /// The first argument with which bopt runs as a go-between: then come a file for the usage, and a command.
 pub(crate) const RELAY: &str = "--measure-into";
 const FILE: &str = "usage.json";
-/// These become the program, or wait for it on this machine, so what they use is what it uses.
-const LOCAL_LAUNCHERS: [&str; 11] =
-    ["taskset", "numactl", "nice", "ionice", "chrt", "env", "setarch", "stdbuf", "prlimit", "apptainer", "singularity"];
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Usage {
@@ -25,17 +22,10 @@ pub(crate) struct Usage {
 }
 
 impl Program {
-    /// Whether bopt sees only a launcher, and not the program behind it.
-    pub fn is_remote(&self) -> bool {
-        let name = |word: &String| word.rsplit('/').next().is_some_and(|name| LOCAL_LAUNCHERS.contains(&name));
-        self.launcher.first().is_some_and(|word| !name(word))
-    }
-
     /// Linux starts a child's peak memory at its parent's, and a job script cannot ask for it at all. So where
     /// the study needs it, a fresh and small bopt starts the program.
     pub(super) fn relay(&self, job: &Job) -> Vec<String> {
-        let needs = |name: &str| self.needed.iter().any(|needed| needed == name);
-        let is_needed = needs("peak_memory") || self.slurm.is_some() && needs("cpu_seconds");
+        let is_needed = self.needs("peak_memory") || self.slurm.is_some() && self.needs("cpu_seconds");
         let words = [&self.helper, Path::new(RELAY), &job.folder.join(FILE)].map(|word| word.to_string_lossy().into());
         if is_needed && !self.is_remote() { words.into() } else { Vec::new() }
     }

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use crate::runner::{Findings, Found, Program, Source};
 use crate::text::rounded;
-use crate::text::units::{convert, is_unit};
+use crate::text::units::{convert, from_prefix, is_prefix, is_unit, seconds_in};
 use crate::trial::{Outputs, Units};
 
 pub(crate) struct Gauge {
@@ -19,6 +19,8 @@ pub(crate) struct Gauge {
     /// What has been said, so that each thing is said once.
     said: HashSet<String>,
     pub notes: Vec<String>,
+    /// It has just turned out that an `m` which may have been read as minutes means milli.
+    pub must_reread: bool,
 }
 
 /// `min(loss)` has the unit of `loss`.
@@ -33,9 +35,18 @@ impl Gauge {
         let mut units = known.clone();
         units.extend(declared.clone());
         let (needed, said, notes) = (program.needed.clone(), HashSet::new(), Vec::new());
-        let ruled = program.rules.iter().filter(|rule| rule.pattern.is_some() || rule.source != Source::Stdout);
+        let ruled = program.rules.iter().filter(|rule| !rule.is_automatic() || rule.source != Source::Stdout);
         let ruled = ruled.map(|rule| rule.name.clone()).collect();
-        Gauge { units, stored: known.len(), declared: declared.into_keys().collect(), ruled, needed, said, notes }
+        Gauge {
+            units,
+            stored: known.len(),
+            declared: declared.into_keys().collect(),
+            ruled,
+            needed,
+            said,
+            notes,
+            must_reread: false,
+        }
     }
 
     /// Whether the program is known to give this output itself.
@@ -102,18 +113,24 @@ impl Gauge {
         if from == to || from.is_empty() && is_declared {
             return value;
         }
+        let is_milli = self.learn_prefixes(name, &from, &to) && from == "m";
         // SPICE prints `250m` for 250 mV.
-        let as_prefix = || match (convert(1.0, &from, ""), convert(1.0, &to, "")) {
-            (Some(_), None) => convert(value, &format!("{from}{to}"), &to),
-            (None, Some(_)) if !to.is_empty() => convert(value, &from, &format!("{to}{from}")),
+        let as_prefix = || match (is_prefix(&from), is_prefix(&to)) {
+            (true, _) if !to.is_empty() && (!is_prefix(&to) || to == "T") => {
+                convert(value, &format!("{from}{to}"), &to)
+                    .or_else(|| from_prefix(value, &from, &to).filter(|_| is_declared))
+            }
+            (false, true) => convert(value, &from, &format!("{to}{from}")),
             _ => None,
         };
+        let direct = if is_milli { from_prefix(value, &from, &to) } else { convert(value, &from, &to) };
         let shown = |value: f64, unit: &str| format!("{} {unit}", rounded(value, 6)).trim_end().to_owned();
         let was = if to.is_empty() { "no unit".into() } else { format!("the unit {to}") };
-        match convert(value, &from, &to).or_else(|| as_prefix().filter(|_| !from.is_empty())) {
+        match direct.or_else(|| as_prefix().filter(|_| !from.is_empty())) {
             Some(same) => {
                 if value != 0.0 {
-                    self.say(name, &from, || {
+                    let topic = if is_milli { "milli" } else { &from };
+                    self.say(name, topic, || {
                         format!(
                             "`{name}` has {was} in this study, so {} is stored as {}",
                             shown(value, &from),
@@ -138,6 +155,24 @@ impl Gauge {
                 value
             }
         }
+    }
+
+    /// Whether a time is printed with bare prefixes, as by SPICE, so that its `m` is milli and not a minute.
+    /// The study stores that among its units.
+    fn learn_prefixes(&mut self, name: &str, from: &str, to: &str) -> bool {
+        if seconds_in(to).is_none() {
+            return false;
+        }
+        let key = format!("{name} (m)");
+        if is_prefix(from) && from != "m" && self.units.insert(key.clone(), "ms".into()).is_none() {
+            self.must_reread = true;
+        }
+        self.units.contains_key(&key)
+    }
+
+    /// Whether this is the first time that it is asked about the topic.
+    pub fn is_news(&mut self, topic: &str) -> bool {
+        self.said.insert(topic.into())
     }
 
     fn say(&mut self, name: &str, topic: &str, note: impl FnOnce() -> String) {

@@ -5,8 +5,8 @@ use std::collections::HashMap;
 use super::{Study, job};
 use crate::expr::Value;
 use crate::math::random::{Stream, digest};
-use crate::runner::{Pass, Program, placeholder, unit_of_measured};
-use crate::space::Parameter;
+use crate::runner::{Pass, Program, VALUE, placeholder, unit_of_measured};
+use crate::space::{Delivery, Parameter};
 use crate::text::{list, printable};
 use crate::trial::{State, Trial};
 
@@ -20,6 +20,11 @@ const MIN_TWINS: usize = 2;
 pub(crate) const OFF_SPELLING: &str = "`false` passes nothing, so if the program has it on by default, \
     give both spellings, as in flag = [\"--cache\", \"--no-cache\"]";
 
+/// Under a `style`, `false` is passed like any other value.
+fn is_one_way(parameter: &Parameter) -> bool {
+    parameter.is_one_way() && !parameter.flag.iter().any(|flag| flag.contains(VALUE))
+}
+
 impl Study {
     /// What the calls alone show.
     pub(crate) fn unseen(&self, program: &Program) -> Vec<String> {
@@ -30,6 +35,8 @@ impl Study {
         let stuck: Vec<&str> = stuck.filter(flagged).map(|parameter| parameter.name.as_str()).collect();
         let mut notes = Vec::new();
         notes.extend((!stuck.is_empty()).then(|| format!("{} may never be off: {OFF_SPELLING}", list(stuck))));
+        notes.extend(job::slips::vanishing(space, program));
+        notes.extend(job::slips::restarting(space, program));
         let sees_all = program.pass == Pass::Stdin || program.placeholders().any(|name| name == "bopt.parameters_file");
         if sees_all || program.argv.is_empty() || space.dimensions() > MAX_PROBED_AXES {
             return notes;
@@ -52,7 +59,11 @@ impl Study {
             (0..space.dimensions()).filter(&mut is_unseen).map(|axis| space.owner(axis).name.as_str()).collect();
         names.dedup();
         let is_by_line = program.placeholders().any(|name| name == placeholder::COMMAND);
-        if !names.is_empty() && !is_by_line && !program.mentions_variables() {
+        names
+            .retain(|name| program.parameters.get(*name).is_none_or(|passing| passing.delivery != Delivery::OnRequest));
+        if !names.is_empty() && program.warm.is_some() {
+            notes.push(format!("the warm program is never told {}; add a placeholder to its `stdin`", list(names)));
+        } else if !names.is_empty() && !is_by_line && !program.mentions_variables() {
             notes.push(format!(
                 "the call and its files are the same for every value of {}, so the program must read bopt's \
                  variables; if it does not, add a placeholder",
@@ -80,7 +91,7 @@ impl Study {
                 true => (given - **printed).abs() > 0.01 * given.abs(),
                 false => (given - **printed).abs() > 0.5 * given.abs().max(1.0),
             };
-            let remedy = if parameter.is_one_way() { OFF_SPELLING } else { "check how it is spelled" };
+            let remedy = if is_one_way(parameter) { OFF_SPELLING } else { "check how it is spelled" };
             if let Some((_, printed)) =
                 echoes.iter().find(|echo| is_wrong(echo)).filter(|_| echoes.iter().all(|echo| echo.1 == echoes[0].1))
             {
@@ -90,7 +101,7 @@ impl Study {
             }
         }
         notes.extend((!silent.is_empty()).then(|| {
-            let remedy = if silent.iter().any(|own| own.is_one_way()) {
+            let remedy = if silent.iter().any(|parameter| is_one_way(parameter)) {
                 OFF_SPELLING
             } else {
                 "check that the program reads it"

@@ -102,8 +102,10 @@ impl Study {
         let changed = self.document.digests.iter().filter(|(name, new)| old.get(*name).is_some_and(|old| old != *new));
         let changed: Vec<&str> = changed.map(|(name, _)| name.as_str()).collect();
         if !changed.is_empty() && self.trials().iter().any(|trial| trial.state.is_settled() && !trial.imported) {
-            // What was built from the old files is no longer this program.
-            let _ = std::fs::remove_dir_all(self.document.origin.study.join("trials/built"));
+            // What was built or trained from the old files is no longer this program.
+            for folder in ["trials/built", "trials/checkpoints"] {
+                let _ = runner::remove(&self.document.origin.study.join(folder));
+            }
             self.notes.push(
                 printable(&format!(
                     "{} changed since the stored trials ran, so new results may not compare with them; \
@@ -127,8 +129,9 @@ impl Study {
         let (program, Document { origin, seed, .. }) = (self.stored_program()?, &self.document);
         let job = job::of(trial, &program, &origin.study, *seed, None);
         let needs_folder = program.in_trial_folder || program.pass == Pass::Stdin;
-        let needs_folder = needs_folder || !program.build.is_empty();
-        (program.service.is_none() && (!needs_folder || job.folder.exists()))
+        let needs_folder = needs_folder || program.has_build() || program.has_stdin_template();
+        let is_alone = program.service.is_none() && program.setup.argv.is_empty();
+        (is_alone && (!needs_folder || job.folder.exists() && !job.is_cleared()))
             .then(|| [program.relies_on_variables(), true].map(|in_full| job.shell_line(&program, in_full)))
     }
 }
@@ -169,7 +172,7 @@ fn runnable(config: &Config, command: &[String], origin: &Origin, local: bool) -
     let mut program = described(config, command, origin)?;
     program.slurm.take_if(|_| local);
     job::preflight(config, &program)?;
-    if let Some(why) = runner::crowding(config.schedule.workers).filter(|_| program.slurm.is_none()) {
+    if let Some(why) = program.crowding(config.schedule.workers) {
         return Err(Error::Input(why));
     }
     Ok(program)

@@ -25,17 +25,17 @@ impl Study {
         let lacks_units = self.document.units.is_empty();
         let must_match = has_new_take || self.trials().iter().any(lacks_extreme);
         if lacks_units || must_match {
-            self.reread(&program, must_match);
+            // In the units as printed or as stored so far. A declared unit is applied to all trials afterwards.
+            let mut undeclared = program.clone();
+            undeclared.rules.iter_mut().for_each(|rule| rule.unit = None);
+            self.reread(undeclared, must_match);
         }
         self.change_units()
     }
 
-    fn reread(&mut self, program: &Program, must_match: bool) {
-        // In the units as printed or as stored so far. A declared unit is applied to all trials afterwards.
-        let mut undeclared = program.clone();
-        undeclared.rules.iter_mut().for_each(|rule| rule.unit = None);
-        let mut gauge = Gauge::new(&undeclared, &self.document.units);
-        let (program, [mut changed, mut unread]) = (std::sync::Arc::new(undeclared), [0; 2]);
+    pub(super) fn reread(&mut self, program: Program, must_match: bool) {
+        let mut gauge = Gauge::new(&program, &self.document.units);
+        let (program, [mut changed, mut unread]) = (std::sync::Arc::new(program), [0; 2]);
         let (study, seed) = (self.document.origin.study.clone(), self.document.seed);
         for trial in self.document.trials.iter_mut().filter(|trial| was_read(trial)) {
             let Some(mut found) = runner::reread(&program, &job::of(trial, &program, &study, seed, None)) else {

@@ -42,7 +42,7 @@ const PREFIXES: [(&str, f64); 25] = [
 ];
 
 /// The units that take a prefix: their spellings, what they measure, and their size in that.
-const BASES: [(&[&str], &str, f64); 22] = [
+const BASES: [(&[&str], &str, f64); 24] = [
     (&[""], "", 1.0),
     (&["B", "byte", "Byte"], "B", 1.0),
     (&["b", "bit", "Bit"], "B", 0.125),
@@ -62,10 +62,15 @@ const BASES: [(&[&str], &str, f64); 22] = [
     (&["eV"], "eV", 1.0),
     (&["F"], "F", 1.0),
     (&["H"], "H", 1.0),
+    (&["Wb"], "Wb", 1.0),
+    (&["mol"], "mol", 1.0),
     (&["N"], "N", 1.0),
     (&["Pa"], "Pa", 1.0),
     (&["bar"], "Pa", 1e5),
 ];
+
+/// Tesla, kelvin and molar. Alone each is also a prefix, so it takes only the prefixes below 1.
+const LIKE_PREFIXES: [&str; 3] = ["T", "K", "M"];
 
 /// One way to read a unit: what it measures, and its size in that.
 type Meaning = (String, f64);
@@ -91,6 +96,9 @@ fn listed(unit: &str) -> Vec<Meaning> {
     let mut meanings = Vec::new();
     for (prefix, factor) in PREFIXES {
         let Some(base) = unit.strip_prefix(prefix) else { continue };
+        if factor <= 1.0 && LIKE_PREFIXES.contains(&base) {
+            meanings.push((base.into(), factor));
+        }
         for (_, measure, size) in BASES.iter().filter(|(names, ..)| names.contains(&singular(base))) {
             // Nobody counts in thousandths of a byte: `mb` is a loosely written MB.
             if !(measure.starts_with('B') && factor < 1.0) {
@@ -136,6 +144,11 @@ pub(crate) fn convert(value: f64, from: &str, to: &str) -> Option<f64> {
     if from == to || value == 0.0 {
         return Some(value);
     }
+    // Only beside `G` or another large prefix is `T` tera. Beside a plain number or SPICE's `m` it is tesla.
+    let is_small = |unit: &str| PREFIXES.iter().any(|(prefix, factor)| *prefix == unit && *factor <= 1.0);
+    if from == "T" && is_small(to) || to == "T" && is_small(from) {
+        return None;
+    }
     let (from, to) = (meanings(from), meanings(to));
     let pairs = || from.iter().flat_map(|from| to.iter().map(move |to| (from, to)));
     let direct = pairs().find(|((a, _), (b, _))| a == b).map(|((_, a), (_, b))| value * a / b);
@@ -146,9 +159,30 @@ pub(crate) fn convert(value: f64, from: &str, to: &str) -> Option<f64> {
     direct.or_else(inverse).map(|x| format!("{x:.14e}").parse().unwrap_or(x))
 }
 
+/// Whether a unit is only a prefix, such as SPICE prints.
+pub(crate) fn is_prefix(unit: &str) -> bool {
+    !unit.is_empty() && PREFIXES.iter().any(|(prefix, _)| *prefix == unit)
+}
+
+/// A `value` that was printed with only a `prefix`, in the unit `to`: 250 `m` in `V` or `uV`, 950 `u` in `ms`.
+pub(crate) fn from_prefix(value: f64, prefix: &str, to: &str) -> Option<f64> {
+    let (_, factor) = PREFIXES.iter().find(|(name, _)| *name == prefix)?;
+    let bases = PREFIXES.iter().skip(1).filter_map(|(name, _)| to.strip_prefix(name));
+    let base = bases.into_iter().find(|base| is_unit(base) && convert(1.0, base, to).is_some()).unwrap_or(to);
+    let scaled: f64 = format!("{:.14e}", value * factor).parse().ok()?;
+    convert(scaled, base, to)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_bare_prefix_applies_to_the_base_of_the_unit() {
+        for (prefix, to, expected) in [("m", "s", 0.25), ("u", "ms", 0.25), ("m", "mV", 250.0), ("m", "T", 0.25)] {
+            assert_eq!(from_prefix(250.0, prefix, to), Some(expected), "{prefix} in {to}");
+        }
+    }
 
     #[test]
     fn units_of_one_kind_convert_and_others_do_not() {
@@ -176,6 +210,13 @@ mod tests {
             (50.0, "%", "", None),
             (1.0, "miles", "feet", None),
             (1.0, "mb", "b", None),
+            (950.0, "mT", "T", Some(0.95)),
+            (1.2, "T", "uT", Some(1.2e6)),
+            (1.2, "T", "G", Some(1200.0)),
+            (1.2, "T", "", None),
+            (250.0, "m", "T", None),
+            (1.2, "K", "mK", Some(1200.0)),
+            (1.2, "K", "", Some(1200.0)),
         ] {
             assert_eq!(convert(value, from, to), expected, "{value} {from} in {to}");
         }

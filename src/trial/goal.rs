@@ -4,6 +4,9 @@ use super::{Misfit, Outputs};
 use crate::expr::{EvalError, Expr, Value};
 use crate::space::{Constraint, Parameters};
 
+/// Before a fidelity's name, this makes the output that holds the level from which a trial went on.
+pub(crate) const CONTINUED: &str = "continued.";
+
 #[derive(Clone, Debug)]
 pub(crate) struct Objective {
     pub expr: Expr,
@@ -175,7 +178,15 @@ impl Goal {
     /// What a trial cost: the `cost` expression, or without one its seconds. Failed trials cost too.
     pub fn cost(&self, parameters: &Parameters, outputs: &Outputs) -> Option<f64> {
         let cost = match &self.cost {
-            Some(expr) => expr.number(&self.lookup(parameters, outputs)).ok()?,
+            Some(expr) => {
+                let lookup = self.lookup(parameters, outputs);
+                let earlier = |name: &str| outputs.get(&format!("{CONTINUED}{name}")).map(|&level| Value::Real(level));
+                // A trial that went on from a checkpoint costs only the further steps.
+                let went_on = expr.names().iter().any(|name| earlier(name).is_some());
+                let paid =
+                    if went_on { expr.number(&|name| earlier(name).or_else(|| lookup(name))).ok()? } else { 0.0 };
+                expr.number(&lookup).ok()? - paid
+            }
             None => *outputs.get("seconds")?,
         };
         (cost.is_finite() && cost >= 0.0).then_some(cost)

@@ -5,7 +5,7 @@ pub(crate) mod misfit;
 mod record;
 mod relative;
 
-pub(crate) use goal::{Aggregate, Goal, Objective, Score, Unscored};
+pub(crate) use goal::{Aggregate, CONTINUED, Goal, Objective, Score, Unscored};
 pub(crate) use misfit::{Misfit, SQUARES};
 pub use record::{Outputs, State, Trial};
 pub(crate) use record::{Replaced, Units};

@@ -97,6 +97,9 @@ pub struct Trial {
     pub(crate) run_seconds: Option<f64>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) worker: Option<usize>,
+    /// The id of the trial that began the checkpoint folder which this one used.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) checkpoint: Option<u64>,
     /// It failed only for want of an output, so an edited goal may yet make it a result.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(crate) unscored: bool,
@@ -157,6 +160,7 @@ impl Trial {
             suggest_seconds: 0.0,
             run_seconds: None,
             worker: None,
+            checkpoint: None,
             unscored: false,
             progress: Vec::new(),
             further_progress: Vec::new(),

@@ -41,3 +41,14 @@ fn a_size_counts_every_byte_of_a_stream_or_a_new_file() {
         [Some(2e7), Some(1.5)]
     );
 }
+
+#[test]
+fn the_time_of_a_client_is_never_stored_as_that_of_the_work() {
+    let lab = Lab::with_sim(&format!("{ONE_REAL}[objective]\nminimize = 'cpu_seconds'"), "cd .\nexec srun true");
+    lab.script("bin/srun", "");
+    for command in ["srun true", "nice -n 1 srun true", "sh -c 'cd . && srun true'", "./sim"] {
+        lab.bopt(&format!("check s.toml -- {command}")).exits(1).says("cannot measure `cpu_seconds`");
+    }
+    lab.script("sim", "# then srun it\necho srun is not used");
+    lab.bopt("check s.toml -- ./sim").succeeds();
+}

@@ -111,3 +111,28 @@ fn another_tools_word_leads_to_bopts() {
     }
     assert_eq!(Lab::new(&format!("{ONE_REAL}y = 'mesh.dat'")).bopt("check s.toml").stderr, "");
 }
+
+#[test]
+fn spices_m_is_milli_in_either_order_and_across_runs_but_wrks_is_a_minute() {
+    let config = format!("{ONE_REAL}[outputs]\nt.unit = 's'\n[objective]\nminimize = 't'");
+    for (printed, expected) in [
+        ("950.0u 0.5m 2m", [0.00095, 0.0005, 0.002]),
+        ("1.5m 950.0u 2m", [0.0015, 0.00095, 0.002]),
+        ("1.5m 950.0us 2m", [90.0, 0.00095, 120.0]),
+    ] {
+        let lab = Lab::with_sim(&config, &format!("set -- {printed}; shift $((BOPT_TRIAL - 1)); echo t= $1"));
+        lab.run("--evaluations 2").succeeds();
+        lab.run("--evaluations 3").succeeds();
+        assert_eq!(lab.numbers("/outputs/t"), expected);
+    }
+}
+
+#[test]
+fn a_table_that_is_only_continued_keeps_its_heading_and_a_missing_column_is_named() {
+    let config = format!("{ONE_REAL}[outputs]\nvalue = {{ file = 'log.csv', column = 'loss', take = 'min' }}");
+    let lab = Lab::with_sim(&config, "[ -f log.csv ] || echo step,loss > log.csv; echo 1,$BOPT_TRIAL >> log.csv");
+    lab.run("--evaluations 3").succeeds();
+    assert_eq!(lab.numbers("/outputs/value"), [1.0, 2.0, 3.0]);
+    lab.script("sim", "printf 'step,error\\n1,2\\n' > log.csv");
+    lab.bopt("check s.toml -- ./sim").exits(1).says("log.csv has no number in a column `loss`");
+}

@@ -1,6 +1,17 @@
 //! `bopt init`.
 
+/// A regular expression that is compiled once.
+macro_rules! pattern {
+    ($text:expr) => {{
+        static PATTERN: std::sync::LazyLock<regex::Regex> =
+            std::sync::LazyLock::new(|| regex::Regex::new($text).expect("the pattern is valid"));
+        &*PATTERN
+    }};
+}
+
+mod entry;
 mod help;
+mod range;
 
 use std::fs::File;
 use std::io::{ErrorKind, Read, Seek, Write};

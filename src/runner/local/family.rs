@@ -13,6 +13,8 @@ pub(super) struct Family {
     pub marker: Vec<u8>,
     /// The other groups, as last seen.
     pub others: Vec<Pid>,
+    /// The living processes, as last seen.
+    pub members: Vec<i32>,
 }
 
 /// What a look at a family found.
@@ -52,7 +54,9 @@ impl Family {
         while let Some(child) = all.values().find(|it| !groups.contains(&it.group) && is_ours(it.parent, &groups)) {
             groups.push(child.group);
         }
-        let members: Vec<_> = all.values().filter(|it| groups.contains(&it.group) && it.state != b'Z').collect();
+        let living = all.iter().filter(|(_, it)| groups.contains(&it.group) && it.state != b'Z');
+        let members: Vec<&Process>;
+        (self.members, members) = living.map(|(pid, it)| (*pid, it)).unzip();
         self.others =
             members.iter().filter_map(|it| Pid::from_raw(it.group)).filter(|group| *group != self.leader).collect();
         self.others.sort_by_key(|group| group.as_raw_nonzero());

@@ -71,12 +71,12 @@ impl Groups {
         Ok((self.start(command, marker, &names)?, pipes))
     }
 
-    /// The same for a command that writes to a file. The guard knows it by its stdin, an empty pipe.
-    pub(super) fn spawn_logged(&self, mut command: Command, marker: Vec<u8>) -> io::Result<Child> {
-        let stdin = File::from(OwnedFd::from(io::pipe()?.0));
-        let name = stdin.metadata()?.ino().to_string();
-        command.stdin(stdin);
-        self.start(command, marker, &name)
+    /// The same with one pipe for both streams.
+    pub(super) fn spawn_logged(&self, mut command: Command, marker: Vec<u8>) -> io::Result<(Child, File)> {
+        let (pipe, to_pipe) = io::pipe()?;
+        let pipe = File::from(OwnedFd::from(pipe));
+        command.stdout(to_pipe.try_clone()?).stderr(to_pipe);
+        Ok((self.start(command, marker, &pipe.metadata()?.ino().to_string())?, pipe))
     }
 
     fn start(&self, mut command: Command, marker: Vec<u8>, pipes: &str) -> io::Result<Child> {
@@ -92,6 +92,7 @@ impl Groups {
             leader: Pid::from_child(child),
             marker,
             others: Vec::new(),
+            members: Vec::new(),
         }));
         inner.tell_guard("");
         child
@@ -103,6 +104,18 @@ impl Groups {
         let census = inner.reach(leader, signals);
         inner.tell_guard("");
         census
+    }
+
+    /// The ids of the living processes of the trial that `leader` leads.
+    pub(super) fn members(&self, leader: Pid) -> Vec<i32> {
+        self.reach(leader, &[]);
+        let inner = self.lock();
+        inner
+            .live
+            .iter()
+            .find(|family| family.leader == leader)
+            .map(|family| family.members.clone())
+            .unwrap_or_default()
     }
 
     /// Kills what is left of a trial. Its leader must not be reaped yet, or the id could be another's.

@@ -1,16 +1,14 @@
-//! What comes before and beside a trial's `argv`: its build, and its service.
+//! What comes before, beside and after a trial's `argv`: its build, setup, service and teardown.
 
-use std::fs::File;
 use std::io;
 use std::path::PathBuf;
-use std::process::Child;
 use std::time::Duration;
 
-use rustix::process::{Pid, Signal, WaitId, WaitIdOptions, waitid};
-
 use super::gate::{Need, Place};
-use super::{Groups, Process, TICK};
-use crate::runner::{Ending, GRACE, Mishap, Stage, log};
+use super::helper::Helper;
+use super::{Halt, Process, TICK, command};
+use crate::runner::stamp::Stamp;
+use crate::runner::{Ending, Mishap, Stage, untidy};
 
 impl From<io::Error> for Ending {
     fn from(error: io::Error) -> Ending {
@@ -18,45 +16,19 @@ impl From<io::Error> for Ending {
     }
 }
 
-/// A stage's process. Dropping it ends all that is left of its group.
-pub(super) struct Helper<'a> {
-    groups: &'a Groups,
-    child: Child,
-    log: PathBuf,
-}
-
-impl Helper<'_> {
-    /// As a shell gives it; `None` while the process runs.
-    pub fn status(&self) -> Option<i32> {
-        let unreaped = WaitIdOptions::EXITED | WaitIdOptions::NOHANG | WaitIdOptions::NOWAIT;
-        let status = waitid(WaitId::Pid(Pid::from_child(&self.child)), unreaped).ok()??;
-        status.exit_status().or(status.terminating_signal().map(|signal| 128 + signal))
-    }
-}
-
-impl Drop for Helper<'_> {
-    fn drop(&mut self) {
-        let (leader, kill_at) = (Pid::from_child(&self.child), self.groups.clock() + GRACE);
-        let mut living = self.groups.reach(leader, &[Signal::TERM, Signal::CONT]).living;
-        while living > 0 && self.groups.clock() < kill_at {
-            std::thread::sleep(TICK);
-            living = self.groups.reach(leader, &[]).living;
-        }
-        self.groups.finish(leader);
-        let _ = self.child.wait();
-        let _ = log::trim(&self.log);
-    }
-}
-
 impl Process {
-    /// Polls until there is an answer, or the trial is told to stop.
-    fn until<T>(&self, mut answer: impl FnMut() -> Option<T>) -> Result<T, Ending> {
+    /// Polls until there is an answer. If it `is_stoppable`, an order to stop the trial ends the wait.
+    fn until<T>(&self, is_stoppable: bool, mut answer: impl FnMut() -> Option<T>) -> Result<T, Ending> {
         let mut nap = Duration::from_millis(1);
         loop {
             if let Some(answer) = answer() {
                 return Ok(answer);
             }
-            self.rest(nap)?;
+            if is_stoppable {
+                self.rest(nap)?;
+            } else {
+                std::thread::sleep(nap);
+            }
             nap = TICK.min(2 * nap);
         }
     }
@@ -70,35 +42,72 @@ impl Process {
 
     pub(super) fn await_turn(&self, need: Need) -> Result<Place<'_>, Ending> {
         let place = self.gate.join(self.job.id, need);
-        self.until(|| place.is_served().then_some(())).map(|()| place)
+        self.until(true, || place.is_served().then_some(())).map(|()| place)
     }
 
     fn start(&self, stage: Stage) -> Result<Helper<'_>, Ending> {
         let call = self.job.stage(&self.program, stage).ok_or(Ending::Stopped)?;
         let log = self.job.folder.join(format!("{}.log", stage.name()));
         let marker = format!("{} {}", stage.name(), self.job.folder.display());
-        let mut command = self.command(&call)?;
-        let file = File::create(&log)?;
-        command.env("BOPT_STAGE", &marker).stdout(file.try_clone()?).stderr(file);
-        let child = self.groups.spawn_logged(command, format!("BOPT_STAGE={marker}").into_bytes());
-        Ok(Helper { groups: &self.groups, child: child.map_err(|error| self.cannot_start(&call, &error))?, log })
+        let mut command = command(&call, self.job.as_told(&self.program, stage).variables(&self.program, &call))?;
+        command.env("BOPT_STAGE", &marker);
+        let helper = Helper::start(&self.groups, command, format!("BOPT_STAGE={marker}").into_bytes(), &log);
+        helper.map_err(|error| if log.exists() { self.cannot_start(&call, &error) } else { error.into() })
     }
 
-    pub(super) fn build(&self) -> Result<(), Ending> {
-        if self.program.build.is_empty() {
+    /// Runs a build, a setup or a teardown to its end.
+    fn complete(&self, stage: Stage) -> Result<(), Halt> {
+        let (helper, began) = (self.start(stage)?, self.groups.clock());
+        let overrun = || self.program.limit(stage).filter(|limit| (self.groups.clock() - began).as_secs_f64() > *limit);
+        let ended = self.until(stage != Stage::Teardown, || helper.status().map(Ok).or(overrun().map(Err)))?;
+        drop(helper);
+        let status = ended.map_err(|limit| Mishap::Overran(stage, limit))?;
+        self.check_host(status, &format!("{}.log", stage.name()))?;
+        if status == 0 { Ok(()) } else { Err(Mishap::Failed(stage, status).into()) }
+    }
+
+    pub(super) fn build(&self) -> Result<(), Halt> {
+        let (job, program) = (&self.job, &*self.program);
+        if !program.has_build() {
             return Ok(());
         }
-        let _turn = self.await_turn(Need::Build(self.job.build_key(&self.program)))?;
-        if !self.job.reuse_build(&self.program) {
-            let build = self.start(Stage::Build)?;
-            match self.until(|| build.status())? {
-                0 => drop(build),
-                status => return Err(Mishap::Build(status).into()),
+        let _turn = self.await_turn(Need::Build(job.build_key(program)))?;
+        if !job.reuse_build(program)? {
+            job.write_before_build(program, &job.folder)?;
+            self.complete(Stage::Build)?;
+            if let Err(error) = job.store_build(program) {
+                self.notify(format!("the build of trial {} cannot be copied, so it is not reused: {error}", job.id));
             }
-            self.job.list_build()?;
-            self.job.offer_build(&self.program);
+        }
+        Ok(job.write_after_build(program, &job.folder)?)
+    }
+
+    /// `before` has the stamps of the result `files`. What the setup puts in their place is no result either.
+    pub(super) fn set_up(&self, files: &[Option<PathBuf>], before: &mut [Option<Stamp>]) -> Result<(), Halt> {
+        if self.program.setup.argv.is_empty() {
+            return Ok(());
+        }
+        let built = Stamp::before(files);
+        self.complete(Stage::Setup)?;
+        for ((stamp, built), now) in before.iter_mut().zip(built).zip(Stamp::before(files)) {
+            if now != built {
+                *stamp = now;
+            }
         }
         Ok(())
+    }
+
+    /// A teardown that fails takes nothing from a result that is already read.
+    pub(super) fn tear_down(&self) {
+        if self.program.teardown.argv.is_empty() {
+            return;
+        }
+        let why = match self.complete(Stage::Teardown) {
+            Ok(()) => return,
+            Err(Halt::Unreachable(why)) => why,
+            Err(Halt::Ended(ending)) => ending.to_string(),
+        };
+        self.notify(untidy(&self.job, &why));
     }
 
     /// The service, once it is ready.
@@ -107,14 +116,14 @@ impl Process {
         let (service, began) = (self.start(Stage::Service)?, self.groups.clock());
         let waited = || self.groups.clock() - began;
         let mishap = || match service.status() {
-            Some(_) => Some(Err(Mishap::ServiceEnded)),
+            Some(status) => Some(Err(Mishap::ServiceEnded(Some(status)))),
             None => (waited().as_secs_f64() > patience).then_some(Err(Mishap::NotReady)),
         };
         loop {
             // Whatever else answers at the service's address must not pass for it, so it gets a moment to fail.
             self.rest((waited() / 5).clamp(TICK, Duration::from_secs(1)))?;
             let ready = self.start(Stage::Ready)?;
-            if self.until(|| mishap().or(ready.status().map(Ok)))?? == 0 {
+            if self.until(true, || mishap().or(ready.status().map(Ok)))?? == 0 {
                 return Ok(Some(service));
             }
         }

@@ -51,6 +51,13 @@ struct Summary {
     count: f64,
 }
 
+/// Whether a row of a benchmark's table gives the scatter of the rows above it, as `BM_sort_stddev` does.
+fn is_spread(line: &str) -> bool {
+    let first = line.split_whitespace().next().unwrap_or_default().trim_end_matches(':');
+    let last = first.rsplit(['_', '/', '.', '-']).next().unwrap_or_default();
+    ["stddev", "stdev", "std", "sd", "cv", "variance"].iter().any(|word| last.eq_ignore_ascii_case(word))
+}
+
 impl Found {
     /// A number that bopt measured itself.
     pub fn measured(value: f64, unit: &str) -> Found {
@@ -62,9 +69,11 @@ impl Found {
             Printed::Quantity(quantity) => (quantity.value, quantity.unit, quantity.is_guess),
             _ => (f64::NAN, "", false),
         };
+        let is_other_kind = || is_unit(unit) && is_unit(&self.unit) && convert(1.0, unit, &self.unit).is_none();
+        let is_other_row = || unit != self.unit && is_other_kind() || is_spread(line) && !is_spread(&self.line);
         if self.value.is_finite()
             && self.place > 0
-            && (label != self.label || place == self.place && value != self.value)
+            && (label != self.label || place == self.place && value != self.value || is_other_row())
         {
             self.rival = Some((self.label.clone(), self.line.clone()));
         }

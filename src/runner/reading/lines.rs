@@ -9,7 +9,7 @@ use regex::Regex;
 const MAX_LINE: usize = 1 << 20;
 
 #[derive(Default)]
-pub(super) struct Lines {
+pub(in crate::runner) struct Lines {
     partial: Vec<u8>,
     /// The start of `partial` has been dropped.
     cut: bool,

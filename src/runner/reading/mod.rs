@@ -1,10 +1,12 @@
 //! Reads a program's results from what it prints, as it prints it.
 
 mod found;
+mod heading;
 mod lines;
 mod number;
 mod pairs;
 mod quantity;
+mod table;
 #[cfg(test)]
 mod tests;
 
@@ -15,9 +17,11 @@ use regex::Regex;
 use crate::text::object::{Capture, Leaf, Step, flatten, opening};
 use crate::text::units::is_unit;
 pub(crate) use found::{Findings, Found, Take};
-use lines::Lines;
+use heading::UnitHeading;
+pub(super) use lines::Lines;
 use pairs::Label;
-use quantity::Printed;
+use quantity::{Printed, Quantity};
+use table::Column;
 
 /// Names beyond these are dropped, except the ones that the study needs.
 const MAX_OUTPUTS: usize = 1000;
@@ -30,7 +34,9 @@ pub(super) struct Wanted {
     /// Bare numbers, `name: number` and JSON.
     pub automatic: bool,
     pub patterns: Vec<(String, Regex)>,
-    /// Names that come from a pattern or from elsewhere, which the automatic reading leaves alone.
+    /// Each output with the heading, or the number, of its column.
+    pub columns: Vec<(String, String)>,
+    /// Names that come from a pattern, a column or from elsewhere, which the automatic reading leaves alone.
     pub reserved: Vec<String>,
     pub needed: Vec<String>,
     /// Whenever all the names of one of these sets have been printed anew, the program has made a step.
@@ -44,13 +50,28 @@ pub(super) struct Reader {
 
 impl Reader {
     pub fn new(wanted: Wanted) -> Reader {
-        Reader { lines: Lines::default(), scanner: Scanner { wanted, ..Scanner::default() } }
+        let columns = wanted.columns.iter().map(|(output, column)| Column::new(output, column)).collect();
+        Reader { lines: Lines::default(), scanner: Scanner { wanted, columns, ..Scanner::default() } }
     }
 
     pub fn feed(&mut self, bytes: &[u8]) {
-        if self.scanner.wanted.automatic || !self.scanner.wanted.patterns.is_empty() {
+        if self.scanner.wanted.automatic || !self.scanner.wanted.patterns.is_empty() || self.needs_headings() {
             self.lines.feed(bytes, &mut |line| self.scanner.line(line));
         }
+    }
+
+    pub fn needs_headings(&self) -> bool {
+        !self.scanner.columns.is_empty()
+    }
+
+    /// Forgets all that has been read but the headings of tables.
+    pub fn forget_values(&mut self) {
+        let Scanner { wanted, columns, .. } = std::mem::take(&mut self.scanner);
+        self.scanner = Scanner { wanted, columns, ..Scanner::default() };
+    }
+
+    pub fn has_found(&self, name: &str) -> bool {
+        self.scanner.found.contains_key(name)
     }
 
     /// The outputs as they stood at each step made since the last call.
@@ -69,7 +90,7 @@ impl Reader {
 pub(crate) fn read_text(text: &[u8], patterns: Vec<(String, Regex)>, needed: &[String]) -> Findings {
     let reserved = patterns.iter().map(|(name, _)| name.clone()).collect();
     let mut reader =
-        Reader::new(Wanted { automatic: true, patterns, reserved, needed: needed.into(), progress: Vec::new() });
+        Reader::new(Wanted { automatic: true, patterns, reserved, needed: needed.into(), ..Wanted::default() });
     reader.feed(text);
     reader.finish()
 }
@@ -78,6 +99,8 @@ pub(crate) fn read_text(text: &[u8], patterns: Vec<(String, Regex)>, needed: &[S
 struct Scanner {
     wanted: Wanted,
     found: Findings,
+    columns: Vec<Column>,
+    heading: UnitHeading,
     capture: Option<Capture>,
     steps: Vec<Findings>,
     /// The number of the line.
@@ -91,12 +114,23 @@ struct Scanner {
 impl Scanner {
     fn line(&mut self, indented: &str) {
         let line = indented.trim_start();
+        self.place += 1;
+        for column in &mut self.columns {
+            let name = column.output.clone();
+            column.line(indented, &mut |printed| entry(&mut self.found, &name).add(printed, &name, line, self.place));
+        }
+        if !self.wanted.patterns.is_empty() {
+            self.heading.line(indented);
+        }
         if line.is_empty() {
             return;
         }
-        self.place += 1;
         for (name, pattern) in &self.wanted.patterns {
-            if let Some(printed) = matched(pattern, indented).or_else(|| matched(pattern, line)) {
+            let unindented = || matched(pattern, line).map(|(printed, at)| (printed, at + indented.len() - line.len()));
+            if let Some((mut printed, at)) = matched(pattern, indented).or_else(unindented) {
+                if let Printed::Quantity(Quantity { unit: unit @ "", length, .. }) = &mut printed {
+                    *unit = self.heading.unit_at(indented, at..at + *length);
+                }
                 entry(&mut self.found, name).add(printed, name, line, self.place);
             }
         }
@@ -240,12 +274,12 @@ fn entry<'a>(all: &'a mut Findings, name: &str) -> &'a mut Found {
     &mut all[index]
 }
 
-/// What the first group of a pattern's last match holds. A unit just after the group belongs to it.
-fn matched<'a>(pattern: &Regex, line: &'a str) -> Option<Printed<'a>> {
+/// What the first group of a pattern's last match holds, and where. A unit just after the group belongs to it.
+fn matched<'a>(pattern: &Regex, line: &'a str) -> Option<(Printed<'a>, usize)> {
     let groups = pattern.captures_iter(line).last()?;
     let group = groups.iter().skip(1).flatten().next().or(groups.get(0))?;
     let text = group.as_str().trim();
-    Some(match (quantity::after_label(text), quantity::leading(line[group.start()..].trim_start())) {
+    let printed = match (quantity::after_label(text), quantity::leading(line[group.start()..].trim_start())) {
         // The group took only the start of `1min 5s`, or the number and not its unit.
         (Printed::Quantity(own), Printed::Quantity(longer))
             if longer.length > text.len()
@@ -256,5 +290,6 @@ fn matched<'a>(pattern: &Regex, line: &'a str) -> Option<Printed<'a>> {
         }
         (Printed::Text, _) => Printed::Broken,
         (printed, _) => printed,
-    })
+    };
+    Some((printed, group.start()))
 }

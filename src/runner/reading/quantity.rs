@@ -55,9 +55,13 @@ pub(super) fn leading(text: &str) -> Printed<'_> {
     if let Some(duration) = duration(text) {
         return Printed::Quantity(duration);
     }
+    if let Some(bracketed) = with_bracketed_error(text) {
+        return Printed::Quantity(bracketed);
+    }
     match number::leading(text) {
         Leading::Number(number) => {
-            let (unit, taken) = unit_after(&text[number.length..]);
+            let rest = &text[number.length..];
+            let (unit, taken) = unit_after_error(rest).unwrap_or_else(|| unit_after(rest));
             let length = number.length + taken;
             Printed::Quantity(Quantity { value: number.value, unit, is_guess: number.is_guess, length })
         }
@@ -83,6 +87,29 @@ fn stands_for_nothing(text: &str) -> bool {
         || text.starts_with([',', ';'])
         || text.starts_with("**")
         || NOTHING.iter().any(|blank| word.eq_ignore_ascii_case(blank))
+}
+
+/// The unit behind an error bar, as in `± 12 ms`, `+/- 12 ms`, `(+- 12) ms` and `(12) ms`, and the bytes up to its end.
+fn unit_after_error(rest: &str) -> Option<(&str, usize)> {
+    let opened = rest.trim_start().strip_prefix('(');
+    let bar = opened.unwrap_or(rest).trim_start();
+    let signed = ["±", "+/-", "+-", "+/−"].iter().find_map(|sign| bar.strip_prefix(sign));
+    let error = signed.or(rest.strip_prefix('('))?.trim_start();
+    let Leading::Number(number) = number::leading(error) else { return None };
+    let after = &error[number.length..];
+    let (unit, taken) = unit_after(after.strip_prefix(')').unwrap_or(after));
+    let closing = usize::from(after.starts_with(')'));
+    // A percentage is the size of the error, and not the unit of the value.
+    let is_shared = is_unit(unit) && unit != "%" && (signed.is_some() || closing == 1);
+    is_shared.then_some((unit, rest.len() - after.len() + closing + taken))
+}
+
+/// `(950 ± 12) ms`.
+fn with_bracketed_error(text: &str) -> Option<Quantity<'_>> {
+    let inside = text.strip_prefix('(')?;
+    let Leading::Number(number) = number::leading(inside) else { return None };
+    let (unit, taken) = unit_after_error(&inside[number.length..])?;
+    Some(Quantity { value: number.value, unit, is_guess: number.is_guess, length: 1 + number.length + taken })
 }
 
 /// The unit in what follows a number, and how many bytes surely belong to it.

@@ -109,6 +109,14 @@ fn a_value_is_the_number_and_the_unit_that_the_program_meant() {
         ("0.1500+101", 1.5e100, "", false),
         ("0.15E 03", 150.0, "", false),
         ("1.5Q+03", 1500.0, "", false),
+        ("950 +/- 12 ms", 950.0, "ms", false),
+        ("1.2±0.1s", 1.2, "s", false),
+        ("1.2 s ± 5 ms", 1.2, "s", false),
+        ("(950 ± 12) ms", 950.0, "ms", false),
+        ("950 (+- 12) us", 950.0, "us", false),
+        ("950(12) ns", 950.0, "ns", false),
+        ("950 ± 2%", 950.0, "", false),
+        ("950 (12 ms)", 950.0, "", false),
         ("tensor(0.25, device='cuda:0')", 0.25, "", false),
     ] {
         let found = &read_text(format!("x: {printed}").as_bytes(), Vec::new(), &[])["x"];
@@ -170,6 +178,71 @@ fn a_pattern_keeps_the_unit_after_its_group() {
 }
 
 #[test]
+fn a_pattern_takes_its_unit_from_the_heading_above_its_number() {
+    let table = "Name (time in us)      Min     OPS (Kops/s)   Rounds\n----\nsort    950.12   1.05   12";
+    for (pattern, unit) in [(r"sort\s+(\S+)", "us"), (r"sort\s+\S+\s+(\S+)", "Kops/s"), (r"sort.* (\d+)$", "")] {
+        let found = read_text(table.as_bytes(), vec![("t".into(), Regex::new(pattern).unwrap())], &[]);
+        assert_eq!(found["t"].unit, unit, "{pattern}");
+    }
+}
+
+#[test]
+fn a_row_of_another_kind_is_a_rival() {
+    for (last, is_rival) in [("sort_cv  rate=2%", true), ("sort_stddev  rate=2/s", true), ("sort  rate=2k/s", false)] {
+        let found = read_text(format!("sort  rate=900/s\n{last}").as_bytes(), Vec::new(), &[]);
+        assert_eq!(found["rate"].rival.is_some(), is_rival, "{last}");
+    }
+}
+
+fn column(text: &[u8], name: &str, chunk: usize) -> Option<Found> {
+    let mut reader = Reader::new(Wanted { columns: vec![("c".into(), name.into())], ..Wanted::default() });
+    text.chunks(chunk).for_each(|chunk| reader.feed(chunk));
+    reader.finish().swap_remove("c")
+}
+
+#[test]
+fn a_column_is_read_from_tables_as_programs_print_them() {
+    for (table, name, unit) in [
+        ("step,loss\n1,1.5\n2,\n3,4\n", "loss", ""),
+        ("\u{feff}\"a, b\",\"Loss\"\r\n\"x, y\",1.5\r\n\r\nz,4", "loss", ""),
+        ("Run 7\nstep;val loss [ms]\n1;1,5\n2;4\n", "val loss", "ms"),
+        ("step\tloss\tnote\n1\t1.5\t\n2\t4\tok\n", "loss", ""),
+        ("| step | loss |\n|---|---|\n| 1 | 1.5 |\n| 2 | 4 |\n", "loss", ""),
+        ("# step loss\n1 1.5\nloss improved, saving\nWARNING: slow\n2 4\nLoop time of 3 on 1 procs", "loss", ""),
+        ("   alpha    CL\n  ------ -----\n   4.0   1.5\n   5.0   4\n\nbeta gamma\n1 9\n", "CL", ""),
+        ("epoch  train loss  valid loss\n  1  9  1.5\n  2  9  4\n", "valid loss", ""),
+        ("     a  loss\n0    9   1.5\n1    9     4\n", "loss", ""),
+        ("Benchmark   Time   CPU\nBM_a   1.5 ms   9 ms\nBM_b   4 ms   9 ms\n", "Time", "ms"),
+        (
+            " displacements (vx,vy) for set A and time 1.\n\n 1 9 1.5E+00\n 2 9 4.\n\n forces (fx,fy) at 1.\n\n 1 7 7\n",
+            "vy",
+            "",
+        ),
+        ("title 3 4\n1 1.5\n2 4\nend", "2", ""),
+    ] {
+        for chunk in [1, 1000] {
+            let found = column(table.as_bytes(), name, chunk).unwrap_or_else(|| panic!("nothing in {table}"));
+            let taken = [Take::First, Take::Last, Take::Sum].map(|take| found.taken(take).value);
+            assert_eq!((taken, found.unit.as_str()), ([1.5, 4.0, 5.5], unit), "{table}");
+        }
+    }
+}
+
+#[test]
+fn a_broken_last_row_leaves_no_older_value_standing() {
+    for table in [
+        "a,loss\n1,2\n2,nan",
+        "a,loss\n1,2\n2,failed",
+        "a loss b\n1 2 3\n2 ***** 3",
+        "a loss b\n1 2 3\n2 1.5-2.5",
+        "a,b,loss\n1,2,3\n2,4",
+    ] {
+        assert!(column(table.as_bytes(), "loss", 1000).unwrap().value.is_nan(), "{table}");
+    }
+    assert!(column(b"loss = 3\n4 5 6\n", "loss", 1000).is_none());
+}
+
+#[test]
 fn an_endless_line_keeps_its_end_and_invents_nothing() {
     let mut printed = vec![b'1'; 5 << 20];
     assert_eq!(summary(&printed), "");
@@ -196,6 +269,12 @@ fn a_step_needs_both_its_count_and_its_value() {
 
 proptest! {
     #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(2), cases: 1000, failure_persistence: None, ..ProptestConfig::default() })]
+
+    #[test]
+    fn a_column_is_read_after_any_noise(noise in r#"[(),;|\t"\[\] \nac1é.*-]{0,60}"#, x in prop::num::f64::NORMAL) {
+        let found = column(format!("{noise}\n\nstep,c\n1,{x:e}\n").as_bytes(), "c", 7);
+        prop_assert_eq!(found.map(|found| found.value), Some(x));
+    }
 
     #[test]
     fn a_last_result_is_read_after_any_noise_in_any_pieces(

@@ -8,10 +8,10 @@ use std::sync::mpsc::SyncSender;
 use std::time::{Duration, Instant};
 
 use super::commands::Standing;
-use super::script::{ACCEPTED, CLAIM, Exit, LOG, Ticket};
+use super::script::{ACCEPTED, CLAIM, Exit, LOG, Ticket, UNTIDY};
 use crate::runner::collect::{Collector, STREAMS};
 use crate::runner::usage::Usage;
-use crate::runner::{Ending, Event, Job, LOGS, Program, Report, log};
+use crate::runner::{Ending, Event, Job, LOGS, Program, Report, log, untidy};
 
 /// NFS may hide a new file for a minute, by default.
 const FILE_DELAY: Duration = Duration::from_secs(90);
@@ -148,7 +148,7 @@ impl Tracked {
         let size = |path: &Path| File::open(path).and_then(|file| file.metadata()).map_or(0, |data| data.len());
         streams
             .iter()
-            .chain(&self.ticket.files)
+            .chain(&self.ticket.readable_files(&self.job.folder))
             .zip(sizes)
             .all(|(path, &due)| due == 0 || path.as_deref().map_or(0, size) >= due)
     }
@@ -172,10 +172,14 @@ impl Tracked {
                 }
             }
         }
+        for found in self.collector.follow_files() {
+            let _ = events.send(Event::Progress { id: self.job.id, found });
+        }
     }
 
     fn forget(&mut self) {
-        self.collector = Collector::new(self.program.clone(), self.ticket.files.clone(), self.ticket.before.clone());
+        let files = self.ticket.readable_files(&self.job.folder);
+        self.collector = Collector::new(self.program.clone(), files, self.ticket.before.clone());
         self.read = [0; 2];
     }
 
@@ -187,7 +191,11 @@ impl Tracked {
             let _ = log::trim(&self.job.folder.join(name));
         }
         let usage = Usage::relayed(&self.job.folder).unwrap_or_default();
-        let report = Report { ending, seconds, usage, collected: self.collector.finish() };
+        if let Ok(status) = std::fs::read_to_string(self.job.folder.join(UNTIDY)) {
+            let why = format!("the teardown failed with exit status {}", status.trim());
+            let _ = events.send(Event::Notice(untidy(&self.job, &why)));
+        }
+        let report = Report { seconds, usage, collected: self.collector.finish(), ..Report::bare(ending) };
         let _ = events.send(Event::Ended { id: self.job.id, report });
     }
 }

@@ -5,7 +5,7 @@ grep -qF "$bopt_name" slurm.json || exit 0
 # Of two jobs for one trial only the first runs. A requeued job keeps its id, and so its claim.
 (set -C; echo "$SLURM_JOB_ID" > slurm.id) 2> /dev/null || [ "$(cat slurm.id)" = "$SLURM_JOB_ID" ] || exit 0
 bopt_exit=slurm.$bopt_name.exit
-rm -f "$bopt_exit" slurm.absent slurm.mishap usage.json
+rm -f "$bopt_exit" slurm.absent slurm.mishap slurm.untidy slurm.result.* usage.json
 
 # What a program does after Slurm has told it to end is not a result.
 bopt_told=0
@@ -70,18 +70,72 @@ bopt_stage() {
     bopt_become "slurm.$1" > "$1.log" 2>&1
 }
 
-bopt_build() {
-    (bopt_stage build inf)
+# Runs a build or a setup with its limit, and notes how it failed.
+bopt_step() {
+    bopt_step_began=$(date +%s)
+    (bopt_stage "$1" "$2")
     bopt_status=$?
-    [ "$bopt_status" = 0 ] || { echo build > slurm.mishap; return 1; }
-    find . > build.made.new && mv build.made.new build.made
+    [ "$bopt_status" != 0 ] || return 0
+    echo "$1" > slurm.mishap
+    case $2:$bopt_status in
+        inf:*) ;;
+        *:124 | *:137)
+            [ $(($(date +%s) - bopt_step_began)) -lt "${2%.*}" ] || echo "$1 late" > slurm.mishap
+            bopt_outwait "slurm.$1" ;;
+    esac
+    return 1
 }
+
+# Copies what a folder holds into the trial's.
+bopt_take() {
+    cp -a --reflink=auto --remove-destination -- "$1/." . || { echo copy > slurm.mishap; return 1; }
+}
+
+# Stores a copy of the build before a run can change it. Of two jobs that do so at once, the first wins.
+bopt_store() {
+    bopt_draft=$bopt_built.$bopt_name
+    mkdir -p "$bopt_draft" &&
+        cp -a --reflink=auto . "$bopt_draft" &&
+        rm -rf "$bopt_draft"/slurm.* "$bopt_draft/build.log" "$bopt_draft/parameters.json" &&
+        mv -T "$bopt_draft" "$bopt_built"
+    rm -rf "$bopt_draft"
+} 2> /dev/null
+
+bopt_build() {
+    if [ -d "$bopt_built" ]; then
+        bopt_take "$bopt_built" || return
+    else
+        bopt_take slurm.before && bopt_step build "$bopt_build_limit" || return
+        # A requeued job builds among what its first run has left, which is not for others.
+        [ -z "$bopt_built" ] || [ -e stdout ] || bopt_store
+    fi
+    bopt_take slurm.after
+}
+
+bopt_service_ended() {
+    wait "$bopt_service"
+    echo "ended $?" > slurm.mishap
+}
+
+# Prints the size of each result. Before a teardown it also gives each file a second name, under which it is read.
+bopt_results() {
+    bopt_index=0
+    while IFS= read -r bopt_line; do
+        bopt_decode "$bopt_line"
+        [ "$bopt_kind" = result ] || continue
+        wc -c < "$bopt_word" || echo 0
+        case " $bopt_saved " in
+            *" $bopt_index "*) ln -fL "$bopt_word" "slurm.result.$bopt_index" || cp "$bopt_word" "slurm.result.$bopt_index" ;;
+        esac
+        bopt_index=$((bopt_index + 1))
+    done < slurm.call
+} 2> /dev/null
 
 bopt_serve() {
     bopt_stage service 0 &
     bopt_service=$! bopt_until=$(($(date +%s) + bopt_patience))
     while sleep 0.1; do
-        kill -s 0 "$bopt_service" 2> /dev/null || { echo ended > slurm.mishap; return 1; }
+        kill -s 0 "$bopt_service" 2> /dev/null || { bopt_service_ended; return 1; }
         [ "$(date +%s)" -le "$bopt_until" ] || { echo late > slurm.mishap; return 1; }
         (bopt_stage ready "$bopt_patience") && return
         [ ! -f slurm.absent ] || return 1
@@ -89,26 +143,30 @@ bopt_serve() {
     return 1
 }
 
-bopt_status=1 bopt_began=0 bopt_ended=0 bopt_service=
-if { [ ! -f slurm.build ] || bopt_build; } && { [ ! -f slurm.service ] || bopt_serve; }; then
+bopt_status=1 bopt_began=0 bopt_ended=0 bopt_service= bopt_is_built=
+if { [ ! -f slurm.build ] || bopt_build; } && bopt_is_built=1 &&
+    { [ ! -f slurm.setup ] || bopt_step setup "$bopt_setup_limit"; } &&
+    { [ ! -f slurm.service ] || bopt_serve; }
+then
     bopt_began=$(date +%s.%N)
     (bopt_become slurm.call) > stdout 2> stderr
     bopt_status=$?
     bopt_ended=$(date +%s.%N)
 fi
 if [ -n "$bopt_service" ]; then
-    kill -s 0 "$bopt_service" || echo ended > slurm.mishap
+    kill -s 0 "$bopt_service" || [ -f slurm.mishap ] || bopt_service_ended
     kill -s TERM -- "-$bopt_service"
     bopt_outwait slurm.service
 fi 2> /dev/null
 [ ! -f slurm.absent ] || bopt_status=127
-[ "$bopt_status" != 124 ] || [ "$bopt_limit" = inf ] || bopt_outwait slurm.call
+[ "$bopt_status" != 124 ] || [ "$bopt_limit" = inf ] || [ "$bopt_began" = 0 ] || bopt_outwait slurm.call
+bopt_sizes=$(bopt_results)
+if [ -f slurm.teardown ] && [ -n "$bopt_is_built" ]; then
+    (bopt_stage teardown "$bopt_teardown_limit") || echo $? > slurm.untidy
+fi
 {
     echo "$bopt_status $bopt_limit $bopt_began $bopt_ended"
-    while IFS= read -r bopt_line; do
-        bopt_decode "$bopt_line"
-        [ "$bopt_kind" != result ] || wc -c 2> /dev/null < "$bopt_word" || echo 0
-    done < slurm.call
+    echo "$bopt_sizes"
     [ "$bopt_told" = 0 ] || echo told
 } > "$bopt_exit.new" && mv "$bopt_exit.new" "$bopt_exit"
 [ "$bopt_told" = 0 ] || exit 143

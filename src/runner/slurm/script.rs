@@ -6,8 +6,10 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use crate::runner::call::{Call, Job};
-use crate::runner::collect::{STREAMS, Stamp};
+use crate::runner::call::Job;
+use crate::runner::collect::STREAMS;
+use crate::runner::command::Call;
+use crate::runner::stamp::Stamp;
 use crate::runner::{Ending, GRACE, Mishap, Program, Stage};
 use crate::text::shell_path;
 
@@ -17,10 +19,12 @@ pub(super) const LOG: &str = "slurm.log";
 pub(super) const CLAIM: &str = "slurm.id";
 /// Exists once sbatch has accepted the job.
 pub(super) const ACCEPTED: &str = "slurm.accepted";
-/// Holds a word for what went wrong with the build or the service.
+/// Holds a word for what went wrong with the build, the setup or the service, and perhaps a second that says how.
 const MISHAP: &str = "slurm.mishap";
 /// Holds a word for the cause and the program's name, if the node cannot start it.
 const ABSENT: &str = "slurm.absent";
+/// Holds the exit status of a teardown that failed.
+pub(super) const UNTIDY: &str = "slurm.untidy";
 const TICKET: &str = "slurm.json";
 
 /// Written before the job is submitted, so that a later run can find it whenever this one dies.
@@ -42,6 +46,15 @@ impl Ticket {
         format!("slurm.{}.exit", self.name)
     }
 
+    /// Where the result files are read: one that a teardown could have removed is where the script has saved it.
+    pub(super) fn readable_files(&self, folder: &Path) -> Vec<Option<PathBuf>> {
+        let readable = |(index, file): (usize, &Option<PathBuf>)| {
+            let saved = folder.join(format!("slurm.result.{}", STREAMS.len() + index));
+            if saved.exists() { Some(saved) } else { file.clone() }
+        };
+        self.files.iter().enumerate().map(readable).collect()
+    }
+
     /// Writes the script and its ticket.
     pub(super) fn issue(job: &Job, program: &Program) -> io::Result<Ticket> {
         let call = job.call(program);
@@ -49,12 +62,16 @@ impl Ticket {
         let ticket = Ticket { name, before: Stamp::before(&call.files), files: call.files.clone() };
         for (stage, mut call) in job.stages(program) {
             match stage {
-                Stage::Build if job.reuse_build(program) => continue,
-                Stage::Build => job.offer_build(program),
+                Stage::Build => {
+                    let [before, after] = ["slurm.before", "slurm.after"].map(|name| job.folder.join(name));
+                    fs::create_dir(&before).and_then(|()| job.write_before_build(program, &before))?;
+                    fs::create_dir(&after).and_then(|()| job.write_after_build(program, &after))?;
+                }
                 Stage::Run => call.argv = [program.relay(job), call.argv].concat(),
                 _ => {}
             }
-            fs::write(job.folder.join(format!("slurm.{}", stage.name())), call_file(job, program, &call))?;
+            let text = call_file(&job.as_told(program, stage), program, &call);
+            fs::write(job.folder.join(format!("slurm.{}", stage.name())), text)?;
         }
         fs::write(job.folder.join(SCRIPT), script(job, program, &ticket))?;
         let mut file = File::create(job.folder.join(TICKET))?;
@@ -69,8 +86,16 @@ fn script(job: &Job, program: &Program, ticket: &Ticket) -> String {
     let settings = format!("bopt_folder={folder}\nbopt_name={name} bopt_limit={limit} bopt_grace={}", GRACE.as_secs());
     let success: Vec<String> = program.success.iter().map(i32::to_string).collect();
     let patience = program.service.as_ref().map_or(0.0, |service| service.patience.ceil());
+    let limit = |stage: Stage| format!("bopt_{}_limit={}", stage.name(), program.limit(stage).unwrap_or(f64::INFINITY));
+    let limits = [Stage::Build, Stage::Setup, Stage::Teardown].map(limit).join(" ");
+    let is_shared = program.has_build() && job.is_build_impersonal(program);
+    let built = if is_shared { shell_path(&job.stored_build(program)) } else { String::new() };
+    // A second name would make a file that was there before look changed.
+    let is_saved = |index: &usize| !program.teardown.argv.is_empty() && ticket.before[*index].is_none();
+    let saved = (0..ticket.files.len()).filter(is_saved).map(|index| (STREAMS.len() + index).to_string());
+    let saved = saved.collect::<Vec<_>>().join(" ");
     format!(
-        "#!/bin/sh\n{settings} bopt_success='{}' bopt_patience={patience}\n{}",
+        "#!/bin/sh\n{settings} bopt_success='{}' bopt_patience={patience}\n{limits} bopt_saved='{saved}' bopt_built={built}\n{}",
         success.join(" "),
         include_str!("job.sh")
     )
@@ -116,12 +141,7 @@ impl Exit {
             // How `timeout` reports a TERM and a KILL.
             (124 | 137, _) if seconds >= limit => Ending::Timeout,
             (126 | 127, Ok(fault)) => Ending::CannotStart(cannot_start(&fault)),
-            (status, _) => match fs::read_to_string(folder.join(MISHAP)).unwrap_or_default().trim() {
-                "build" => Mishap::Build(status).into(),
-                "ended" => Mishap::ServiceEnded.into(),
-                "late" => Mishap::NotReady.into(),
-                _ => program.ending(status),
-            },
+            (status, _) => mishap(folder, program, status).unwrap_or_else(|| program.ending(status)),
         };
         Some(Exit {
             ending,
@@ -130,6 +150,22 @@ impl Exit {
             sizes: sizes.iter().map(|&size| size as u64).collect(),
         })
     }
+}
+
+/// What went wrong before or beside `argv`, if anything did.
+fn mishap(folder: &Path, program: &Program, status: i32) -> Option<Ending> {
+    let text = fs::read_to_string(folder.join(MISHAP)).ok()?;
+    let (what, how) = text.trim().split_once(' ').unwrap_or((text.trim(), ""));
+    let stage = match what {
+        "build" => Stage::Build,
+        "setup" => Stage::Setup,
+        "ended" => return Some(Mishap::ServiceEnded(how.parse().ok()).into()),
+        "late" => return Some(Mishap::NotReady.into()),
+        "copy" => return Some(Ending::Lost("the job could not copy the files of its build; see slurm.log".into())),
+        _ => return None,
+    };
+    let overrun = program.limit(stage).filter(|_| how == "late");
+    Some(overrun.map_or(Mishap::Failed(stage, status), |limit| Mishap::Overran(stage, limit)).into())
 }
 
 fn cannot_start(fault: &str) -> String {

@@ -4,6 +4,7 @@ use std::time::Instant;
 
 use super::{Active, Run, Update};
 use crate::history::Entry;
+use crate::runner::placeholder::CHECKPOINT_DIR;
 use crate::strategy::{Next, is_fresh_run};
 use crate::study::{Error, job, now};
 use crate::trial::{State, Trial};
@@ -49,7 +50,7 @@ impl Run<'_> {
             self.tally.spent -= usize::from(due.trial.spends_budget());
             self.start(due.trial, due.retries)?;
         }
-        let workers = self.study.config.schedule.workers;
+        let workers = self.runner.workers.usable(self.study.config.schedule.workers);
         let is_searching = self.extra_from.is_none();
         let (config, runs) = (&self.study.config, self.study.optimizer.closing_runs());
         if (config.has_baseline() || runs.is_some()) && self.tally.is_closing(&config.stop, self.seconds(), runs) {
@@ -90,14 +91,22 @@ impl Run<'_> {
     fn start(&mut self, mut trial: Trial, retries: usize) -> Result<(), Error> {
         let mut taken: Vec<usize> = self.active.values().filter_map(|active| active.trial.worker).collect();
         taken.sort_unstable();
-        trial.worker = (0..).find(|worker| taken.binary_search(worker).is_err());
+        trial.worker =
+            (0..).find(|worker| taken.binary_search(worker).is_err() && self.runner.workers.is_usable(*worker));
         (trial.state, trial.started, trial.reason) = (State::Running, Some(now()), None);
         trial.progress.clear();
         if !trial.bare {
             trial.parameters = self.study.config.space.complete(&trial.parameters).unwrap_or(trial.parameters);
         }
-        let timeout = self.timeout_of(&trial);
-        let job = job::of(&trial, self.runner.program(), &self.folder, self.study.document.seed, timeout);
+        let (timeout, program, seed) = (self.timeout_of(&trial), self.runner.program(), self.study.document.seed);
+        if program.names(CHECKPOINT_DIR) {
+            let is_stored =
+                |trial: &Trial| job::of(trial, program, &self.folder, seed, None).checkpoint_folder().exists();
+            // A trial that confirms a result must not lean on the run that gave it.
+            let earlier = if is_fresh_run(&trial) { &[] } else { self.study.trials() };
+            trial.checkpoint = Some(job::checkpoint::choose(&trial, earlier, &self.study.config.space, is_stored));
+        }
+        let job = job::of(&trial, program, &self.folder, seed, timeout);
         // The folder is cleared before the trial is stored as running, so a job found there later is this one's.
         job.prepare(self.runner.program()).map_err(|error| self.trouble(&error))?;
         let outlives_bopt = self.runner.program().slurm.is_some();

@@ -1,12 +1,14 @@
 //! What becomes of a trial that reports progress or ends: pruned, retried, interrupted or settled.
 
+mod keep;
+
 use std::time::{Duration, Instant};
 
 use super::{Active, Run, Update};
 use crate::history::{Entry, trial_folder};
 use crate::runner::{Ending, Findings, Report, TRY_AGAIN};
 use crate::strategy::is_fresh_run;
-use crate::study::{Error, missing_output_hint, verdict};
+use crate::study::{Error, Tally, job, missing_output_hint, verdict};
 use crate::text::{curves::column, list};
 use crate::trial::{Misfit, State, Trial};
 
@@ -28,6 +30,7 @@ impl Run<'_> {
         let job_finished = self.runner.program().slurm.is_some() && report.ending == Ending::Exit(0);
         match &report.ending {
             _ if trial.state == State::Pruned && !job_finished => verdict::add_seconds(trial, &report, &mut self.gauge),
+            Ending::CannotStart(why) if report.is_unreachable => return self.set_worker_aside(active, why),
             Ending::CannotStart(why) => {
                 return self.set_back(active.trial, State::Queued).and(Err(Error::Input(why.clone())));
             }
@@ -45,7 +48,43 @@ impl Run<'_> {
             verdict::censor(&mut active.trial, active.timeout);
         }
         self.study.hold_to_length(&mut active.trial);
-        self.store_result(&active.trial)
+        let levels = job::checkpoint::earlier_levels(&active.trial, self.study.trials(), &self.study.config.space);
+        active.trial.outputs.extend(levels);
+        if std::mem::take(&mut self.gauge.must_reread) {
+            self.read_earlier_trials_again()?;
+        }
+        self.store_result(&active.trial)?;
+        self.remove_spare_files();
+        Ok(())
+    }
+
+    /// A host that cannot be reached says nothing about the point, which goes to another worker.
+    fn set_worker_aside(&mut self, active: Active, why: &str) -> Result<(), Error> {
+        let (id, worker) = (active.trial.id, active.trial.worker.unwrap_or(0));
+        let is_last = self.runner.workers.usable(self.study.config.schedule.workers) <= 1;
+        if is_last && active.retries < self.study.config.schedule.retries {
+            return self.retry(active, &Ending::Lost(why.into()));
+        }
+        self.set_back(active.trial, State::Queued)?;
+        if is_last {
+            let remedy = "check `launcher`, and that the hosts share the study's folder";
+            return Err(Error::Input(format!("no worker can run a trial, since {why}; {remedy}")));
+        }
+        if self.runner.workers.set_aside(worker) {
+            self.tell(format!("worker {worker} is set aside, and its trial goes to another, since {why}"));
+        }
+        self.waiting.push_front(id);
+        Ok(())
+    }
+
+    fn read_earlier_trials_again(&mut self) -> Result<(), Error> {
+        self.study.document.units.extend(self.gauge.new_units());
+        self.study.reread(self.runner.program().clone(), true);
+        self.gauge.notes.append(&mut self.study.notes);
+        let spent = self.tally.spent;
+        self.tally = Tally::of(self.study);
+        self.tally.spent = spent;
+        self.study.checkpoint()
     }
 
     /// The trial spends no budget, and will be run again.
@@ -88,6 +127,12 @@ impl Run<'_> {
             missing_output_hint(trial, &self.study.config.goal, &trial_folder(&self.folder, trial.id))
                 .into_iter()
                 .for_each(|hint| self.tell(hint));
+        }
+        if trial.state == State::Failed
+            && let Some(hint) = job::slips::overlong(trial, self.study.trials(), self.runner.program())
+            && self.gauge.is_news("overlong")
+        {
+            self.tell(hint);
         }
         if let (Some(Misfit::Fit(fit)), Some(curves), 1) =
             (&self.study.config.goal.misfit, &trial.curves, self.tally.done)
