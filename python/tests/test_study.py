@@ -109,6 +109,14 @@ class StudyTest(unittest.TestCase):
         fit.optimize(lambda x: [x - 1, 2], evaluations=1)
         self.assertAlmostEqual(column(fit, "squares")[0], (column(fit, "x")[0] - 1) ** 2 + 4)
 
+    def test_a_dict_of_columns_is_compared_with_the_data(self) -> None:
+        Path("data.csv").write_text("t,y\n1,2\n2,4\n3,6\n")
+        study = self.study(fit={"data": "data.csv", "x": "t"})
+        study.optimize(lambda x: {"t": [0, 4], "y": [0, 4 * x]}, evaluations=1)
+        self.assertAlmostEqual(column(study, "squares")[0], 14 * (column(study, "x")[0] - 2) ** 2)
+        study.optimize(lambda x: {"t": [0, 4], "y": [0]}, evaluations=2)
+        self.assertIn("differ in length", column(study, "reason")[1])
+
     def test_two_objects_threads_and_the_command_line_share_a_study(self) -> None:
         first, second = self.study(), self.study()
         with ThreadPoolExecutor(4) as pool:

@@ -8,8 +8,25 @@ use super::{Error, Study, Tally, key_of, now};
 use crate::history::Entry;
 use crate::space::Parameters;
 use crate::strategy::Next;
+use crate::text::curves::Curves;
 use crate::text::list;
-use crate::trial::{Outputs, SQUARES, State, Trial, Unscored};
+use crate::trial::{Goal, Outputs, SQUARES, State, Trial, Unscored};
+
+/// In a study with `[fit]`, the simulated table whose columns were told as lists: `t.0`, `t.1` and so on.
+fn take_table(goal: &Goal, given: &mut Outputs) -> Result<Option<Curves>, String> {
+    let Some(misfit) = goal.misfit.as_ref().filter(|misfit| misfit.fit().is_some()) else { return Ok(None) };
+    let names: Vec<String> = given.keys().filter_map(|name| Some(name.strip_suffix(".0")?.to_owned())).collect();
+    let column = |name: &String| (0..).map_while(|row| given.swap_remove(&format!("{name}.{row}"))).collect();
+    let columns: Vec<Vec<f64>> = names.iter().map(column).collect();
+    let Some(rows) = columns.first().map(Vec::len) else { return Ok(None) };
+    if columns.iter().any(|column| column.len() != rows) {
+        return Err(format!("the columns {} differ in length", list(names.iter().map(String::as_str))));
+    }
+    // As text, the table passes through the same choices and checks as one that a program prints.
+    let line = |row: usize| columns.iter().map(|column| format!("{:e}", column[row])).collect::<Vec<_>>().join("\t");
+    let lines: Vec<String> = std::iter::once(names.join("\t")).chain((0..rows).map(line)).collect();
+    misfit.read(&lines.join("\n")).map(Some)
+}
 
 impl Study {
     /// The next trial to run, or `None` if the search has none to give: the space is used up, or it
@@ -70,7 +87,8 @@ impl Study {
     /// `trial` with these outputs as its result.
     pub(super) fn told(&self, mut trial: Trial, given: &Outputs) -> Result<Trial, Error> {
         let (id, goal, mut given) = (trial.id, &self.config.goal, given.clone());
-        let curves = super::fit::take_told(goal, &mut given);
+        let table = take_table(goal, &mut given).map_err(|why| Error::Input(format!("trial {id}: {why}")))?;
+        let curves = table.or_else(|| super::fit::take_told(goal, &mut given));
         // A sum that is told by hand is no longer that of the stored residuals.
         if curves.is_some() || given.get(SQUARES) != trial.outputs.get(SQUARES) {
             trial.set_curves(curves.clone());

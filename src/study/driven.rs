@@ -166,7 +166,13 @@ impl DrivenRun {
             Told::Outputs(outputs) => {
                 let given = study.with_progress(&open, Told::numbers(&outputs));
                 let finite: Outputs = given.clone().into_iter().filter(|(_, value)| value.is_finite()).collect();
-                let mut trial = study.told(open.clone(), &given).unwrap_or(Trial { outputs: finite, ..open });
+                let mut trial = match study.told(open.clone(), &given) {
+                    Ok(trial) => trial,
+                    Err(why) if study.config.goal.misfit.is_some() => {
+                        Trial { state: State::Failed, reason: Some(why.to_string()), ..open }
+                    }
+                    Err(_) => Trial { outputs: finite, ..open },
+                };
                 if let Some(why) = lack(&trial, &study.config.goal).filter(|_| trial.reason.is_none()) {
                     (trial.state, trial.reason) = (State::Failed, Some(why.to_string()));
                 }

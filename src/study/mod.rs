@@ -24,6 +24,7 @@ mod request;
 mod reread;
 mod run;
 mod short_list;
+mod strict;
 mod tally;
 mod trim;
 mod verdict;

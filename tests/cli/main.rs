@@ -34,6 +34,7 @@ mod ssh;
 mod stages;
 mod steering;
 mod stopping;
+mod strict;
 mod study;
 mod switches;
 mod toolbox;

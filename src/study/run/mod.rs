@@ -40,6 +40,7 @@ pub(crate) enum Update<'a> {
     },
 }
 
+#[derive(Default)]
 pub(crate) struct Outcome {
     /// Trials that ended in this run.
     pub ended: usize,
@@ -90,17 +91,29 @@ impl Study {
         self.run_from(None, program, observe)
     }
 
-    /// Runs just these points, which spend no budget.
+    /// Runs just these points, which spend no budget. A program without a command leaves them queued, for `ask`.
     pub(super) fn run_extra(
         &mut self,
         points: &[Suggestion],
         program: &Program,
         observe: &mut dyn FnMut(&Study, Update),
     ) -> Result<Outcome, Error> {
+        self.run_extra_trials(points.iter().map(|point| point.trial(0, State::Queued)).collect(), program, observe)
+    }
+
+    /// The same for queued trials, which get the next ids.
+    pub(super) fn run_extra_trials(
+        &mut self,
+        trials: Vec<Trial>,
+        program: &Program,
+        observe: &mut dyn FnMut(&Study, Update),
+    ) -> Result<Outcome, Error> {
         let first = self.trials().len();
-        let trials =
-            (first as u64 + 1..).zip(points).map(|(id, point)| Trial { extra: true, ..point.trial(id, State::Queued) });
+        let trials = (first as u64 + 1..).zip(trials).map(|(id, trial)| Trial { id, extra: true, ..trial });
         self.record(Entry::new(trials.collect(), None, None), false)?;
+        if program.argv.is_empty() {
+            return self.checkpoint().map(|()| Outcome::default());
+        }
         self.run_from(Some(first), program.clone(), observe)
     }
 
@@ -128,7 +141,7 @@ impl Study {
             extra_from,
             earlier_seconds: self.document.seconds,
             next_poll: Instant::now(),
-            outcome: Outcome { ended: 0, signal: None, was_asked_to_stop: false },
+            outcome: Outcome::default(),
             error: None,
             study: self,
             observe,
