@@ -54,6 +54,10 @@ pub(super) fn show_trial(study: &Study, trial: &Trial, left_out: &[String], as_j
     if !trial.outputs.is_empty() {
         lines.push(format!("Its outputs:\n{}", columns(&trial.outputs.iter().map(output).collect::<Vec<_>>())));
     }
+    let notes: Vec<_> = trial.notes.iter().map(|(heading, text)| vec![heading.clone(), text.clone()]).collect();
+    if !notes.is_empty() {
+        lines.push(format!("Its notes:\n{}", columns(&notes)));
+    }
     print(&lines.join("\n"))
 }
 

@@ -37,6 +37,7 @@ pub(crate) struct Table<'a> {
     goal: &'a Goal,
     parameters: IndexSet<&'a String>,
     outputs: IndexSet<&'a String>,
+    notes: IndexSet<&'a String>,
     /// The indices of the objectives that are no output themselves.
     computed: Vec<usize>,
     units: Vec<(&'a String, &'a String)>,
@@ -56,6 +57,7 @@ impl<'a> Table<'a> {
         Table {
             parameters: declared.chain(trials.iter().flat_map(|trial| trial.parameters.keys())).collect(),
             outputs: trials.iter().flat_map(|trial| trial.outputs.keys()).collect(),
+            notes: trials.iter().flat_map(|trial| trial.notes.keys()).collect(),
             computed: (0..goal.objectives.len()).filter(|&index| is_computed(&goal.objectives[index].expr)).collect(),
             units: units.iter().filter(|(_, unit)| is_unit(unit)).collect(),
             trials,
@@ -71,7 +73,8 @@ impl<'a> Table<'a> {
     }
 
     fn header(&self) -> Vec<String> {
-        let is_taken = |name: &String| self.parameters.contains(name) || self.outputs.contains(name);
+        let is_number = |name: &String| self.parameters.contains(name) || self.outputs.contains(name);
+        let is_taken = |name: &String| is_number(name) || self.notes.contains(name);
         let reserved = |name: &str| if is_taken(&name.to_owned()) { format!("bopt.{name}") } else { name.into() };
         let output =
             |name: &String| if self.parameters.contains(name) { format!("outputs.{name}") } else { name.clone() };
@@ -79,6 +82,9 @@ impl<'a> Table<'a> {
         header.extend(self.parameters.iter().map(|&name| name.clone()));
         header.extend(self.outputs.iter().map(|name| output(name)));
         header.extend(self.computed.iter().map(|index| format!("bopt.objective{}", index + 1)));
+        header.extend(
+            self.notes.iter().map(|&name| if is_number(name) { format!("notes.{name}") } else { name.clone() }),
+        );
         header.extend(self.front.map(|_| reserved("front")));
         header.extend([reserved("source"), reserved("reason")]);
         header.extend(self.units.iter().map(|(name, _)| format!("{UNIT_PREFIX}{name}")));
@@ -94,6 +100,7 @@ impl<'a> Table<'a> {
         row.extend(self.parameters.iter().map(|&name| trial.parameters.get(name).cloned()));
         row.extend(self.outputs.iter().map(|&name| trial.outputs.get(name).copied().map(Value::Real)));
         row.extend(self.computed.iter().map(objective));
+        row.extend(self.notes.iter().map(|&name| text(trial.notes.get(name)?)));
         row.extend(self.front.map(|front| Some(Value::Bool(front.contains(&index)))));
         row.extend([text(&trial.source), trial.reason.as_deref().and_then(text)]);
         row.extend(self.units.iter().map(|(_, unit)| text(unit)));

@@ -103,6 +103,7 @@ impl Study {
         }
 
         let (mut merged, mut changed, mut id) = (Merged::default(), Vec::new(), self.trials().len() as u64);
+        let mut notes = Vec::new();
         for record in imported.records.into_iter().map(|(trial, id, written)| Record { trial, id, written }) {
             let (row, at) = (&record.trial, point(&record.trial));
             let named =
@@ -113,6 +114,9 @@ impl Study {
                 let exact = pending.iter().find(|(_, (_, point))| *point == at).map(|(id, _)| *id);
                 exact.or_else(|| self.only_near(&record, pending.values().map(|(trial, _)| *trial)))
             });
+            // A row's notes go to its trial even if its result has not come, or is known already.
+            let noted = asked.or(ended.filter(|trial| has_result_of(row, trial)).map(|trial| trial.id));
+            notes.extend(noted.filter(|_| !row.notes.is_empty()).map(|id| (id, row.notes.clone())));
             if row.state == State::Queued && (points.contains(&at) || named.is_some() || asked.is_some()) {
                 merged.known += 1;
             } else if let (Some(left @ 1..), None) = (results.get_mut(&result(row)), asked_by_id) {
@@ -146,6 +150,9 @@ impl Study {
         let mut entry = Entry::new(changed, None, None);
         entry.units = units;
         self.document.record(entry);
+        for (id, notes) in notes {
+            self.document.trials[id as usize - 1].notes.extend(notes);
+        }
         self.checkpoint().map(|()| merged)
     }
 
@@ -218,5 +225,37 @@ impl Study {
             }
         }
         Ok(new)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Config;
+    use crate::history::export;
+
+    #[test]
+    fn notes_stay_with_their_trials_from_one_sheet_to_the_next() {
+        let mut study = Study::new(Config::parse("[parameters]\nx = { choices = [1, 2] }").unwrap()).unwrap();
+        let asked = study.ask_many(2).unwrap();
+        let row = |index: usize, value: Option<f64>, heading: &str, text: &str| {
+            let mut row = Trial { state: value.map_or(State::Queued, |_| State::Done), ..asked[index].clone() };
+            row.outputs.extend(value.map(|value| ("value".into(), value)));
+            row.notes.insert(heading.into(), text.into());
+            (row, Some(asked[index].id), None)
+        };
+        let sheets = [
+            vec![row(0, Some(5.0), "well", "A1"), row(1, None, "well", "A2")],
+            vec![row(0, Some(5.0), "source", "=lot 7"), row(1, Some(6.0), "source", "lot 8")],
+        ];
+        sheets.into_iter().for_each(|records| drop(study.import(Rows { records, units: Units::new() }).unwrap()));
+        let mut table = Vec::new();
+        export::csv(&mut table, study.trials(), &study.config.space, &study.config.goal, &Units::new(), None).unwrap();
+        let table = String::from_utf8(table).unwrap();
+        assert!(table.starts_with("id,state,x,value,well,source,bopt.source,reason\n"), "{table}");
+        assert!(
+            table.lines().count() == 3 && table.contains(",5,A1,'=lot 7,") && table.contains(",6,A2,lot 8,"),
+            "{table}"
+        );
     }
 }

@@ -14,6 +14,9 @@ pub type Outputs = IndexMap<String, f64>;
 /// The unit in which a study keeps each output that it has seen; empty for a plain number.
 pub(crate) type Units = IndexMap<String, String>;
 
+/// Text that came with a trial's row of a sheet, such as its well, by heading.
+pub(crate) type Notes = IndexMap<String, String>;
+
 /// Where a trial stands.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -67,6 +70,8 @@ pub struct Trial {
     /// The numbers that it reported.
     #[serde(default)]
     pub outputs: Outputs,
+    #[serde(default, skip_serializing_if = "Notes::is_empty")]
+    pub(crate) notes: Notes,
     /// Which part of the strategy chose it.
     #[serde(default, skip_serializing_if = "String::is_empty")]
     pub(crate) source: String,
@@ -149,6 +154,7 @@ impl Trial {
             reason: None,
             parameters,
             outputs: Outputs::new(),
+            notes: Notes::new(),
             source: source.into(),
             imported: false,
             extra: false,

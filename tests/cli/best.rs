@@ -26,6 +26,18 @@ fn arguments_are_spelled_as_the_program_got_them() {
 }
 
 #[test]
+fn arguments_follow_a_style_and_give_a_list_whole_without_what_is_not_passed() {
+    let config = "[parameters]\nlayers = { type = 'int', min = 2, max = 3, pass = false }\n\
+        width = { type = 'int', min = 1, max = 9, size = 'layers' }\nrate = { min = 0, max = 1 }\n\
+        [command]\nstyle = '-set {name} {value}'";
+    let lab = Lab::with_sim(config, "echo \"$@\" >> calls; echo 1");
+    lab.run("--evaluations 1").succeeds();
+    let printed = lab.bopt("best s.toml --args").succeeds();
+    assert_eq!((printed.stdout.trim(), &*printed.stderr), (&*last_call(&lab), ""));
+    assert!(printed.stdout.starts_with("-set width "));
+}
+
+#[test]
 fn the_command_repeats_any_trial_exactly_from_anywhere() {
     let config = format!("{ONE_REAL}c = {{ choices = [\"it's a; b\"] }}\n[command]\ntemplates.deck = 'deck.in'");
     let sim = "echo \"$* $BOPT_SEED $(cat $BOPT_TRIAL_DIR/deck)\" >> ${0%/*}/calls; test $BOPT_TRIAL = 3 && exit 4; echo $BOPT_TRIAL";

@@ -15,6 +15,7 @@ use crate::trial::{Score, Trial};
 const MAX_CELLS: usize = 200_000;
 const MAX_PARAMETERS: usize = 60;
 const MAX_OUTPUTS: usize = 12;
+const MAX_NOTES: usize = 4;
 const MAX_EFFECTS: usize = 12;
 
 /// Enough digits to tell close results apart on the page, and all those of a whole number.
@@ -67,6 +68,11 @@ pub(super) fn collect(findings: &Findings) -> Json {
         |&name| json!({"name": name, "values": column(&|trial| trial.outputs.get(name).copied().map(short).into())}),
     );
 
+    let notes: IndexSet<&String> = trials.iter().flat_map(|trial| trial.notes.keys()).collect();
+    let note = |trial: &Trial, name: &String| json!(trial.notes.get(name).map(|text| shortened(text, 80)));
+    let notes = notes.iter().take(MAX_NOTES.min(room / 6));
+    let notes = notes.map(|&name| json!({"name": name, "values": column(&|trial| note(trial, name))}));
+
     let scores: Vec<_> = trials.iter().map(|trial| study.score(trial)).collect();
     let objectives = goal.objectives.iter().enumerate().map(|(index, objective)| {
         let values: Json =
@@ -86,7 +92,7 @@ pub(super) fn collect(findings: &Findings) -> Json {
         findings.surface.iter().flat_map(|surface| &surface.held_out).filter(|(index, _)| scores[*index].is_some());
     json!({
         "parameters": parameters.collect::<Json>(),
-        "outputs": outputs.collect::<Json>(),
+        "outputs": outputs.chain(notes).collect::<Json>(),
         "objectives": objectives.collect::<Json>(),
         "states": trials.iter().zip(&scores).map(state).collect::<Json>(),
         "reasons": column(&|trial| json!(trial.reason.as_ref().and_then(|reason| reasons.get_index_of(&shortened(reason, 120))))),
