@@ -58,7 +58,7 @@ pub(super) fn rephrased(foreign: &str) -> Option<&'static str> {
     })
 }
 
-/// Warnings about constants that look like a type or a range.
+/// Warnings about constants that look like a type, a range, or a file of choices.
 pub(super) fn doubtful_constants(space: &Space) -> Vec<String> {
     static SHAPE: LazyLock<Regex> = LazyLock::new(|| {
         let kinds = "bool(ean)?|int(eger)?|float|real|categorical";
@@ -66,6 +66,8 @@ pub(super) fn doubtful_constants(space: &Space) -> Vec<String> {
             r"[-+\d.e]*\d\s*(\.\.\.?|–|to)\s*[-+.]?\d[\d.e]*|\w*(uniform|range|choice|randint)\(.*\)|[\[(].*,.*[\])]";
         Regex::new(&format!("(?i)^({kinds}|{ranges})$")).expect("the pattern is valid")
     });
+    static FILE: LazyLock<Regex> =
+        LazyLock::new(|| Regex::new(r"(?i)\.(txt|csv|tsv|xlsx|dat|lst|list|smi)$").expect("the pattern is valid"));
     let doubt = |parameter: &crate::space::Parameter| match &parameter.kind {
         Kind::Constant(Value::Text(text)) if SHAPE.is_match(text.trim()) => {
             let name = crate::text::toml_key(&parameter.name);
@@ -75,6 +77,14 @@ pub(super) fn doubtful_constants(space: &Space) -> Vec<String> {
             };
             Some(format!(
                 "`{name}` is a constant: the program always gets the text \"{text}\". To search it, write as in {name} = {meant}"
+            ))
+        }
+        Kind::Choice { choices, .. } if matches!(&choices[..], [Value::Text(text)] if FILE.is_match(text)) => {
+            let (name, file) =
+                (crate::text::toml_key(&parameter.name), crate::text::toml_string(&choices[0].to_string()));
+            Some(format!(
+                "`{name}` has one choice, the text {file}. To choose among the lines of that file, \
+                 give it a heading and write {name} = {{ table = {file} }}"
             ))
         }
         _ => None,

@@ -21,6 +21,7 @@ pub(super) fn read_files(config: &mut Json, folder: &Path) -> Result<(), Fault> 
     }
     let tables = below(config).filter(|(key, _)| canonical(key) == "parameters");
     for (name, parameter) in tables.flat_map(|(_, table)| below(table)) {
+        open_folders(parameter, folder);
         super::instances::find_files(name, parameter, folder)?;
         for (_, names) in below(parameter).filter(|(key, _)| canonical(key) == "names") {
             let Some(file) = names.as_str() else { continue };
@@ -31,6 +32,18 @@ pub(super) fn read_files(config: &mut Json, folder: &Path) -> Result<(), Fault> 
         }
     }
     Ok(())
+}
+
+/// A folder that stands alone under `files` or `test` means the files in it. In a list, each folder is one instance.
+fn open_folders(parameter: &mut Json, folder: &Path) {
+    let Some(keys) = parameter.as_object_mut().filter(|keys| keys.keys().any(|key| canonical(key) == "files")) else {
+        return;
+    };
+    for (_, value) in keys.iter_mut().filter(|(key, _)| matches!(&*canonical(key), "files" | "test")) {
+        if let Some(name) = value.as_str().filter(|name| !name.is_empty() && folder.join(name).is_dir()) {
+            *value = format!("{}/*", glob::Pattern::escape(name.trim_end_matches('/'))).into();
+        }
+    }
 }
 
 pub(super) fn expand(group: &str, field: &Field, is_parameter: &dyn Fn(&str) -> bool) -> Result<Vec<Parameter>, Fault> {

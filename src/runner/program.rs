@@ -203,7 +203,9 @@ impl Program {
 
     /// Whether this placeholder stands anywhere.
     pub fn names(&self, placeholder: &str) -> bool {
-        self.placeholders().any(|name| name == placeholder)
+        // A plain search is far quicker than parsing a large template.
+        let mut likely = self.texts().filter(|text| memchr::memmem::find(text, placeholder.as_bytes()).is_some());
+        likely.any(|text| placeholder::names(text).any(|name| name == placeholder))
     }
 
     /// The parameters whose values a placeholder stands for.

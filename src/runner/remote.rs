@@ -7,7 +7,7 @@ use regex::Regex;
 
 use super::log::last_lines;
 use super::{Job, Program};
-use crate::text::printable;
+use crate::text::{duration, printable};
 
 /// These become the program, or wait for it on this machine, so what they use is what it uses.
 const LOCAL_LAUNCHERS: [&str; 11] =
@@ -35,6 +35,8 @@ const CLIENTS: [&str; 14] = [
 const MPI_STARTERS: [&str; 2] = ["mpirun", "mpiexec"];
 /// The status with which ssh reports a fault of its own.
 const SSH_FAULT: i32 = 255;
+/// A limit of fewer seconds may run out before even a sound host is reached.
+const TIME_TO_CONNECT: f64 = 1.0;
 
 fn file_name(word: &str) -> &str {
     word.rsplit('/').next().unwrap_or(word)
@@ -79,6 +81,19 @@ pub(super) enum Outage {
 }
 
 impl Job {
+    /// Why the host counts as unreachable, if ssh has not got there in the seconds that it has `waited`.
+    pub(super) fn silent_host(&self, program: &Program, waited: f64) -> Option<String> {
+        let has_arrived = std::fs::remove_file(self.arrival_file()).is_ok();
+        let is_silent = program.uses_ssh() && program.launches_by_line() && waited >= TIME_TO_CONNECT && !has_arrived;
+        (is_silent && !self.has_printed())
+            .then(|| format!("ssh did not get the program started in {}", duration(waited)))
+    }
+
+    /// Where the hosts do not share the trial's folder, this is the only sign that the program has started.
+    fn has_printed(&self) -> bool {
+        !last_lines(&self.folder.join("stdout"), 1).is_empty()
+    }
+
     /// Judges the exit status of a launched stage, whose messages are in `log`. Call it after each such stage.
     pub(super) fn outage(&self, program: &Program, status: i32, log: &Path) -> Option<Outage> {
         if program.launcher.is_empty() {
@@ -92,7 +107,7 @@ impl Job {
         let says = |phrases: &[&str]| phrases.iter().any(|phrase| message.contains(phrase));
         let is_ssh_fault = program.uses_ssh() && status == SSH_FAULT;
         let never_began = if program.launches_by_line() {
-            !has_arrived && last_lines(&self.folder.join("stdout"), 1).is_empty()
+            !has_arrived && !self.has_printed()
         } else {
             is_ssh_fault && says(&["ssh: ", "Permission denied (", "Host key verification", "Connection closed by"])
         };

@@ -13,7 +13,10 @@ pub(crate) fn is_config(study: &Path) -> bool {
 
 /// The folder of a study that is named by its folder, its config or its history.json.
 pub(crate) fn folder_of(study: &Path) -> PathBuf {
-    if is_config(study) {
+    // A name that is neither a config nor short for one is a folder that a run with `--dir` has yet to make.
+    let is_known = |ending| study.with_extension(ending).exists();
+    let is_toml = study.extension().is_some_and(|ending| ending == "toml");
+    if is_config(study) && (is_toml || study.exists() || is_known("bopt") || is_known("toml")) {
         return study.with_extension("bopt");
     }
     match study.parent() {

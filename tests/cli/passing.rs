@@ -79,3 +79,19 @@ fn a_file_whose_name_begins_with_a_dash_is_no_option() {
     lab.shell("echo 1 > ./-n.txt; echo 2 > ./-e.txt; bopt run s.toml --evaluations 2 -- cat '{case}'").succeeds();
     assert_eq!(lab.column("/state"), ["done"; 2]);
 }
+
+#[test]
+fn a_folder_stands_for_its_files_and_a_file_as_the_only_choice_is_pointed_out() {
+    let lab =
+        Lab::new(&format!("{ONE_REAL}case = {{ role = 'instance', files = 'a[1]/' }}\nsolvent.choices = 'all.txt'"));
+    lab.shell("mkdir 'a[1]'; touch 'a[1]/x' 'a[1]/y'").succeeds();
+    lab.bopt("ask s.toml").succeeds().prints("\"a[1]/");
+    lab.bopt("check s.toml").says("solvent = { table = \"all.txt\" }");
+}
+
+#[test]
+fn a_study_that_does_not_exist_yet_is_looked_for_under_the_name_given() {
+    let lab = Lab::new(ONE_REAL);
+    lab.bopt("status out").exits(2).says("no study at out;");
+    lab.bopt("status s").exits(2).says("no study at s.bopt;");
+}

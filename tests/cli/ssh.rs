@@ -75,3 +75,18 @@ fn a_warm_program_works_at_the_other_end() {
     lab.bopt("run s.toml --evaluations 4").succeeds();
     assert_eq!((lab.numbers("/outputs/value"), lab.read("starts")), (lab.numbers("/parameters/x"), "\n".into()));
 }
+
+#[test]
+fn a_host_that_stays_silent_or_a_connection_that_breaks_is_no_verdict() {
+    let lab = Lab::with_sim(
+        &format!("{ONE_REAL}[command]\nargv = ['./sim']\nworkers = 2\ntimeout = 5\n{LAUNCHER}"),
+        "echo 1",
+    );
+    let broken = "echo 'Connection to node0 closed by remote host.' >&2; exit 255";
+    lab.script(
+        "bin/ssh",
+        &format!("[ $3 = node0 ] || exec sleep 1000\nsh -c \"$4\"\n! mkdir once 2> /dev/null || {{ {broken}; }}"),
+    );
+    lab.bopt("run s.toml --evaluations 2").succeeds().says("worker 1 is set aside").says("the connection was lost");
+    assert_eq!(lab.column("/state"), ["done"; 2]);
+}

@@ -8,24 +8,25 @@ mod meter;
 mod stages;
 mod streams;
 mod warm;
+mod watch;
 
 use std::fs::File;
 use std::io;
 use std::os::unix::process::ExitStatusExt;
-use std::process::{Child, Command, ExitStatus, Stdio};
+use std::process::{Command, ExitStatus, Stdio};
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, SyncSender};
 use std::time::Duration;
 
-use rustix::process::{Pid, Signal, WaitId, WaitIdOptions, waitid};
+use rustix::process::Signal;
 
 use super::call::Job;
 use super::collect::{Collector, STREAMS};
 use super::command::Call;
 use super::remote::Outage;
 use super::stamp::Stamp;
-use super::usage::{self, Usage};
-use super::{Ending, Event, GRACE, Mishap, Program, Report, preflight};
+use super::usage::Usage;
+use super::{Ending, Event, Mishap, Program, Report, preflight};
 pub(super) use gate::Gate;
 pub(super) use groups::Groups;
 use streams::Streams;
@@ -33,9 +34,6 @@ pub(super) use warm::Pool;
 
 /// How soon a timeout, an order, or an exit behind an open pipe is noticed.
 const TICK: Duration = Duration::from_millis(20);
-/// How often a trial is searched for a process that has been stopped.
-const CENSUS_EVERY: Duration = Duration::from_secs(2);
-const TERMINAL: &str = "it waits for the terminal, as for a password; make it run without asking";
 
 pub(super) struct Process {
     pub program: Arc<Program>,
@@ -59,9 +57,6 @@ impl<T: Into<Ending>> From<T> for Halt {
         Halt::Ended(ending.into())
     }
 }
-
-/// Why bopt ended a program, and when its grace is over.
-type CutShort = Option<(Ending, Duration)>;
 
 impl Process {
     pub fn run(&self) -> Report {
@@ -127,24 +122,11 @@ impl Process {
             _ => Usage::relayed(&self.job.folder).unwrap_or_default(),
         };
         let ending = match cut_short {
+            Some((Ending::Timeout, _)) => self.check_arrival(seconds).map(|()| Ending::Timeout)?,
             Some((ending, _)) => ending,
             None => self.ending(status, STREAMS[1])?,
         };
         Ok(Report { seconds: Some(seconds), usage, ..Report::bare(ending) })
-    }
-
-    /// Ends all that is left of a program whose leader has exited, and reads the last that it printed.
-    fn bury(&self, child: Child, cut_short: &CutShort, streams: &mut Streams) -> io::Result<(ExitStatus, Usage)> {
-        if let Some((_, kill_at)) = cut_short {
-            // A wrapper script dies of TERM at once, while the program behind it still tidies up.
-            while self.groups.clock() < *kill_at && self.groups.reach(Pid::from_child(&child), &[]).living > 0 {
-                streams.wait(TICK);
-            }
-        }
-        self.groups.finish(Pid::from_child(&child));
-        let reaped = usage::reap(child);
-        streams.drain();
-        reaped
     }
 
     /// What the program's own exit means. `log` has its messages.
@@ -167,6 +149,11 @@ impl Process {
         }
     }
 
+    /// After a stage has run out of time: that is no verdict if ssh was still waiting for its host.
+    fn check_arrival(&self, waited: f64) -> Result<(), Halt> {
+        self.job.silent_host(&self.program, waited).map_or(Ok(()), |why| Err(Halt::Unreachable(why)))
+    }
+
     fn cannot_start(&self, call: &Call, error: &io::Error) -> Ending {
         let name = call.argv.first().map_or("", String::as_str);
         let why = preflight::obstacle(call).unwrap_or_else(|| format!("cannot start `{name}`: {error}"));
@@ -180,54 +167,6 @@ impl Process {
 
     fn notify(&self, notice: String) {
         let _ = self.events.send(Event::Notice(notice));
-    }
-
-    /// Reads until the leader exits, or a warm program has answered.
-    fn watch(&self, child: &Child, started: Duration, streams: &mut Streams) -> CutShort {
-        let leader = Pid::from_child(child);
-        let mut cut_short = None;
-        // The pipes close a moment before the exit can be seen.
-        let mut nap = Duration::from_micros(20);
-        let (mut census_at, mut times_stopped) = (started + CENSUS_EVERY, 0);
-        loop {
-            let is_open = streams.pipes.iter().any(Option::is_some);
-            streams.wait(if is_open { TICK } else { nap });
-            if streams.is_answered() && cut_short.is_none() {
-                return None;
-            }
-            nap = if is_open { nap } else { TICK.min(nap * 2) };
-            let unreaped =
-                WaitIdOptions::EXITED | WaitIdOptions::STOPPED | WaitIdOptions::NOHANG | WaitIdOptions::NOWAIT;
-            let stopped_by = match waitid(WaitId::Pid(leader), unreaped) {
-                Ok(None) => None,
-                Ok(Some(status)) if status.stopped() => status.stopping_signal(),
-                _ => return cut_short,
-            };
-            let now = self.groups.clock();
-            let own_reason = match () {
-                _ if cut_short.is_some() => None,
-                // A trial is never in the terminal's foreground, so it would wait for ever.
-                _ if matches!(stopped_by, Some(libc::SIGTTIN | libc::SIGTTOU)) => Some(Ending::Failed(TERMINAL.into())),
-                _ => self.job.timeout.filter(|limit| (now - started).as_secs_f64() > *limit).map(|_| Ending::Timeout),
-            };
-            if let Some(signal) = self.orders.try_recv().ok().or(own_reason.as_ref().map(|_| Signal::TERM)) {
-                cut_short.get_or_insert((own_reason.unwrap_or(Ending::Stopped), now + GRACE));
-                // A stopped program would never see the signal.
-                self.groups.reach(leader, &[signal, Signal::CONT]);
-                streams.hang_up();
-            }
-            if cut_short.as_ref().is_some_and(|(_, kill_at)| now > *kill_at) {
-                self.groups.reach(leader, &[Signal::KILL]);
-            }
-            if now > census_at && times_stopped < 2 {
-                times_stopped = if self.groups.reach(leader, &[]).stopped > 0 { times_stopped + 1 } else { 0 };
-                // However many trials and processes there are, looking takes a small share of the time.
-                census_at = now + CENSUS_EVERY.max((self.groups.clock() - now) * 1000);
-                if times_stopped == 2 {
-                    self.notify(format!("trial {} has a stopped process; most likely {TERMINAL}", self.job.id));
-                }
-            }
-        }
     }
 }
 

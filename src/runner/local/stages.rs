@@ -61,6 +61,7 @@ impl Process {
         let overrun = || self.program.limit(stage).filter(|limit| (self.groups.clock() - began).as_secs_f64() > *limit);
         let ended = self.until(stage != Stage::Teardown, || helper.status().map(Ok).or(overrun().map(Err)))?;
         drop(helper);
+        ended.err().map(|limit| self.check_arrival(limit)).transpose()?;
         let status = ended.map_err(|limit| Mishap::Overran(stage, limit))?;
         self.check_host(status, &format!("{}.log", stage.name()))?;
         if status == 0 { Ok(()) } else { Err(Mishap::Failed(stage, status).into()) }

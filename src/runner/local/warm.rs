@@ -162,6 +162,9 @@ impl Process {
         }
         let status = status_of(&resident.child).unwrap_or(1);
         end_family(&mut resident.child, &self.groups);
+        if let Greeting::Late(limit) = greeting {
+            self.check_arrival(limit)?;
+        }
         Err(Halt::Ended(match greeting {
             Greeting::Late(limit) => Ending::Failed(format!(
                 "timeout: the program did not read its input within {}; if it needs longer to start, raise `warm.timeout`",

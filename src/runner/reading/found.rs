@@ -34,6 +34,8 @@ pub(crate) struct Found {
     /// The label and the line of an earlier occurrence that may be another quantity.
     pub rival: Option<(String, String)>,
     summary: Option<Summary>,
+    /// A row of its table could not be read, so nothing is known of all rows together.
+    has_gap: bool,
     /// The number of the line.
     place: u64,
     /// Printed since the last report of progress.
@@ -95,6 +97,12 @@ impl Found {
         (self.value, self.is_guess, self.place, self.fresh) = (value, is_guess, place, true);
     }
 
+    /// The same for a cell of a table. The one that overflowed its field is likely the greatest.
+    pub(super) fn add_row(&mut self, printed: Printed, label: &str, line: &str, place: u64) {
+        self.has_gap |= printed == Printed::Broken;
+        self.add(printed, label, line, place);
+    }
+
     fn change_unit(&mut self, unit: &str) {
         let old = std::mem::replace(&mut self.unit, unit.into());
         let Some(summary) = &mut self.summary else { return };
@@ -115,7 +123,7 @@ impl Found {
     pub fn taken(&self, take: Take) -> Found {
         let value = match (take, self.summary) {
             (Take::Last, _) | (_, None) => self.value,
-            (_, Some(summary)) if !self.value.is_finite() || summary.count.is_nan() => f64::NAN,
+            (_, Some(summary)) if !self.value.is_finite() || summary.count.is_nan() || self.has_gap => f64::NAN,
             (Take::First, Some(summary)) => summary.first,
             (Take::Min, Some(summary)) => summary.min,
             (Take::Max, Some(summary)) => summary.max,

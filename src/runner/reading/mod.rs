@@ -1,5 +1,6 @@
 //! Reads a program's results from what it prints, as it prints it.
 
+mod cells;
 mod found;
 mod heading;
 mod lines;
@@ -117,7 +118,8 @@ impl Scanner {
         self.place += 1;
         for column in &mut self.columns {
             let name = column.output.clone();
-            column.line(indented, &mut |printed| entry(&mut self.found, &name).add(printed, &name, line, self.place));
+            column
+                .line(indented, &mut |printed| entry(&mut self.found, &name).add_row(printed, &name, line, self.place));
         }
         if !self.wanted.patterns.is_empty() {
             self.heading.line(indented);

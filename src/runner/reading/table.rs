@@ -2,30 +2,13 @@
 
 use std::borrow::Cow;
 
+use super::cells::{SPLITS, Split, cells_of, is_number, is_value, names_of, value};
 use super::heading::{label_unit, time_unit};
-use super::quantity::{self, Printed};
+use super::quantity::Printed;
 use crate::text::folded;
-use crate::text::units::is_unit;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-enum Split {
-    At(char),
-    Spaces,
-    /// A heading whose names may hold single spaces.
-    WideSpaces,
-    /// The names are listed in brackets, as CalculiX does, and each row may begin with the number of its node.
-    Bracketed,
-}
-
-const SPLITS: [Split; 7] = [
-    Split::Bracketed,
-    Split::At('\t'),
-    Split::At(';'),
-    Split::At('|'),
-    Split::At(','),
-    Split::WideSpaces,
-    Split::Spaces,
-];
+/// How tables show that a row has no value in a column, as in an epoch without validation.
+const EMPTY: [&str; 5] = ["", "NA", "N/A", "-", "null"];
 
 #[derive(Clone, Debug)]
 struct Heading {
@@ -35,6 +18,8 @@ struct Heading {
     /// Where its first name begins. pandas and R print each row's label to the left of that.
     indent: usize,
     unit: String,
+    /// How many cells of the last row were numbers.
+    values_in_row: usize,
 }
 
 pub(super) struct Column {
@@ -85,12 +70,13 @@ impl Column {
     }
 
     fn read_row(&mut self, line: &str, found: &mut impl FnMut(Printed)) {
-        let Some(heading) = &self.heading else { return };
+        let Some(heading) = &mut self.heading else { return };
         let was_within = std::mem::replace(&mut self.is_within, false);
         let Some(cells) = heading.row(line) else {
             let cells = cells_of(line, heading.split);
-            if was_within && cells.len() > 1 && cells.iter().all(|cell| cell.is_empty() || is_value(cell)) {
-                // A row that is cut short, or whose fields have run together, must not leave an older value standing.
+            let values = cells.iter().filter(|cell| cell.is_empty() || is_value(cell)).count();
+            if was_within && cells.len() > 1 && 3 * values > 2 * cells.len() {
+                // A row that is cut short, or whose fields have run together, must not be passed over.
                 self.is_within = true;
                 found(Printed::Broken);
             } else if heading.split == Split::Bracketed {
@@ -98,18 +84,24 @@ impl Column {
             }
             return;
         };
-        let numbers = cells.iter().filter(|cell| is_value(cell)).count();
-        let is_spaced = !matches!(heading.split, Split::At(_));
-        if numbers == 0 {
+        let values = cells.iter().filter(|cell| is_value(cell)).count();
+        if values == 0 {
             // After a gap, as many words as the table has columns are the heading of another table.
             self.is_within = was_within;
             self.heading.take_if(|heading| !was_within && heading.width > 1);
             return;
         }
         let cell = &cells[heading.index];
-        let is_remark = is_spaced && 2 * numbers < cells.len() && !(was_within && is_value(cell));
-        self.is_within = !is_remark;
-        if !is_remark && !cell.is_empty() {
+        // Where spaces set the cells apart, a sentence may have as many words as the table has columns.
+        let is_like_last_row = values + usize::from(!is_value(cell)) == heading.values_in_row;
+        let is_row = matches!(heading.split, Split::At(_))
+            || 2 * values >= cells.len()
+            || if is_value(cell) { was_within || is_like_last_row } else { was_within && is_like_last_row };
+        if !is_row {
+            return;
+        }
+        (self.is_within, heading.values_in_row) = (true, values + usize::from(!is_value(cell)));
+        if !EMPTY.contains(&&**cell) {
             found(value(cell, &heading.unit));
         }
     }
@@ -131,7 +123,7 @@ impl Column {
             let unit = Some(label_unit(&names[index]).1).filter(|unit| !unit.is_empty());
             let unit = unit.or_else(|| time_unit(line, &names[index])).unwrap_or_default().to_owned();
             let is_prose = names.iter().any(|name| is_number(name) || ["=", ":"].contains(&&**name));
-            (!is_prose).then_some(Heading { split, index, width: names.len(), indent, unit })
+            (!is_prose).then_some(Heading { split, index, width: names.len(), indent, unit, values_in_row: 0 })
         };
         SPLITS.into_iter().filter_map(heading).collect()
     }
@@ -141,6 +133,12 @@ impl Heading {
     /// The line's cells, one for each name, if it has that shape.
     fn row<'a>(&self, line: &'a str) -> Option<Vec<Cow<'a, str>>> {
         let mut cells = cells_of(line, self.split);
+        let is_spaced = !matches!(self.split, Split::At(_));
+        // A remark may follow the numbers, as the name of an orientation does in CalculiX.
+        let numbers = cells.iter().take_while(|cell| is_value(cell) && **cell != "*").count();
+        if is_spaced && numbers >= self.width.max(2) && !cells[numbers..].iter().any(|cell| is_number(cell)) {
+            cells.truncate(numbers);
+        }
         let label_end = line.len() - line.trim_start().len() + cells.first()?.len();
         let has_label = match self.split {
             Split::At(_) => false,
@@ -166,57 +164,4 @@ fn numbered(line: &str, position: usize, found: &mut impl FnMut(Printed)) {
     if let Some(cell) = cells.get(position).filter(|cell| is_row && !cell.is_empty()) {
         found(value(cell, ""));
     }
-}
-
-fn value<'a>(cell: &'a str, unit: &'a str) -> Printed<'a> {
-    match quantity::whole(cell) {
-        Printed::Quantity(read) if read.unit.is_empty() => Printed::Quantity(quantity::Quantity { unit, ..read }),
-        Printed::Text => Printed::Broken,
-        printed => printed,
-    }
-}
-
-fn is_number(cell: &str) -> bool {
-    matches!(quantity::whole(cell), Printed::Quantity(_))
-}
-
-/// A number, or what stands in the place of one that went wrong.
-fn is_value(cell: &str) -> bool {
-    is_number(cell) || cell.starts_with(|c: char| c.is_ascii_digit() || "*-".contains(c)) && !cell.contains(' ')
-}
-
-fn names_of(line: &str, split: Split) -> Option<Vec<Cow<'_, str>>> {
-    Some(match split {
-        Split::At(sign) if !line.contains(sign) => return None,
-        Split::At(_) => cells_of(line, split),
-        Split::Spaces => line.split_whitespace().map(|name| name.trim_matches('"').into()).collect(),
-        Split::WideSpaces => line.split("  ").map(str::trim).filter(|name| !name.is_empty()).map(Cow::from).collect(),
-        Split::Bracketed => {
-            let listed = line.split_once('(')?.1.split_once(')')?.0;
-            listed.contains(',').then(|| listed.split(',').map(|name| name.trim().into()).collect())?
-        }
-    })
-}
-
-fn cells_of(line: &str, split: Split) -> Vec<Cow<'_, str>> {
-    let Split::At(sign) = split else {
-        let mut cells: Vec<Cow<str>> = Vec::new();
-        for word in line.split_whitespace() {
-            match cells.last_mut() {
-                Some(last) if is_unit(word) && last.parse::<f64>().is_ok() => *last = format!("{last} {word}").into(),
-                _ => cells.push(word.into()),
-            }
-        }
-        return cells;
-    };
-    let mut is_quoted = false;
-    let cells = line.split(|c: char| {
-        is_quoted ^= c == '"';
-        c == sign && !is_quoted
-    });
-    let cells = cells.map(|cell| cell.trim().trim_matches('"').trim());
-    // Semicolons are used because the comma is the decimal sign.
-    let has_decimal_comma = |cell: &str| sign == ';' && cell.contains(',') && !cell.contains(['.', ' ']);
-    let plain = |cell| if has_decimal_comma(cell) { Cow::from(str::replace(cell, ',', ".")) } else { Cow::from(cell) };
-    cells.map(plain).collect()
 }

@@ -218,6 +218,9 @@ fn a_column_is_read_from_tables_as_programs_print_them() {
             "vy",
             "",
         ),
+        (" stresses (elem,sxx) for set A\n\n 1 1.5\n 2 4. SLOPED\n", "sxx", ""),
+        ("step loss\n1 1.5 *\n2 NA\n3 4 (new best)\n", "loss", ""),
+        ("name kind loss\na b 1.5\nwarning: slow\nc d 4\n", "loss", ""),
         ("title 3 4\n1 1.5\n2 4\nend", "2", ""),
     ] {
         for chunk in [1, 1000] {
@@ -239,6 +242,8 @@ fn a_broken_last_row_leaves_no_older_value_standing() {
     ] {
         assert!(column(table.as_bytes(), "loss", 1000).unwrap().value.is_nan(), "{table}");
     }
+    let overflowed = column(b"node stress\n1 2\n2 *****\n3 4", "stress", 1000).unwrap();
+    assert!(overflowed.value == 4.0 && overflowed.taken(Take::Max).value.is_nan());
     assert!(column(b"loss = 3\n4 5 6\n", "loss", 1000).is_none());
 }
 
