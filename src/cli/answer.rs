@@ -8,7 +8,7 @@ use super::FAILED;
 use super::output::{error_line, print, print_json, say};
 use crate::report::words::{BELOW_TARGET, deciding_outputs, interval, no_answer, objective_values, value_text};
 use crate::report::{fit, gain, instances};
-use crate::strategy::{Prediction, Recommendation};
+use crate::strategy::{Doubt, Gain, Prediction, Recommendation};
 use crate::study::Study;
 use crate::text::{columns, count, rounded, shortened};
 use crate::trial::Trial;
@@ -17,9 +17,17 @@ pub(super) fn prediction_json(prediction: &Prediction) -> Json {
     json!({"mean": prediction.mean, "sd": prediction.sd, "low": prediction.low, "high": prediction.high})
 }
 
-fn trial_json(study: &Study, index: usize) -> Json {
-    let trial = &study.trials()[index];
-    let values = study.values(trial).unwrap_or_default();
+/// The objectives of a trial's configuration: over instances their aggregates, and else its own results.
+fn values_of(study: &Study, recommendation: &Recommendation, index: usize) -> Vec<f64> {
+    let aggregates = recommendation
+        .aggregates
+        .get(&index)
+        .filter(|_| study.config.goal.objectives.len() > 1 || recommendation.evidence.instances.is_some());
+    aggregates.cloned().or_else(|| study.values(&study.trials()[index])).unwrap_or_default()
+}
+
+fn trial_json(study: &Study, recommendation: &Recommendation, index: usize) -> Json {
+    let (trial, values) = (&study.trials()[index], values_of(study, recommendation, index));
     let setting = study.config.space.split_instance(&trial.parameters).1;
     let mut object = json!({"id": trial.id, "parameters": setting, "outputs": trial.outputs, "value": values.first()});
     if values.len() > 1 {
@@ -30,30 +38,44 @@ fn trial_json(study: &Study, index: usize) -> Json {
 
 /// Null if there is no trial to recommend.
 pub(super) fn json(study: &Study, recommendation: &Recommendation) -> Json {
-    let Some(mut object) = recommendation.best.map(|best| trial_json(study, best)) else { return Json::Null };
+    let Some(mut object) = recommendation.best.map(|best| trial_json(study, recommendation, best)) else {
+        return Json::Null;
+    };
     if let Some(predicted) = &recommendation.predicted {
         object["predicted"] = prediction_json(predicted);
     }
     if let Some(luckiest) = recommendation.luckiest {
-        object["luckiest"] = trial_json(study, luckiest);
+        object["luckiest"] = trial_json(study, recommendation, luckiest);
     }
     if study.config.goal.objectives.len() > 1 {
-        object["front"] = recommendation.front.iter().map(|&index| trial_json(study, index)).collect();
+        object["front"] = recommendation.front.iter().map(|&index| trial_json(study, recommendation, index)).collect();
     }
     let evidence = &recommendation.evidence;
     if let Some(coverage) = &evidence.instances {
         (object["value"], object["instances"]) =
             (coverage.value.into(), json!({"run": coverage.run, "of": coverage.of}));
+        let case = |trial: usize| json!(study.config.space.split_instance(&study.trials()[trial].parameters).0);
+        let row = |&index: &usize| {
+            let trial = &study.trials()[index];
+            json!({"case": case(index), "id": trial.id, "outputs": trial.outputs, "value": study.values(trial).map(|values| values[0])})
+        };
+        object["cases"] = coverage.cases.iter().map(row).collect();
+        object["governing"] = coverage.governing.iter().map(|(name, trial)| (name.clone(), case(*trial))).collect();
         if coverage.tests.1 > 0 {
             object["test"] = json!({"run": coverage.tests.0, "of": coverage.tests.1, "value": coverage.test_value});
         }
     }
     if let (Some(baseline), Some(gain)) = (&evidence.baseline, evidence.gain) {
         object["baseline"] = json!({"value": baseline.value, "runs": baseline.runs});
-        let share = gain::share(recommendation, gain.mean);
-        object["gain"] = json!({"mean": gain.mean, "low": gain.low, "high": gain.high, "share": share, "measured": !evidence.is_guess});
+        let Gain { amount, share } = gain;
+        let mean_share = share.map_or(amount.mean / baseline.value.abs(), |share| share.mean);
+        let is_measured = !matches!(evidence.doubt, Some(Doubt::Unmeasured | Doubt::Unrepeated));
+        object["gain"] = json!({
+            "mean": amount.mean, "low": amount.low, "high": amount.high, "share": mean_share, "measured": is_measured,
+            "share_low": share.map(|share| share.low), "share_high": share.map(|share| share.high), "clear": gain.is_clear(),
+        });
     }
-    if evidence.runs > 0 {
+    if evidence.runs + evidence.failed > 0 {
         object["fresh"] = json!({"runs": evidence.runs, "feasible": evidence.held, "failed": evidence.failed});
     }
     if let Some(uncertainty) = &recommendation.uncertainty {
@@ -76,7 +98,7 @@ pub(super) fn text(study: &Study, recommendation: &Recommendation, left_out: &[S
         lines.push(format!(
             "Pareto front, {}:\n{}\n",
             count(recommendation.front.len(), "trial"),
-            front(study, &recommendation.front)
+            front(study, recommendation)
         ));
     }
     lines.push(match (&recommendation.evidence.instances, &recommendation.predicted) {
@@ -110,7 +132,18 @@ pub(super) fn text(study: &Study, recommendation: &Recommendation, left_out: &[S
         }
         None => lines.push(parameters(&shown)),
     }
-    lines.splice(..0, gain::headline(study, recommendation));
+    lines.splice(
+        ..0,
+        instances::unchecked(study, recommendation).into_iter().chain(gain::headline(study, recommendation)),
+    );
+    lines.extend(
+        recommendation
+            .evidence
+            .instances
+            .as_ref()
+            .and_then(|coverage| instances::table(study, coverage))
+            .map(|table| format!("In each case:\n{table}")),
+    );
     lines.extend(deciding_outputs(study, best).map(|outputs| format!("It gave {outputs}")));
     lines.extend(gain::grounds(study, recommendation));
     // Beside a gain over the defaults, a lucky trial would only distract.
@@ -131,14 +164,19 @@ pub(super) fn parameters(trial: &Trial) -> String {
     columns(&trial.parameters.iter().map(|(name, value)| vec![name.clone(), value.to_string()]).collect::<Vec<_>>())
 }
 
-fn front(study: &Study, members: &[usize]) -> String {
-    let names: Vec<&String> = study.config.space.passed().map(|(name, _)| name).collect();
+fn front(study: &Study, recommendation: &Recommendation) -> String {
+    let space = &study.config.space;
+    let designs: Vec<_> =
+        recommendation.front.iter().map(|&index| space.split_instance(&study.trials()[index].parameters).1).collect();
+    let is_of_design = |name: &&String| designs.iter().any(|design| design.contains_key(*name));
+    let names: Vec<&String> = space.passed().map(|(name, _)| name).filter(is_of_design).collect();
     let objectives =
         study.config.goal.objectives.iter().map(|objective| shortened(objective.expr.text(), 24).into_owned());
     let mut rows =
         vec![["trial".into()].into_iter().chain(objectives).chain(names.iter().map(|&name| name.clone())).collect()];
-    for trial in members.iter().map(|&index| &study.trials()[index]) {
-        let values = study.values(trial).unwrap_or_default().into_iter().map(|value| rounded(value, 5));
+    for &index in &recommendation.front {
+        let trial = &study.trials()[index];
+        let values = values_of(study, recommendation, index).into_iter().map(|value| rounded(value, 5));
         let parameters =
             names.iter().map(|&name| trial.parameters.get(name).map_or("-".into(), |value| value_text(value, 4)));
         rows.push([trial.id.to_string()].into_iter().chain(values).chain(parameters).collect());

@@ -44,7 +44,7 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
     // A program meant for a cluster is not run on its login node unless it is given here.
     let is_for_cluster = launch.command.is_empty() && study.config.json.get("slurm").is_some();
     let program = launch.program(&study.config, !args.no_run && !is_for_cluster)?;
-    let dimensions = study.config.space.dimensions();
+    let (dimensions, plan) = (study.config.space.dimensions(), study.optimizer.describe());
     study.config.warnings().iter().for_each(|text| note(text));
     warn_of_slips(&study, &program);
     let one_way = study.config.space.parameters().iter().filter(|own| own.is_one_way() && own.start.is_empty());
@@ -55,6 +55,7 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
     }
     if !args.json {
         print(&format!("{} is valid: {} to search.", args.config.display(), count(dimensions, "dimension")))?;
+        plan.iter().try_for_each(|sentence| print(sentence))?;
     }
     let trial = if program.argv.is_empty() || args.no_run || is_for_cluster {
         None
@@ -62,7 +63,7 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
         study.ask_many(1 + usize::from(study.config.is_bare()))?.pop()
     };
     let Some(mut trial) = trial else {
-        args.json.then(|| print_json(&json!({"valid": true, "dimensions": dimensions}))).transpose()?;
+        args.json.then(|| print_json(&json!({"valid": true, "dimensions": dimensions, "plan": plan}))).transpose()?;
         return Ok(ExitCode::SUCCESS);
     };
 
@@ -80,7 +81,7 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
         let lines: serde_json::Map<_, _> =
             trial.outputs.keys().map(|name| (name.clone(), line_of(name).into())).collect();
         print_json(&json!({
-            "valid": true, "dimensions": dimensions, "command": call.argv, "workdir": call.workdir.to_string_lossy(),
+            "valid": true, "dimensions": dimensions, "plan": plan, "command": call.argv, "workdir": call.workdir.to_string_lossy(),
             "state": trial.state, "reason": trial.reason, "parameters": trial.parameters, "outputs": trial.outputs,
             "lines": lines, "value": study.values(&trial).map(|values| values[0]),
         }))?;

@@ -67,13 +67,15 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
         Some((_, false)) => note("this point is outside the space, so the model is guessing"),
         Some(_) => {}
     }
+    let is_one_run = named.iter().any(|(name, _)| space.split_instance(&at).0.contains_key(*name));
+    let shown = if is_one_run { at.clone() } else { space.split_instance(&at).1 };
     let predictions = study
         .optimizer
-        .predict(&study.document.trials, &at)
+        .predict(&study.document.trials, &at, is_one_run)
         .context("there are too few results for a model; run more trials")?;
     if args.json {
         let mut object = predictions.first().map(prediction_json).unwrap_or_default();
-        object["parameters"] = json!(at);
+        object["parameters"] = json!(shown);
         if predictions.len() > 1 {
             object["objectives"] = predictions.iter().map(prediction_json).collect();
         }

@@ -118,5 +118,8 @@ fn importances(findings: &Findings) -> Option<String> {
         vec![importance.name.clone(), format!("{:3.0}%", 100.0 * importance.total), bar]
     });
     let doubt = if findings.is_model_trusted() { "" } else { " (a guess: the model fits poorly so far)" };
-    (findings.importances.len() > 1).then(|| format!("Importance{doubt}:\n{}", columns(&rows.collect::<Vec<_>>())))
+    let objectives = &findings.study.config.goal.objectives;
+    let subject = if objectives.len() > 1 { format!(" for {}", objectives[0].expr) } else { String::new() };
+    (findings.importances.len() > 1)
+        .then(|| format!("Importance{subject}{doubt}:\n{}", columns(&rows.collect::<Vec<_>>())))
 }

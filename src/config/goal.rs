@@ -4,7 +4,7 @@ use super::Fault;
 use super::field::Field;
 use super::shape::{Key, Shape, key};
 use crate::expr::Expr;
-use crate::space::{Constraint, Kind, Parameter};
+use crate::space::{Constraint, Kind, Parameter, Role};
 use crate::trial::{Aggregate, Goal, Objective};
 
 const MAX_OBJECTIVES: usize = 8;
@@ -94,10 +94,14 @@ fn objectives(table: &Field, is_parameter: &dyn Fn(&str) -> bool) -> Result<Vec<
     Ok(all)
 }
 
-/// Tells the goal what it means if a trial lacks a parameter.
+/// Tells the goal what it means if a trial lacks a parameter, and which parameters make runs comparable.
 pub(super) fn note_absences(goal: &mut Goal, parameters: &[Parameter]) {
     for parameter in parameters {
         let names = parameter.passed_names().iter().cloned();
+        let is_listed = !matches!(parameter.kind, Kind::Real { step: None, .. });
+        if parameter.is_instance() && is_listed || matches!(parameter.role, Role::Fidelity { .. }) {
+            goal.conditions.push(parameter.name.clone());
+        }
         match &parameter.kind {
             _ if parameter.when.is_some() => goal.optional.extend(names),
             Kind::Formula(_) => goal.optional.extend(names),

@@ -32,7 +32,23 @@ pub(super) fn find_files(name: &str, parameter: &mut Json, folder: &Path) -> Res
         }
         *patterns = found.into_iter().collect();
     }
-    Ok(())
+    let listed = |wanted: &str| {
+        let lists = keys.iter().filter(|(key, _)| canonical(key) == wanted).filter_map(|(_, list)| list.as_array());
+        lists.flatten().filter_map(Json::as_str).collect::<Vec<_>>()
+    };
+    // Two spellings of a path, or a link, name the same file.
+    let real_path = |file: &str| folder.join(file).canonicalize().ok();
+    let training: std::collections::HashSet<_> = listed("files").into_iter().filter_map(real_path).collect();
+    match listed("test").into_iter().find(|test| real_path(test).is_some_and(|path| training.contains(&path))) {
+        Some(twice) => {
+            let key = format!("parameters.{name}.test");
+            Err(Fault::new(
+                &key,
+                format!("`{key}` has {twice}, which the search would see too; keep the two sets apart"),
+            ))
+        }
+        None => Ok(()),
+    }
 }
 
 fn matches(pattern: &str, folder: &Path) -> Result<Vec<String>, String> {

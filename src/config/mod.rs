@@ -27,6 +27,7 @@ use std::path::{Path, PathBuf};
 
 use serde_json::{Value as Json, json};
 
+use crate::math::random::digest;
 use crate::runner::Program;
 use crate::space::{Culprit, Space};
 use crate::strategy::{Budget, Optimizer, Problem, Settings};
@@ -265,9 +266,10 @@ impl Config {
         let Stop { evaluations, cost, seconds, regret, improvement, information, .. } = self.stop;
         let budget =
             Budget { evaluations, cost, seconds, workers: self.schedule.workers, regret, improvement, information };
+        let read = format!("{}{}", self.json["fit"], self.json["outputs"]);
         Problem {
             space: self.space.clone(),
-            goal: self.goal.clone(),
+            goal: Goal { data_digest: digest(read.bytes().map(u64::from)), ..self.goal.clone() },
             settings: self.settings.clone(),
             seed,
             budget,

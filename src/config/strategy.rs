@@ -137,8 +137,9 @@ pub(super) fn read(table: &Field, goal: &Goal) -> Result<Settings, Fault> {
         name,
         design,
         initial,
-        repeats: table.get("repeats").count(),
-        confirm: table.get("confirm").count(),
+        // A default that is spelled out must not change the search.
+        repeats: table.get("repeats").count().filter(|repeats| *repeats > 1),
+        confirm: table.get("confirm").count().filter(|runs| *runs > 0),
         safe,
         like: table.get("like").texts(),
         grid_points: table.get("grid").get("points").count(),

@@ -5,6 +5,7 @@ mod functions;
 mod lexer;
 mod parser;
 mod rows;
+mod structure;
 #[cfg(test)]
 mod tests;
 mod value;
@@ -94,20 +95,6 @@ impl Expr {
         self.root.each(&mut |node| {
             found |= matches!(&node.kind, Kind::Call(function, arguments)
                 if matches!(function.name, "min" | "max") && arguments.len() == 1 && node.extreme().is_none());
-        });
-        found
-    }
-
-    /// Whether it has a power, `abs`, `hypot`, or the `min` or `max` of several things.
-    pub fn is_folding(&self) -> bool {
-        let mut found = false;
-        self.root.each(&mut |node| {
-            found |= match &node.kind {
-                Kind::Call(function, arguments) if matches!(function.name, "min" | "max") => arguments.len() > 1,
-                Kind::Call(function, _) => matches!(function.name, "abs" | "hypot" | "pow" | "clamp"),
-                Kind::Arithmetic(_, rest) => rest.iter().any(|(sign, _)| *sign == "^"),
-                _ => false,
-            }
         });
         found
     }

@@ -5,6 +5,7 @@ pub(crate) mod beta;
 pub(crate) mod classifier;
 pub(crate) mod fixed;
 pub(crate) mod forest;
+pub(crate) mod forms;
 pub(crate) mod gp;
 pub(crate) mod process;
 pub(crate) mod trend;

@@ -3,14 +3,14 @@
 use super::words::{never_changed, value_text};
 use super::{Findings, NEGLIGIBLE, failures};
 use crate::space::{Kind, Role};
-use crate::strategy::Likeness;
+use crate::strategy::SourceTaskWeight;
 use crate::study::OFF_SPELLING;
 use crate::text::{list, rounded};
 
 /// The share of held-out results that a model must explain before its word is passed on.
 pub(super) const TRUSTED: f64 = 0.5;
 
-fn likeness(Likeness { name, agreement, pairs, weight }: &Likeness) -> String {
+fn likeness(SourceTaskWeight { name, agreement, pairs, weight }: &SourceTaskWeight) -> String {
     let Some(agreement) = agreement.filter(|_| *pairs >= 6) else {
         return format!("It is too early to tell how alike the related study {name} is.");
     };
@@ -48,6 +48,7 @@ impl Findings<'_> {
         }
         advice.extend(failures::cluster(&self.study.config.space, self.study.trials()));
         advice.extend(self.noise_warning());
+        advice.extend(self.hidden_maximum());
         advice.extend(self.likenesses.iter().map(likeness));
         advice
     }
@@ -57,7 +58,9 @@ impl Findings<'_> {
         let goal = &self.study.config.goal;
         let is_known = self.surface.as_ref().is_some_and(|surface| surface.skill > TRUSTED)
             && self.ranking.len() >= 5 * self.importances.len();
-        if !is_known || goal.objectives.len() > 1 || !goal.constraints.is_empty() {
+        let space = &self.study.config.space;
+        let is_tied = space.is_restricted() || space.has_equalities() || !goal.constraints.is_empty();
+        if !is_known || goal.objectives.len() > 1 || is_tied {
             return Vec::new();
         }
         let is_flat = |axis: usize| {
@@ -115,6 +118,20 @@ impl Findings<'_> {
         let values = surface.values(&[x.to_vec(), inward]);
         // The model is of the first objective alone, and a bound may matter to another.
         goal.objectives.len() > 1 || goal.objectives[0].flip(values[1] - values[0]) > NEGLIGIBLE * self.gain()
+    }
+
+    /// The greatest of several results has a kink where the search must end, and no smooth model follows that.
+    fn hidden_maximum(&self) -> Option<String> {
+        let (goal, best) = (&self.study.config.goal, &self.study.trials()[self.recommendation.best?]);
+        let is_extreme = |name: &&String| {
+            name.to_lowercase().split(['_', '.']).any(|word| matches!(word, "max" | "maximum" | "worst" | "peak"))
+        };
+        let limited = goal.constraints.iter().flat_map(|constraint| constraint.expr.names());
+        let name =
+            limited.filter(is_extreme).find(|name| best.outputs.contains_key(*name) && *name != "peak_memory")?;
+        (self.study.config.space.dimensions() > 2).then(|| {
+            format!("If `{name}` is the greatest of several values, print each and give each its own constraint. The search then needs far fewer runs.")
+        })
     }
 
     fn noise_warning(&self) -> Option<String> {

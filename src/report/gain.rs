@@ -1,56 +1,100 @@
 //! The sentences that say how much better than the defaults the answer is, and how far to trust that.
 
 use super::words::with_unit;
-use crate::strategy::Recommendation;
+use crate::math::student::Estimate;
+use crate::strategy::{Doubt, Gain, Recommendation};
 use crate::study::Study;
 use crate::text::{count, rounded};
 
 pub(crate) const NO_BASELINE: &str = "To see how much better than your present settings the answer is, \
     give each parameter its `default`, or set `baseline = true` under [command].";
 
-/// The gain as a share of the defaults' value, if that is not zero.
-pub(crate) fn share(recommendation: &Recommendation, gain: f64) -> Option<f64> {
-    Some(gain / recommendation.evidence.baseline.as_ref()?.value.abs()).filter(|share| share.is_finite())
+/// A gain in words: "24% less than the defaults (95% interval 19% to 28%)".
+struct Wording<'a> {
+    study: &'a Study,
+    gain: Gain,
 }
 
-/// "24% less than the defaults (95% interval 19% to 28%)."
+impl Wording<'_> {
+    fn estimate(&self) -> Estimate {
+        self.gain.share.unwrap_or(self.gain.amount)
+    }
+
+    fn size(&self, gain: f64) -> String {
+        match self.gain.share {
+            Some(_) => format!("{}%", rounded(100.0 * gain, if gain.abs() < 0.095 { 2 } else { 3 })),
+            None => with_unit(self.study, self.study.config.goal.objectives[0].expr.subject(), gain, 3),
+        }
+    }
+
+    fn interval(&self, Estimate { low, high, .. }: Estimate) -> String {
+        if low < high { format!(" (95% interval {} to {})", self.size(low), self.size(high)) } else { String::new() }
+    }
+
+    /// "24% less than the defaults", or "3% more than the defaults".
+    fn difference(&self) -> String {
+        let (mean, maximize) = (self.estimate().mean, self.study.config.goal.objectives[0].maximize);
+        format!(
+            "{} {} than the defaults",
+            self.size(mean.abs()),
+            if (mean < 0.0) == maximize { "less" } else { "more" }
+        )
+    }
+
+    fn with_interval(&self) -> String {
+        let estimate = self.estimate();
+        self.difference() + &self.interval(if estimate.mean < 0.0 { estimate.negated() } else { estimate })
+    }
+}
+
+/// "24% less than the defaults (95% interval 19% to 28%). The defaults give 3.1."
 pub(crate) fn headline(study: &Study, recommendation: &Recommendation) -> Option<String> {
     let (evidence, objective) = (&recommendation.evidence, &study.config.goal.objectives[0]);
     let (baseline, gain) = (evidence.baseline.as_ref()?, evidence.gain?);
-    let amount = |value: f64, digits| with_unit(study, objective.expr.subject(), value, digits);
-    // A share of a value that may change its sign means nothing.
-    let is_relative = baseline.value > 0.0 && baseline.value - objective.flip(gain.mean) >= 0.0;
-    let size = |gain: f64| match share(recommendation, gain).filter(|_| is_relative) {
-        Some(share) => format!("{}%", rounded(100.0 * share, if share.abs() < 0.095 { 2 } else { 3 })),
-        None => amount(gain, 3),
-    };
-    let interval = |low: f64, high: f64| match low < high {
-        true => format!(" (95% interval {} to {})", size(low), size(high)),
-        false => String::new(),
-    };
-    let [better, worse] = if objective.maximize { ["more", "less"] } else { ["less", "more"] };
-    let sentence = match () {
-        _ if baseline.is_best => return Some("No gain: nothing that was tried beats the defaults.".into()),
-        _ if evidence.is_guess => {
-            let (size, side) = (size(gain.mean.abs()), if gain.mean < 0.0 { worse } else { better });
+    if let Some((trial, gain)) = evidence.rejected {
+        let (id, loss) = (study.trials()[trial].id, Wording { study, gain }.with_interval());
+        return Some(format!("Keep the defaults: the search's choice, trial {id}, gave {loss}."));
+    }
+    if baseline.is_best {
+        return Some("No gain: nothing that was tried beats the defaults.".into());
+    }
+    let wording = Wording { study, gain };
+    let difference = wording.difference();
+    let sentence = match evidence.doubt {
+        Some(Doubt::Unmeasured) => {
             let source = if evidence.instances.is_some() { "the search's own runs show" } else { "the model expects" };
-            return Some(format!(
-                "No clear gain yet: {source} {size} {side} than the defaults, and `bopt verify` measures it."
-            ));
+            return Some(format!("No clear gain yet: {source} {difference}, and `bopt verify` measures it."));
         }
-        _ if gain.low > 0.0 => {
-            format!("{} {better} than the defaults{}", size(gain.mean), interval(gain.low, gain.high))
+        Some(Doubt::Unrepeated) => {
+            format!(
+                "One run gave {difference}, but no repeat has shown that the results are free of noise; `bopt verify` measures it"
+            )
         }
-        _ if gain.high < 0.0 => {
-            let advice = if baseline.is_feasible { "Keep the defaults: this is " } else { "" };
-            format!("{advice}{} {worse} than the defaults{}", size(-gain.mean), interval(-gain.high, -gain.low))
+        Some(Doubt::Spikes(calm)) => {
+            let (spikes, calm) = (count(evidence.spikes, "spike"), Wording { study, gain: calm }.difference());
+            format!(
+                "No clear gain: all fresh runs give {difference}, and without {spikes} they give {calm}; `bopt verify` adds more runs"
+            )
         }
-        _ => format!("No clear gain over the defaults: {}{}", size(gain.mean), interval(gain.low, gain.high)),
+        Some(Doubt::UnseenSpikes) => format!(
+            "No clear gain yet: the fresh runs give {difference}, but they are too few to show the spikes that the search has met; `bopt verify` adds more runs"
+        ),
+        None if gain.is_clear_loss() && baseline.is_feasible => {
+            format!("Keep the defaults: this is {}", wording.with_interval())
+        }
+        None if gain.is_clear() || gain.is_clear_loss() => wording.with_interval(),
+        None => {
+            let estimate = wording.estimate();
+            format!("No clear gain over the defaults: {}{}", wording.size(estimate.mean), wording.interval(estimate))
+        }
     };
-    let broken = if baseline.is_feasible { "" } else { ", and break a constraint" };
     let is_tested = evidence.instances.as_ref().is_some_and(|coverage| coverage.is_tested);
-    let sentence = sentence + if is_tested { " on the test instances" } else { "" };
-    Some(format!("{sentence}. They give {}{broken}.", amount(baseline.value, 6)))
+    let place = if is_tested && evidence.doubt.is_none() { " on the test instances" } else { "" };
+    let broken = if baseline.is_feasible { "" } else { ", and break a constraint" };
+    Some(format!(
+        "{sentence}{place}. The defaults give {}{broken}.",
+        with_unit(study, objective.expr.subject(), baseline.value, 6)
+    ))
 }
 
 /// What the stated value rests on, and what was left out of it.
@@ -61,14 +105,18 @@ pub(crate) fn grounds(study: &Study, recommendation: &Recommendation) -> Vec<Str
     }
     let mut lines = Vec::new();
     if evidence.value.is_some() {
-        let turns =
-            if evidence.gain.is_some() && !evidence.is_guess { ", made in turns with the defaults" } else { "" };
-        let spikes = if evidence.spikes > 0 {
-            format!(", leaving out {}", count(evidence.spikes, "spike"))
-        } else {
-            String::new()
-        };
-        lines.push(format!("The expected value is the mean of {}{turns}{spikes}.", count(evidence.runs, "fresh run")));
+        let is_paired = evidence.gain.is_some() && !matches!(evidence.doubt, Some(Doubt::Unmeasured));
+        let turns = if is_paired { ", made in turns with the defaults" } else { "" };
+        lines.push(format!("The expected value is the mean of {}{turns}.", count(evidence.runs, "fresh run")));
+    }
+    if evidence.spikes > 0 {
+        lines.push(format!("The fresh runs have {}, which the means include.", count(evidence.spikes, "spike")));
+    }
+    if evidence.superseded > 0 {
+        lines.push(format!(
+            "The latest runs disagree with {}, so something has changed. Only the latest count here; run the search again with `--fresh`.",
+            count(evidence.superseded, "earlier fresh run")
+        ));
     }
     if evidence.failed > 0 {
         lines.push(format!(

@@ -1,20 +1,35 @@
 //! The sentences about a recommendation that was measured on instances.
 
 use super::words::{interval, with_unit};
-use crate::strategy::{Coverage, Recommendation};
+use crate::expr::Expr;
+use crate::strategy::{Coverage, Gain, Recommendation};
 use crate::study::Study;
-use crate::text::{count, list, printable, rounded, shortened};
+use crate::text::{columns, count, list, printable, rounded, shortened};
 use crate::trial::{Aggregate, Trial};
 
+/// More rows or columns would hide the answer; the JSON has them all.
+const MAX_CASES_SHOWN: usize = 12;
+const MAX_OUTPUTS_SHOWN: usize = 6;
+
 /// The name of the instance that a trial ran on.
-pub(super) fn name(study: &Study, trial: &Trial) -> String {
+pub(crate) fn name(study: &Study, trial: &Trial) -> String {
     let values = study.config.space.split_instance(&trial.parameters).0;
     printable(&values.values().map(ToString::to_string).collect::<Vec<_>>().join(" ")).into_owned()
 }
 
 /// "mean conflicts = 3585".
 pub(crate) fn aggregate(study: &Study, value: f64) -> String {
-    let (goal, expr) = (&study.config.goal, &study.config.goal.objectives[0].expr);
+    aggregate_of(study, &study.config.goal.objectives[0].expr, value)
+}
+
+/// The same for each objective.
+pub(crate) fn aggregates(study: &Study, values: &[f64]) -> String {
+    let named = study.config.goal.objectives.iter().zip(values);
+    named.map(|(objective, value)| aggregate_of(study, &objective.expr, *value)).collect::<Vec<_>>().join(", ")
+}
+
+fn aggregate_of(study: &Study, expr: &Expr, value: f64) -> String {
+    let goal = &study.config.goal;
     let kind = match goal.aggregate {
         Aggregate::Mean => "mean",
         Aggregate::Geometric => "geometric mean",
@@ -25,13 +40,47 @@ pub(crate) fn aggregate(study: &Study, value: f64) -> String {
 
 /// "mean conflicts = 3585 on 12 of 24 instances; on all, about 3300 (95% interval ...)".
 pub(crate) fn result(study: &Study, recommendation: &Recommendation, coverage: &Coverage) -> String {
-    let (measured, Coverage { run, of, .. }) = (aggregate(study, coverage.value), coverage);
+    let values = recommendation.best.and_then(|best| recommendation.aggregates.get(&best));
+    let measured = values.map_or_else(|| aggregate(study, coverage.value), |values| aggregates(study, values));
+    let Coverage { run, of, .. } = coverage;
     match recommendation.predicted.filter(|predicted| predicted.low < predicted.high) {
         Some(all) if run == of => format!("{measured} on all {of} instances; without noise, {}", interval(&all)),
         Some(all) => format!("{measured} on {run} of {of} instances; on all of them, {}", interval(&all)),
         None if run == of => format!("{measured} on all {of} instances"),
         None => format!("{measured} on {run} of {of} instances, which says little of the rest"),
     }
+}
+
+/// The warning that comes before all else, where a constraint must hold in a case that the answer has not run.
+pub(crate) fn unchecked(study: &Study, recommendation: &Recommendation) -> Option<String> {
+    let Coverage { run, of, .. } = recommendation.evidence.instances.as_ref()?;
+    (run < of && !study.config.goal.constraints.is_empty()).then(|| {
+        format!("Not checked: this setting has run in only {run} of {of} cases, and may break a constraint in the others; `bopt verify` runs them.")
+    })
+}
+
+/// The deciding outputs in each case, and the limits that it governs. Of many cases, only those that govern one.
+pub(crate) fn table(study: &Study, coverage: &Coverage) -> Option<String> {
+    let goal = &study.config.goal;
+    let governed =
+        |trial: usize| coverage.governing.iter().filter(move |(_, own)| *own == trial).map(|(name, _)| name.as_str());
+    let is_shown = |trial: &&usize| coverage.cases.len() <= MAX_CASES_SHOWN || governed(**trial).next().is_some();
+    let cases: Vec<usize> = coverage.cases.iter().filter(is_shown).copied().collect();
+    let outputs = &study.trials()[*cases.first()?].outputs;
+    let is_used = |name: &&String| goal.expressions().any(|expr| expr.names().contains(name));
+    let names: Vec<&String> = outputs.keys().filter(is_used).take(MAX_OUTPUTS_SHOWN).collect();
+    let last = (!coverage.governing.is_empty()).then(|| "governs".into());
+    let mut rows =
+        vec![["case".into()].into_iter().chain(names.iter().map(|&name| name.clone())).chain(last).collect()];
+    for index in cases {
+        let trial = &study.trials()[index];
+        let cell = |name: &&String| {
+            trial.outputs.get(*name).map_or("-".into(), |value| with_unit(study, Some(name), *value, 6))
+        };
+        let limits = shortened(&governed(index).collect::<Vec<_>>().join(", "), 60).into_owned();
+        rows.push([name(study, trial)].into_iter().chain(names.iter().map(cell)).chain([limits]).collect());
+    }
+    Some(columns(&rows))
 }
 
 pub(super) fn grounds(study: &Study, recommendation: &Recommendation, coverage: &Coverage) -> Vec<String> {
@@ -43,20 +92,20 @@ pub(super) fn grounds(study: &Study, recommendation: &Recommendation, coverage: 
         (None, (_, 1..)) => lines.push("It has not run on the test instances yet; `bopt verify` does that.".into()),
         _ => {}
     }
-    if let (Some((level, trained)), Some(tested), Some(baseline)) =
-        (coverage.training_gain, evidence.gain, &evidence.baseline)
-    {
-        let [there, here] = [trained.mean / level.abs(), tested.mean / baseline.value.abs()];
-        let is_lost = there > 0.0 && (here < there / 2.0 || tested.low <= 0.0);
-        let fate = match () {
-            _ if !is_lost => "",
-            _ if here >= there / 2.0 => " The tests are too few to show that this carries over.",
-            _ => " That does not carry over to the tests; tune on more instances, or on ones more like them.",
+    if coverage.seen_tests > 0 {
+        let seen = count(coverage.seen_tests, "test instance");
+        lines.push(format!("The search has seen {seen}, and what it has seen no longer counts as a test."));
+    }
+    let share = |gain: Option<Gain>| Some(gain?.share?.mean);
+    if let (Some(trained), Some(tested)) = (share(coverage.training_gain), share(evidence.gain)) {
+        let fate = if trained > 0.0 && tested < trained / 2.0 {
+            " That does not carry over to the tests; tune on more instances, or on ones more like them."
+        } else if trained > 0.0 && !evidence.gain.is_some_and(|gain| gain.is_clear()) {
+            " The tests are too few to show that this carries over."
+        } else {
+            ""
         };
-        let percent = rounded(100.0 * there, 2);
-        lines.extend(
-            there.is_finite().then(|| format!("On the instances that it was tuned on, it gains {percent}%.{fate}")),
-        );
+        lines.push(format!("On the instances that it was tuned on, it gains {}%.{fate}", rounded(100.0 * trained, 2)));
     }
     if coverage.timeouts > 0 {
         let factor = rounded(study.config.goal.penalty.unwrap_or(1.0), 3);

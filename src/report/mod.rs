@@ -13,7 +13,7 @@ pub(crate) mod words;
 
 use crate::math::order::median;
 use crate::space::Parameter;
-use crate::strategy::{Likeness, Recommendation, RegretEstimate, Surface};
+use crate::strategy::{Recommendation, RegretEstimate, SourceTaskWeight, Surface};
 use crate::study::Study;
 use importance::Importance;
 pub(crate) use page::Edition;
@@ -31,7 +31,7 @@ pub(crate) struct Findings<'a> {
     pub outlook: Option<RegretEstimate>,
     /// The recommendation's parameters that differ from their defaults, each with what it gains; the most first.
     worths: Vec<(Parameter, f64)>,
-    pub likenesses: Vec<Likeness>,
+    pub likenesses: Vec<SourceTaskWeight>,
     surface: Option<Surface>,
     /// The trials with a result, by index: the feasible from the best down, then the rest.
     ranking: Vec<usize>,

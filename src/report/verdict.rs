@@ -75,6 +75,10 @@ impl Findings<'_> {
         let is_wide = self.study.config.space.dimensions() >= WIDE;
         match hope {
             _ if lately > 0.0 && lately <= POLISHING * gain => format!("would gain little: {past}"),
+            // The model of the whole space cannot see the small steps along a limit.
+            _ if self.study.optimizer.is_descending() && lately <= NEGLIGIBLE * gain => {
+                format!("may help: {past}, but the search around the best has not ended")
+            }
             Some(hope) if hope <= LITTLE_HOPE * gain && lately <= NEGLIGIBLE * gain => {
                 format!("are unlikely to help: {past}, and the model sees little room for better")
             }

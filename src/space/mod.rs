@@ -133,10 +133,20 @@ impl Space {
         self.parameters.iter().any(Parameter::is_instance)
     }
 
-    /// The values that name an instance, and the rest.
+    /// The values that name an instance, and those of the design. A formula that depends on the instance is in neither.
     pub fn split_instance(&self, values: &Parameters) -> (Parameters, Parameters) {
         let is_instance = |name: &String| self.parameters.iter().any(|own| own.is_instance() && own.name == *name);
-        values.clone().into_iter().partition(|(name, _)| is_instance(name))
+        let (instance, mut design): (Parameters, Parameters) =
+            values.clone().into_iter().partition(|(name, _)| is_instance(name));
+        let mut of_the_case: Vec<&str> = instance.keys().map(String::as_str).collect();
+        for parameter in self.order.iter().map(|&index| &self.parameters[index]).filter(|_| !instance.is_empty()) {
+            let Kind::Formula(formula) = &parameter.kind else { continue };
+            if formula.names().iter().any(|name| of_the_case.contains(&name.split('.').next().unwrap_or(name))) {
+                design.shift_remove(&parameter.name);
+                of_the_case.push(&parameter.name);
+            }
+        }
+        (instance, design)
     }
 
     pub fn has_equalities(&self) -> bool {

@@ -168,16 +168,19 @@ impl Space {
 
     /// The point without the smallest parts of its mixtures, as few as makes it allowed.
     fn thinned(&self, x: &[f64]) -> Option<Vec<f64>> {
-        let mut x = x.to_vec();
-        loop {
+        let (mut x, active) = (x.to_vec(), self.active(x));
+        // Each round takes one part away.
+        for _ in 0..x.len() {
             let smallest = |axes: std::ops::Range<usize>| Some((simplex::without_smallest(&x[axes.clone()])?, axes));
-            let ((_, positions), axes) = least_by(self.simplexes().filter_map(smallest), |((share, _), _)| *share)?;
+            let mixtures = self.simplexes().filter(|axes| axes.clone().any(|axis| active[axis]));
+            let ((_, positions), axes) = least_by(mixtures.filter_map(smallest), |((share, _), _)| *share)?;
             x[axes].copy_from_slice(&positions);
             self.snap(&mut x);
             if self.allows(&x) {
                 return Some(x);
             }
         }
+        None
     }
 
     /// An allowed point with half of the discrete values in which `x` differs from `inside`, or a quarter, and so on.

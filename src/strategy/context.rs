@@ -4,6 +4,7 @@ use std::ops::RangeInclusive;
 
 use super::dataset::{Dataset, Origin};
 use super::parts::Acquisition;
+use super::plan::Plan;
 use super::problem::Problem;
 use super::settings::{Name, Settings};
 use crate::math::random::Stream;
@@ -15,10 +16,23 @@ pub(crate) const FRESH_RUNS: RangeInclusive<usize> = 3..=15;
 /// Below this, those runs would be half of the search.
 const MIN_VERIFIED_BUDGET: usize = 12;
 
+/// The share of the budget that may go to measuring the answer on all instances, or else on a sample of them.
+pub(super) const WHOLE_SHARE: f64 = 0.3;
+pub(super) const SAMPLE_SHARE: f64 = 0.2;
+
+/// The fresh runs of each side, for a budget of so many evaluations.
+pub(super) fn fresh_runs(budget: usize) -> usize {
+    (budget / 10).clamp(*FRESH_RUNS.start(), *FRESH_RUNS.end())
+}
+
 #[derive(Clone, Copy)]
 pub(super) struct StepContext<'a> {
     pub problem: &'a Problem,
+    pub plan: &'a Plan,
+    /// What the search learns from. Over a few cases, a row is a configuration with all its runs.
     pub data: &'a Dataset,
+    /// The single runs.
+    pub runs: &'a Dataset,
     /// How many points are wanted now, this one included.
     pub wanted: usize,
 }
@@ -42,6 +56,11 @@ impl StepContext<'_> {
         self.data.noisy
     }
 
+    /// Whether results are only assumed to be exact, since no point has been run twice.
+    pub fn is_unrepeated(&self) -> bool {
+        self.problem.goal.noisy.is_none() && !self.runs.noisy && self.runs.repeat_gaps.is_empty()
+    }
+
     /// Whether a trial's own losses are the goal's, even if its constraints are noisy.
     pub fn has_exact_objectives(&self) -> bool {
         let (goal, roles) = (&self.problem.goal, &self.data.roles);
@@ -54,6 +73,21 @@ impl StepContext<'_> {
 
     pub fn has_several_objectives(&self) -> bool {
         self.problem.goal.objectives.len() > 1
+    }
+
+    /// Whether the search has a front to extend. Objectives that agree on every result so far are as good as one.
+    pub fn has_trade_off(&self) -> bool {
+        self.data.has_trade_off
+    }
+
+    /// The number of axes on which the rows differ.
+    pub fn dimensions(&self) -> usize {
+        self.problem.space.dimensions() - self.data.roles.reference.len()
+    }
+
+    /// The budget of evaluations, in rows.
+    pub fn evaluations(&self) -> Option<usize> {
+        Some(self.problem.budget.evaluations? / self.data.runs_per_row)
     }
 
     /// Whether a trial's own result is not the goal's value there, so that only a model can judge.
@@ -78,7 +112,7 @@ impl StepContext<'_> {
     /// improvement for several objectives, and else the discrete knowledge gradient.
     pub fn acquisition(&self) -> Option<Acquisition> {
         let (Settings { parts, safe, .. }, roles) = (&self.problem.settings, &self.data.roles);
-        let several = self.has_several_objectives();
+        let several = self.has_trade_off();
         match () {
             _ if self.is_blossom() && parts.acquisition.is_none() && parts.batch.is_none() => Some(Acquisition::Pes),
             _ if parts.is_named => Some(parts.acquisition()),
@@ -94,7 +128,7 @@ impl StepContext<'_> {
         match self.acquisition() {
             _ if self.data.roles.targets.is_empty() || name.is_baseline() => FidelityBy::Nobody,
             Some(acquisition) if acquisition.weighs_fidelity() => FidelityBy::Acquisition,
-            _ if parts.is_named && *name == Name::Bo || self.has_several_objectives() => FidelityBy::Nobody,
+            _ if parts.is_named && *name == Name::Bo || self.has_trade_off() => FidelityBy::Nobody,
             _ => FidelityBy::Rule,
         }
     }
@@ -135,26 +169,36 @@ impl StepContext<'_> {
             || self.cost_left().is_some_and(|left| 0.0 < left && left < (trials + 1) as f64 * cost)
     }
 
-    /// How many more trials the budget of evaluations leaves to the search, the next one included. `ask` may go on
+    /// How many more rows the budget of evaluations leaves to the search, the next one included. `ask` may go on
     /// past the budget, and is then as without one.
     pub fn trials_left(&self) -> Option<usize> {
-        let others = Some(self.data.roles.instances.len().saturating_sub(1)).filter(|_| self.measures_instances());
-        let others = others.filter(|others| 4 * others < self.problem.budget.evaluations.unwrap_or(0));
-        let kept = others.unwrap_or(if self.is_noisy() { self.fresh_budget() } else { 0 });
-        self.problem.budget.evaluations?.checked_sub(self.data.spent + kept).filter(|left| *left > 0)
+        let budget = self.problem.budget.evaluations?;
+        let kept = match self.measures_instances() {
+            true => self.closing_budget(budget),
+            false if self.is_noisy() => self.fresh_budget(),
+            false => 0,
+        };
+        Some(budget.checked_sub(self.data.spent + kept)? / self.data.runs_per_row).filter(|left| *left > 0)
+    }
+
+    /// About how many runs the end of the budget needs, to measure the answer and the defaults on the instances.
+    fn closing_budget(&self, budget: usize) -> usize {
+        let (all, sides) = (self.runs.roles.instances.len(), 1 + usize::from(self.problem.has_baseline()));
+        let runs =
+            if self.is_noisy() { all.max(fresh_runs(budget)) } else { all.saturating_sub(self.data.runs_per_row) };
+        (sides * runs).min((WHOLE_SHARE * budget as f64) as usize)
     }
 
     /// Whether the end of the budget measures the answer on the instances.
     pub fn measures_instances(&self) -> bool {
-        let Problem { settings, .. } = self.problem;
-        let is_left_alone = settings.name.is_baseline() && !self.problem.has_baseline() || !settings.safe.is_empty();
-        !self.data.roles.instances.is_empty() && !self.has_several_objectives() && !is_left_alone
+        let is_left_alone = self.has_several_objectives() || !self.problem.settings.safe.is_empty();
+        !self.runs.roles.instances.is_empty() && !is_left_alone
     }
 
     /// Whether, under noise, the end of the budget measures the answer afresh. With a baseline it always does.
     /// Without one it is left to the presets that users take as they come.
     pub fn is_verified(&self) -> bool {
-        let (Problem { settings, .. }, roles) = (self.problem, &self.data.roles);
+        let (Problem { settings, .. }, roles) = (self.problem, &self.runs.roles);
         let is_plain = matches!(settings.name, Name::Auto | Name::TrustRegion)
             && !settings.parts.is_named
             && settings.confirm.is_none()
@@ -167,8 +211,7 @@ impl StepContext<'_> {
     pub fn fresh_budget(&self) -> usize {
         let budget =
             self.problem.budget.evaluations.filter(|budget| *budget >= MIN_VERIFIED_BUDGET && self.is_verified());
-        let runs = |budget: usize| (budget / 10).clamp(*FRESH_RUNS.start(), *FRESH_RUNS.end());
-        budget.map_or(0, |budget| runs(budget) * (1 + usize::from(self.problem.has_baseline())))
+        budget.map_or(0, |budget| fresh_runs(budget) * (1 + usize::from(self.problem.has_baseline())))
     }
 
     /// The point, snapped, with any fidelity or precision that no part chooses at its full value.
@@ -179,14 +222,33 @@ impl StepContext<'_> {
             FidelityBy::Nobody => with_fixed(x, &roles.targets),
             _ => x.to_vec(),
         };
-        self.data.held.iter().for_each(|&(axis, position)| x[axis] = position);
+        roles.reference.iter().chain(&self.data.held).for_each(|&(axis, position)| x[axis] = position);
         space.snap(&mut x);
         x
     }
 
-    /// Whether a snapped point is allowed and has not been tried.
-    pub fn is_fresh(&self, x: &[f64]) -> bool {
-        self.problem.space.allows(x) && self.data.is_new(&self.problem.space, x)
+    /// Whether a snapped point is allowed, has not been tried, and is not known to be useless.
+    pub fn is_untried(&self, x: &[f64]) -> bool {
+        self.problem.space.allows(x) && self.data.is_new(&self.problem.space, x) && self.could_improve(x)
+    }
+
+    /// The loss that a point must beat, where the objective is a formula of the parameters and a run is not needed to tell.
+    pub fn loss_to_beat(&self) -> Option<f64> {
+        let is_known = self.data.terms.as_ref().is_some_and(|terms| terms.has_known_loss);
+        if !is_known
+            || self.needs_model()
+            || self.problem.settings.name.is_baseline()
+            || !self.problem.settings.safe.is_empty()
+        {
+            return None;
+        }
+        self.data.best().filter(|(row, _)| row.is_candidate()).map(|(_, score)| score.loss())
+    }
+
+    fn could_improve(&self, x: &[f64]) -> bool {
+        let Some((best, terms)) = self.loss_to_beat().zip(self.data.terms.as_ref()) else { return true };
+        let loss = terms.evaluate(&terms.all[0], &[], &self.problem.space.decode(x));
+        loss.is_nan() || loss < best
     }
 
     pub fn has_pending(&self) -> bool {

@@ -1,8 +1,8 @@
 //! Trials in, next point out. Nothing here reads a file or a clock: a suggestion is a function of
 //! the seed, the trials and the state that is stored with them.
 //!
-//! A step is one pipeline: dataset → surrogates → acquisition × weights → rule. Each module below imports
-//! only from those above it. A constant that cites no source was chosen on the suites in benchmarks/.
+//! A step asks two things: `propose` which configuration, and `intensify` which run of it. The modules below stand
+//! in the order of their layers, and each imports only from those before it.
 
 pub(crate) mod parts;
 
@@ -10,31 +10,23 @@ mod settings;
 
 mod problem;
 
+mod goal;
+mod plan;
+
 mod dataset;
 
 mod context;
 
+mod configurations;
 mod surrogates;
 
-mod evidence;
-
-mod instances;
-
-mod uncertainty;
-
-mod recommend;
-
-mod surface;
-
-mod regret;
-
 mod acquire;
+mod answer;
 
-mod rules;
+mod propose;
 
 mod baselines;
-
-mod needs;
+mod intensify;
 
 mod presets;
 
@@ -43,20 +35,22 @@ mod optimizer;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use answer::{
+    Coverage, Doubt, Gain, Leader, Prediction, Recommendation, RegretEstimate, Surface, Uncertainty,
+};
 pub(crate) use context::FRESH_RUNS;
-pub(crate) use evidence::Coverage;
-pub(crate) use instances::Leader;
+pub(crate) use intensify::verify::is_baselines_turn;
 pub(crate) use optimizer::{Next, Optimizer, Suggestion};
 pub(crate) use problem::{Budget, Finish, Problem};
-pub(crate) use recommend::{Prediction, Recommendation};
-pub(crate) use regret::RegretEstimate;
-pub(crate) use rules::verify::is_baselines_turn;
 pub(crate) use settings::{Name, Settings};
-pub(crate) use surface::Surface;
-pub(crate) use surrogates::Likeness;
-pub(crate) use uncertainty::Uncertainty;
+pub(crate) use surrogates::SourceTaskWeight;
 
 /// Whether a trial measures the answer or the defaults afresh.
 pub(crate) fn is_fresh_run(trial: &crate::trial::Trial) -> bool {
     dataset::Origin::of(&trial.source).is_fresh_run()
+}
+
+/// Whether the search can do with a forecast of a trial's result.
+pub(crate) fn may_be_pruned(trial: &crate::trial::Trial) -> bool {
+    !dataset::Origin::of(&trial.source).needs_result()
 }

@@ -4,38 +4,34 @@
 use serde::Deserialize;
 use serde_json::Value;
 
+use super::answer::{self, Leader, PlannedRun, Prediction, Recommendation, RegretEstimate, Surface};
+use super::configurations::RunHistory;
 use super::context::StepContext;
-use super::dataset::{Dataset, MAX_CONDITIONS, Origin};
-use super::evidence::Evidence;
-use super::instances::{Leader, Look, Setting, Table};
-use super::needs::Unsupported;
+use super::dataset::{Dataset, Origin};
+use super::intensify::{cases, verify};
 use super::parts::{Acquisition, Model};
+use super::plan::{Plan, Scenarios, Unsupported};
 use super::presets;
 use super::problem::{Finish, Problem};
-use super::recommend::{self, Prediction, Recommendation};
-use super::regret::RegretEstimate;
-use super::rules::{self, FirstOf, Proposal, Rule, Step, Terms, Turn, bandit, stopping, verify};
-use super::surface::Surface;
-use super::surrogates::{FitError, FitState, Kinship, Likeness, Surrogates};
+use super::propose::{self, FirstOf, Proposal, Rule, Step, StepCache, bandit, stopping};
+use super::surrogates::{FitError, FitState, SourceTaskWeight, Surrogates, TransferPrior};
 use crate::model::fixed::with_fixed;
 use crate::space::Parameters;
-use crate::trial::{State, Trial};
+use crate::trial::{Stamp, State, Trial};
 
 pub(crate) struct Suggestion {
     pub parameters: Parameters,
     source: &'static str,
     bare: bool,
-    terms: Terms,
+    seed: Option<u32>,
+    cap: Option<f64>,
+    stamp: Option<Stamp>,
 }
 
 impl Suggestion {
     pub fn trial(&self, id: u64, state: State) -> Trial {
-        Trial {
-            bare: self.bare,
-            seed: self.terms.seed,
-            cap: self.terms.cap,
-            ..Trial::new(id, state, self.parameters.clone(), self.source)
-        }
+        let Suggestion { bare, seed, cap, stamp, .. } = *self;
+        Trial { bare, seed, cap, stamp, ..Trial::new(id, state, self.parameters.clone(), self.source) }
     }
 }
 
@@ -49,9 +45,10 @@ pub(crate) enum Next {
 
 pub(crate) struct Optimizer {
     problem: Problem,
-    data: Dataset,
+    plan: Plan,
+    runs: Dataset,
     rules: FirstOf,
-    state: rules::State,
+    state: propose::State,
     fits: FitState,
     /// What the user should be told once, and the fits that failed, at the last suggestion.
     pub notices: Vec<&'static str>,
@@ -61,10 +58,13 @@ pub(crate) struct Optimizer {
 impl Optimizer {
     /// `memory` is null, or what `memory()` gave for the same problem after the last suggestion that was stored.
     pub fn new(problem: Problem, memory: &Value) -> Result<Self, Unsupported> {
-        let (rules, data) = (presets::build(&problem)?, Dataset::new(&problem));
-        let state = rules::State::deserialize(&memory["state"]).unwrap_or_default();
+        let plan = Plan::of(&problem)?;
+        let (rules, runs) = (presets::build(&problem, &plan)?, Dataset::new(&problem));
+        // The memory counts rows, which mean something else once a larger budget has changed the plan.
+        let memory = if (memory["by_rounds"] == true) == plan.has_cases() { memory } else { &Value::Null };
+        let state = propose::State::deserialize(&memory["state"]).unwrap_or_default();
         let fits = FitState::deserialize(&memory["state"]["models"]).unwrap_or_default();
-        Ok(Self { problem, data, rules, state, fits, notices: Vec::new(), setbacks: Vec::new() })
+        Ok(Self { problem, plan, runs, rules, state, fits, notices: Vec::new(), setbacks: Vec::new() })
     }
 
     /// What must be stored together with the trials just suggested; null if there is nothing.
@@ -74,196 +74,215 @@ impl Optimizer {
         }
         let mut memory = serde_json::json!({"state": self.state});
         memory["state"]["models"] = serde_json::json!(self.fits);
+        if self.plan.has_cases() {
+            memory["by_rounds"] = true.into();
+        }
         memory
+    }
+
+    /// How the study will be searched, and why, in plain sentences.
+    pub fn describe(&self) -> Vec<String> {
+        self.plan.describe(&self.problem)
     }
 
     /// Chooses up to `count` points. `trials` is the whole study, open trials included: between
     /// calls it may only grow, and only unsettled trials may change.
     pub fn suggest(&mut self, trials: &[Trial], count: usize) -> Next {
-        self.data.sync(&self.problem, trials);
+        self.runs.sync(&self.problem, trials);
         (self.notices, self.setbacks) = Default::default();
-        let mut suggestions = Vec::new();
+        let mut suggestions: Vec<Suggestion> = Vec::new();
         for wanted in (1..=count.max(1)).rev() {
-            let proposal = match self.step(wanted) {
-                Step::Try(proposal) => proposal,
-                _ if !suggestions.is_empty() => break,
-                Step::Wait => return Next::Wait,
-                Step::Stop(finish) => return Next::Stop(finish),
+            let (run, named) = match self.step(wanted) {
+                Ok(chosen) => chosen,
+                Err(_) if !suggestions.is_empty() => break,
+                Err(pause) => return pause,
             };
-            let values_of = |trial: usize| {
-                let made_now = || suggestions.get(trial - trials.len()).map(|own: &Suggestion| &own.parameters);
-                trials.get(trial).map(|trial| &trial.parameters).or_else(made_now)
-            };
-            let stored = proposal.replicate.then(|| self.as_stored(&proposal.x, values_of)).flatten();
-            let parameters = stored.unwrap_or_else(|| self.problem.space.decode_as_written(&proposal.x));
-            let id = self.data.trials as u64 + 1;
-            let context = self.context(wanted);
-            let named = context.acquisition().filter(|_| self.problem.settings.parts.is_named || context.is_blossom());
-            let suggestion =
-                Suggestion { terms: proposal.terms, ..self.suggestion(parameters, proposal.origin, named) };
-            self.data.add(&self.problem, &suggestion.trial(id, State::Queued));
+            let made_now =
+                |trial: usize| suggestions.get(trial - trials.len()).map(|suggestion| &suggestion.parameters);
+            let suggestion = self.suggestion(&run, named, |trial| {
+                trials.get(trial).map(|trial| &trial.parameters).or_else(|| made_now(trial))
+            });
+            self.runs.add(&self.problem, &suggestion.trial(self.runs.trials as u64 + 1, State::Queued));
             suggestions.push(suggestion);
         }
         Next::Try(suggestions)
     }
 
-    /// The values of an earlier trial at this point, on whatever instance. Decoding it again could be off by a bit.
-    fn as_stored<'a>(&self, x: &[f64], values_of: impl Fn(usize) -> Option<&'a Parameters>) -> Option<Parameters> {
-        let space = &self.problem.space;
+    /// A point that has run before, on whatever instance, gets its stored values. Decoding it again could be off by a bit.
+    fn suggestion<'a>(
+        &self,
+        run: &PlannedRun,
+        named: Option<Acquisition>,
+        values_of: impl Fn(usize) -> Option<&'a Parameters>,
+    ) -> Suggestion {
+        let (space, x) = (&self.problem.space, &run.x);
         let is_alike =
             |other: &[f64]| (0..x.len()).all(|axis| other[axis] == x[axis] || space.owner(axis).is_instance());
-        let mut values = values_of(self.data.rows.iter().rfind(|row| row.inside && is_alike(&row.x))?.trial)?.clone();
-        if space.has_instances() {
-            values.extend(space.split_instance(&space.decode(x)).0);
-        }
-        space.complete(&values).ok()
+        let stored = self.runs.rows.iter().rfind(|row| row.inside && is_alike(&row.x)).and_then(|row| {
+            let mut values = values_of(row.trial)?.clone();
+            if space.has_instances() {
+                values.extend(space.split_instance(&space.decode(x)).0);
+            }
+            space.complete(&values).ok()
+        });
+        let values = stored.unwrap_or_else(|| space.decode_as_written(x));
+        Suggestion { seed: run.seed, cap: run.cap, ..self.with_values(values, run.origin, named) }
     }
 
-    fn suggestion(&self, values: Parameters, origin: Origin, named: Option<Acquisition>) -> Suggestion {
+    fn with_values(&self, values: Parameters, origin: Origin, named: Option<Acquisition>) -> Suggestion {
         let bare = origin == Origin::Baseline && self.problem.is_bare;
         let parameters = if bare { self.problem.space.unsearched(&values) } else { values };
-        Suggestion { parameters, source: origin.label(named), bare, terms: Terms::default() }
+        let stamp = origin.is_fresh_run().then_some(Stamp { basis: self.runs.basis, series: 0 });
+        Suggestion { parameters, source: origin.label(named), bare, seed: None, cap: None, stamp }
+    }
+
+    /// Marks fresh runs as those of one call of `verify`.
+    fn as_series(&self, suggestion: Suggestion) -> Suggestion {
+        Suggestion { stamp: suggestion.stamp.map(|stamp| Stamp { series: self.runs.trials, ..stamp }), ..suggestion }
     }
 
     /// Holds these axes in the next suggestions.
     pub fn hold(&mut self, held: Vec<(usize, f64)>) {
-        self.data.held = held;
-    }
-
-    /// How alike each related study has proved.
-    pub fn likenesses(&mut self, trials: &[Trial]) -> Vec<Likeness> {
-        self.data.sync(&self.problem, trials);
-        Kinship::of(&self.context(1)).map_or(Vec::new(), |kinship| kinship.likenesses)
+        self.runs.held = held;
     }
 
     /// From now on, under noise, every suggestion measures the answer or the defaults afresh.
     pub fn close(&mut self) {
-        self.data.is_closing = true;
+        self.runs.is_closing = true;
     }
 
     /// So many fresh runs of these values, in turns with as many of the defaults if there are any.
-    pub fn fresh_runs(&self, values: &Parameters, count: usize) -> Vec<Suggestion> {
-        let (space, full) = (&self.problem.space, self.data.roles.full(&self.problem.space));
+    pub fn fresh_runs(&mut self, trials: &[Trial], values: &Parameters, count: usize) -> Vec<Suggestion> {
+        self.runs.sync(&self.problem, trials);
+        let (space, full) = (&self.problem.space, self.runs.roles.full(&self.problem.space));
         let decoded = |x: Vec<f64>| space.decode_as_written(&with_fixed(&x, &full));
-        let mut answer = values.clone();
-        if let Some(x) = space.encode(values).filter(|x| with_fixed(x, &full) != *x) {
-            answer = decoded(x);
-        }
+        let answer =
+            space.encode(values).filter(|x| with_fixed(x, &full) != *x).map_or_else(|| values.clone(), decoded);
         let defaults = if self.problem.is_bare { Some(answer.clone()) } else { space.defaults().map(decoded) };
         let run = |run: usize| match defaults.clone().filter(|_| verify::is_baselines_turn(run)) {
-            Some(defaults) => self.suggestion(defaults, Origin::Baseline, None),
-            None => self.suggestion(answer.clone(), Origin::Verify, None),
+            Some(defaults) => self.with_values(defaults, Origin::Baseline, None),
+            None => self.with_values(answer.clone(), Origin::Verify, None),
         };
-        (0..count * (1 + usize::from(defaults.is_some()))).map(run).collect()
+        (0..count * (1 + usize::from(defaults.is_some()))).map(run).map(|run| self.as_series(run)).collect()
     }
 
     /// The same over instances: so many pairs, or else one on each instance.
     pub fn instance_runs(&mut self, trials: &[Trial], count: Option<usize>) -> Option<Vec<Suggestion>> {
-        self.data.sync(&self.problem, trials);
-        let turn = Turn::new(self.context(1), self.fits.clone());
-        let run = |Look { x, origin, seed }| {
-            let stored = self.as_stored(&x, |trial| Some(&trials[trial].parameters));
-            let values = stored.unwrap_or_else(|| self.problem.space.decode_as_written(&x));
-            Suggestion { terms: Terms { seed: Some(seed), cap: None }, ..self.suggestion(values, origin, None) }
-        };
-        Some(turn.table()?.verification(turn.answer()?, count).into_iter().map(run).collect())
+        let best = self.recommend(trials).best.filter(|_| self.problem.goal.objectives.len() == 1)?;
+        let history = RunHistory::of(self.context(&self.runs))?;
+        let runs = history.verification(history.find(&self.runs.rows.get(self.runs.index_of(best))?.x)?, count);
+        Some(
+            runs.iter()
+                .map(|run| self.as_series(self.suggestion(run, None, |trial| Some(&trials[trial].parameters))))
+                .collect(),
+        )
     }
 
     /// How many runs it would now take to measure the answer on the instances.
     pub fn closing_runs(&self) -> Option<usize> {
-        let (budget, context) = (&self.problem.budget, self.context(1));
-        (budget.seconds.or(budget.cost).is_some() && context.measures_instances()).then_some(())?;
-        let table = Table::of(context)?;
-        Some(table.incumbent().map_or(0, |own| table.closing(own).len()))
+        let (budget, context) = (&self.problem.budget, self.context(&self.runs));
+        if budget.seconds.or(budget.cost).is_none() || !context.measures_instances() {
+            return None;
+        }
+        let (history, rounds) = (RunHistory::of(context)?, self.rounds());
+        let leader = answer::leader(&self.context(rounds.as_ref().unwrap_or(&self.runs)), &history, || None);
+        Some(leader.map_or(0, |leader| history.closing(leader).len()))
     }
 
-    /// The setting that leads a race.
+    /// Over instances, the configuration that leads by its measured results.
     pub fn leader(&mut self, trials: &[Trial]) -> Option<Leader> {
-        self.problem.is_raced().then(|| self.data.sync(&self.problem, trials))?;
-        let table = Table::of(self.context(1)).filter(Table::is_decided)?;
-        table.leader(table.answer()?)
+        if self.runs.roles.instances.is_empty() || self.problem.goal.objectives.len() > 1 {
+            return None;
+        }
+        self.runs.sync(&self.problem, trials);
+        let (history, rounds) = (RunHistory::of(self.context(&self.runs))?, self.rounds());
+        answer::measured_leader(&history, &self.context(rounds.as_ref().unwrap_or(&self.runs)))
     }
 
     /// A run that `trim` makes to compare.
     pub fn trim_run(&self, values: &Parameters) -> Suggestion {
-        self.suggestion(values.clone(), Origin::Trim, None)
+        self.with_values(values.clone(), Origin::Trim, None)
     }
 
-    fn context(&self, wanted: usize) -> StepContext<'_> {
-        StepContext { problem: &self.problem, data: &self.data, wanted }
+    fn context<'a>(&'a self, data: &'a Dataset) -> StepContext<'a> {
+        StepContext { problem: &self.problem, plan: &self.plan, data, runs: &self.runs, wanted: 1 }
     }
 
-    fn step(&mut self, wanted: usize) -> Step {
-        let context = StepContext { problem: &self.problem, data: &self.data, wanted };
-        let turn = Turn::new(context, std::mem::take(&mut self.fits));
-        let step = match self.data.held.is_empty() {
-            true => self.rules.propose(&turn, &mut self.state),
-            false => presets::holding(&self.problem).propose(&turn, &mut self.state),
+    /// Over a few cases, the rows that the search sees.
+    fn rounds(&self) -> Option<Dataset> {
+        RunHistory::of(Some(self.context(&self.runs)).filter(|_| self.plan.has_cases())?)
+            .map(|history| history.by_rounds())
+    }
+
+    /// The next run, with the acquisition that names its source.
+    fn step(&mut self, wanted: usize) -> Result<(PlannedRun, Option<Acquisition>), Next> {
+        let rounds = self.rounds();
+        let data = rounds.as_ref().unwrap_or(&self.runs);
+        let context = StepContext {
+            problem: &self.problem,
+            plan: &self.plan,
+            data,
+            runs: &self.runs,
+            wanted: wanted.div_ceil(data.runs_per_row),
         };
-        self.fits = turn.fits.take();
-        self.notices.extend(turn.notices.take());
-        self.setbacks.extend(turn.setbacks.take());
-        let Some(Step::Try(mut proposal)) = step else { return step.unwrap_or(Step::Wait) };
-        let space = &self.problem.space;
-        proposal.x = context.at_target(&proposal.x);
-        let allowed = space.allows(&proposal.x);
-        if allowed && (proposal.replicate || self.data.is_new(space, &proposal.x)) {
-            return Step::Try(proposal);
-        }
-        match fresh_point(&context) {
-            Some(x) => Step::new(x, Origin::Random),
-            None if self.problem.goal.is_declared_noisy() => {
-                let tried = || self.data.rows.iter().rfind(|row| row.inside && row.at_target).map(|row| row.x.clone());
-                let Some(x) = allowed.then(|| proposal.x.clone()).or_else(tried) else {
-                    return Step::Stop(Finish::Exhausted);
-                };
-                Step::Try(Proposal { x, replicate: true, ..proposal })
-            }
-            None if self.data.pending().next().is_some() => Step::Wait,
-            None => Step::Stop(Finish::Exhausted),
-        }
+        let cache = StepCache::new(context, std::mem::take(&mut self.fits));
+        let step = match self.runs.held.is_empty() {
+            true => self.rules.propose(&cache, &mut self.state),
+            false => presets::holding(&self.problem, &self.plan).propose(&cache, &mut self.state),
+        };
+        self.fits = cache.fits.take();
+        self.notices.extend(cache.notices.take());
+        self.setbacks.extend(cache.fit_errors.take());
+        let mut run = match step {
+            Some(Step::Run(run)) => run,
+            Some(Step::Try(proposal)) => admit(&cache, proposal)?,
+            Some(Step::Stop(finish)) => return Err(Next::Stop(finish)),
+            Some(Step::Wait) | None => return Err(Next::Wait),
+        };
+        self.runs.held.iter().for_each(|&(axis, position)| run.x[axis] = position);
+        Ok((run, context.acquisition().filter(|_| self.problem.settings.parts.is_named || context.is_blossom())))
     }
 
-    /// The models as the next step would fit them, without disturbing it; `None` while there are too few results.
-    fn surrogates(&mut self, trials: &[Trial]) -> Option<Surrogates<'_>> {
-        self.data.sync(&self.problem, trials);
-        Surrogates::fit(self.context(1), &mut self.fits.clone()).ok()
+    /// Lends out the study as whole configurations, which is how answers and reports see it.
+    fn view<T>(&mut self, trials: &[Trial], work: impl FnOnce(&StepCache, &propose::State) -> T) -> T {
+        self.runs.sync(&self.problem, trials);
+        let history = RunHistory::of(self.context(&self.runs));
+        let grouped =
+            history.map(|history| if self.plan.is_raced() { history.by_estimates() } else { history.by_rounds() });
+        // The models are fitted as the next step would fit them, without disturbing it.
+        work(&StepCache::new(self.context(grouped.as_ref().unwrap_or(&self.runs)), self.fits.clone()), &self.state)
     }
 
     pub fn recommend(&mut self, trials: &[Trial]) -> Recommendation {
-        self.data.sync(&self.problem, trials);
-        let turn = Turn::new(self.context(1), self.fits.clone());
-        if let Some(table) = turn.table().filter(|table| table.is_decided()) {
-            let (answer, nearest) = (table.answer(), self.data.best().filter(|(_, score)| !score.feasible));
-            let evidence = answer.and_then(|answer| table.evidence(answer)).unwrap_or_default();
-            let (best, nearest) = (answer.and_then(Setting::first_result), nearest.map(|(row, _)| row.trial));
-            return Recommendation { best, nearest, predicted: evidence.value, evidence, ..Recommendation::default() };
-        }
-        let is_bandit = self.problem.settings.parts.model() == Model::Bernoulli;
-        let by_chance = is_bandit.then(|| bandit::recommend(&turn.context)).flatten();
-        let mut recommendation = by_chance.unwrap_or_else(|| recommend::recommend(&turn.context, turn.judge()));
-        let is_comparable = !turn.context.has_several_objectives() && !self.data.roles.has_environment();
-        if let Some(best) = recommendation.best.filter(|_| is_comparable && !recommendation.below_target) {
-            recommendation.evidence = Evidence::of(&turn.context, trials, best, recommendation.predicted);
-            recommendation.predicted = recommendation.evidence.value.or(recommendation.predicted);
-        }
-        if let Some(evidence) = turn.table().and_then(|table| table.evidence(turn.answer()?)) {
-            // The model's average is over all instances only if they are few, and it yields to a measurement.
-            let is_whole = evidence.instances.as_ref().is_some_and(|own| own.run == own.of) && !self.data.noisy;
-            if is_whole || self.data.roles.instances.len() > MAX_CONDITIONS {
-                recommendation.predicted = evidence.value;
+        self.view(trials, |cache, _| {
+            let context = &cache.context;
+            let is_bandit = context.problem.settings.parts.model() == Model::Bernoulli;
+            match (cache.history(), is_bandit.then(|| bandit::recommend(context)).flatten()) {
+                (Some(history), _) if context.plan.is_raced() => answer::recommend_over(history, context, None),
+                (Some(history), _) => answer::recommend_over(history, context, cache.recommendation_model()),
+                (None, Some(by_chance)) => answer::validated(context, trials, by_chance, 0.0),
+                (None, None) => answer::recommend(context, cache.recommendation_model(), trials),
             }
-            (recommendation.evidence, recommendation.luckiest) = (evidence, None);
-        }
-        recommendation
+        })
+    }
+
+    /// How alike each related study has proved.
+    pub fn likenesses(&mut self, trials: &[Trial]) -> Vec<SourceTaskWeight> {
+        self.runs.sync(&self.problem, trials);
+        TransferPrior::of(&self.context(&self.runs)).map_or(Vec::new(), |transfer| transfer.likenesses)
     }
 
     /// How much more there is to gain; `None` without a model, or with several objectives.
     pub fn regret(&mut self, trials: &[Trial]) -> Option<RegretEstimate> {
-        (!self.problem.is_raced()).then_some(())?;
-        let basins = self.state.trust_region.clone();
-        let surrogates = self.surrogates(trials).filter(|surrogates| surrogates.objectives.len() == 1)?;
-        Some(stopping::estimate(&surrogates, &basins)?.0)
+        if self.plan.scenarios == Scenarios::Race || self.problem.goal.objectives.len() > 1 {
+            return None;
+        }
+        self.view(trials, |cache, state| Some(stopping::estimate(cache.surrogates()?, &state.basins)?.0))
+    }
+
+    /// Whether a descent on the outputs is still going on. Its gains are too local for the global model to see.
+    pub fn is_descending(&self) -> bool {
+        self.state.descent.is_under_way() && !self.state.descent.has_ended()
     }
 
     /// The estimate of the last step, at no cost, where a stop rule has worked it out.
@@ -271,26 +290,58 @@ impl Optimizer {
         self.state.stopping.outlook
     }
 
-    /// One prediction for each objective.
-    pub fn predict(&mut self, trials: &[Trial], at: &Parameters) -> Option<Vec<Prediction>> {
-        let (x, surrogates) = (self.problem.space.encode(at)?, self.surrogates(trials)?);
-        let each = surrogates.objectives.iter().zip(&surrogates.context.problem.goal.objectives);
-        Some(each.map(|(gp, objective)| Prediction::new(gp.belief(&x), &gp.warp, objective)).collect())
+    /// One prediction for each objective: of its aggregate, or else of one run in the environment that `at` names.
+    pub fn predict(&mut self, trials: &[Trial], at: &Parameters, is_one_run: bool) -> Option<Vec<Prediction>> {
+        let (x, objectives) = (self.problem.space.encode(at)?, 0..self.problem.goal.objectives.len());
+        if !is_one_run {
+            return self.view(trials, |cache, _| {
+                objectives.map(|objective| Some(answer::predict(cache.surrogates()?, objective, &x))).collect()
+            });
+        }
+        self.runs.sync(&self.problem, trials);
+        let mut surrogates = Surrogates::fit(self.context(&self.runs), &mut self.fits.clone()).ok()?;
+        surrogates.conditions = vec![(Vec::new(), 1.0)];
+        Some(objectives.map(|objective| answer::predict(&surrogates, objective, &x)).collect())
     }
 
     pub fn surface(&mut self, trials: &[Trial]) -> Option<Surface> {
-        self.surrogates(trials).as_ref().map(Surface::of)
+        self.view(trials, |cache, _| cache.surrogates().map(Surface::of))
     }
 }
 
+/// The run for a proposal, or for another point if that one is ruled out or has been tried.
+fn admit(cache: &StepCache, proposal: Proposal) -> Result<PlannedRun, Next> {
+    let context @ StepContext { problem, data, .. } = &cache.context;
+    let history = cache.history().filter(|_| context.plan.has_cases());
+    let needed = history.map(|history| (history, history.needed_cases().all));
+    let is_allowed = |x: &[f64]| match &needed {
+        Some((history, cases)) => cases.iter().all(|&case| problem.space.allows(&history.point(x, case))),
+        None => problem.space.allows(x),
+    };
+    let x = context.at_target(&proposal.x);
+    let (x, origin) = if is_allowed(&x) && (proposal.replicate || data.is_new(&problem.space, &x)) {
+        (x, proposal.origin)
+    } else if let Some(untried) = untried_point(context, &is_allowed) {
+        (untried, Origin::Random)
+    } else if problem.goal.is_declared_noisy() {
+        let tried = || data.rows.iter().rfind(|row| row.inside && row.at_target).map(|row| row.x.clone());
+        (Some(x).filter(|x| is_allowed(x)).or_else(tried).ok_or(Next::Stop(Finish::Exhausted))?, proposal.origin)
+    } else {
+        return Err(if context.has_pending() { Next::Wait } else { Next::Stop(Finish::Exhausted) });
+    };
+    let first_case =
+        needed.and_then(|(history, cases)| Some(history.point(&x, cases::most_telling(history, cases.into_iter())?)));
+    Ok(PlannedRun::new(first_case.unwrap_or(x), origin))
+}
+
 /// Any allowed point that has not been tried.
-fn fresh_point(context: &StepContext) -> Option<Vec<f64>> {
+fn untried_point(context: &StepContext, is_allowed: &dyn Fn(&[f64]) -> bool) -> Option<Vec<f64>> {
     let space = &context.problem.space;
     let mut stream = context.stream("fresh");
-    let if_fresh = |x: Vec<f64>| Some(context.at_target(&x)).filter(|x| context.is_fresh(x));
-    let mut draw = |tries: usize| (0..tries).map(|_| space.sample(&mut stream)).find_map(if_fresh);
+    let if_untried = |x: Vec<f64>| Some(context.at_target(&x)).filter(|x| context.is_untried(x) && is_allowed(x));
+    let mut draw = |tries: usize| (0..tries).map(|_| space.sample(&mut stream)).find_map(if_untried);
     draw(50).or_else(|| match space.listing() {
-        Some(mut points) => points.find_map(if_fresh),
+        Some(mut points) => points.find_map(if_untried),
         None => draw(5000),
     })
 }

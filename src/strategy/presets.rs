@@ -1,18 +1,16 @@
 //! The named strategies, each as a tree of rules. A named part replaces one slot, and leaves the tree as it is.
 
 use super::baselines;
-use super::needs::{self, Unsupported};
+use super::intensify::precision::Precision;
+use super::intensify::{cases, race, replicate, verify};
 use super::parts::Model;
+use super::plan::{Plan, Unsupported};
 use super::problem::Problem;
-use super::rules::bandit::Bandit;
-use super::rules::global::Global;
-use super::rules::precision::Precision;
-use super::rules::safe::Toward;
-use super::rules::stopping::Stop;
-use super::rules::{
-    FirstOf, Rule, blossom, composite, design, fallback, fidelity, niche, race, replicate, safe, stopping,
-    trust_region, verify,
-};
+use super::propose::bandit::Bandit;
+use super::propose::global::Global;
+use super::propose::safe::ProjectToSafeSet;
+use super::propose::stopping::Stop;
+use super::propose::{FirstOf, Rule, blossom, design, fallback, fidelity, local, niche, safe, stopping};
 use super::settings::Name;
 
 /// The first of these rules that proposes something. One with a condition is left out unless that holds.
@@ -22,9 +20,8 @@ macro_rules! first_of {
     };
 }
 
-pub(super) fn build(problem: &Problem) -> Result<FirstOf, Unsupported> {
-    needs::check(problem)?;
-    let settings = &problem.settings;
+pub(super) fn build(problem: &Problem, plan: &Plan) -> Result<FirstOf, Unsupported> {
+    let (settings, has_cases) = (&problem.settings, plan.has_cases());
     let search = if settings.name.is_baseline() {
         first_of![design::start, baselines::rule(problem)]
     } else if settings.parts.model() == Model::Bernoulli {
@@ -33,7 +30,7 @@ pub(super) fn build(problem: &Problem) -> Result<FirstOf, Unsupported> {
         let bandit =
             Bandit::new(&problem.space).ok_or(Unsupported { key: "strategy.model".into(), message: message.into() })?;
         first_of![design::start, bandit]
-    } else if problem.is_raced() {
+    } else if plan.is_raced() {
         first_of![race::race]
     } else {
         by_model(problem)
@@ -41,8 +38,9 @@ pub(super) fn build(problem: &Problem) -> Result<FirstOf, Unsupported> {
     Ok(first_of![
         verify::bare_run,
         verify::fresh_run,
-        race::probe => if problem.is_raced(),
+        cases::probe => if plan.is_raced(),
         verify::closing_run,
+        first_of![cases::complete, cases::probe, cases::check_best] => if has_cases,
         replicate::last_noise_test,
         replicate::confirm,
         replicate::repeat,
@@ -51,11 +49,13 @@ pub(super) fn build(problem: &Problem) -> Result<FirstOf, Unsupported> {
 }
 
 /// The rules that can keep to values that the user holds.
-pub(super) fn holding(problem: &Problem) -> FirstOf {
-    match problem.settings.name.is_baseline() || problem.settings.parts.model() == Model::Bernoulli {
-        true => first_of![fallback::spread_point],
-        false => first_of![design::like, design::first_design, Global::default(), fallback::without_gp],
-    }
+pub(super) fn holding(problem: &Problem, plan: &Plan) -> FirstOf {
+    let has_model = !problem.settings.name.is_baseline() && problem.settings.parts.model() != Model::Bernoulli;
+    first_of![
+        cases::complete => if plan.has_cases(),
+        first_of![design::like, design::first_design, Global::default(), fallback::without_gp] => if has_model,
+        fallback::spread_point
+    ]
 }
 
 /// `bo` has no local steps, `auto` takes them by turns, and `trust-region` whenever it can.
@@ -67,16 +67,16 @@ fn by_model(Problem { settings, .. }: &Problem) -> FirstOf {
         safe::first_steps => if is_safe,
         blossom::descend => if is_blossom,
         first_of![design::start, design::like] => if !is_safe,
-        composite::descend => if has_local && !is_blossom && !is_safe,
+        local::on_outputs => if has_local && !is_blossom && !is_safe,
         design::first_design => if !is_safe,
-        Stop(Toward(first_of![trust_region::finish => if has_local])),
+        Stop(ProjectToSafeSet(first_of![local::finish => if has_local])),
         replicate::noise_test,
         replicate::recheck,
         design::fill_while_flat => if !is_safe,
         blossom::reduce_regret => if is_blossom,
         niche::visit => if name == Name::Auto && !is_safe && settings.parts.model() != Model::EmbeddedGp,
-        Toward(trust_region::descend(name == Name::TrustRegion)) => if has_local,
-        Toward(fidelity::cheap_trial),
+        ProjectToSafeSet(local::on_value(name == Name::TrustRegion)) => if has_local,
+        ProjectToSafeSet(fidelity::cheap_trial),
         first_of![safe::explore, safe::last_resort] => if is_safe,
         stopping::reduce_regret,
         fallback::interleave => if settings.parts.model().is_forest(),

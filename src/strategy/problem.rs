@@ -1,13 +1,11 @@
 //! All that the search knows before any trial.
 
-use super::settings::{Name, Settings};
+use super::settings::Settings;
 use crate::space::{Role, Space};
 use crate::trial::{Aggregate, Goal, Relative};
 
 /// More combinations of several parameters' instances than this are not listed.
 const MAX_INSTANCES: u64 = 100_000;
-/// On so few, the knowledge gradient gets closer to the optimum than a race.
-const FEW_INSTANCES: u64 = 6;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Problem {
@@ -29,28 +27,43 @@ impl Problem {
     /// How many instances there are, tests included; `None` without any, or over a range.
     pub(super) fn instance_count(&self) -> Option<u64> {
         let axes = (0..self.space.dimensions()).filter(|&axis| self.space.owner(axis).is_instance());
-        let count = axes.map(|axis| self.space.axes()[axis].levels()).try_fold(1u64, |all, own| all.checked_mul(own?));
+        let count =
+            axes.map(|axis| self.space.axes()[axis].levels()).try_fold(1u64, |all, levels| all.checked_mul(levels?));
         count.filter(|count| (2..=MAX_INSTANCES).contains(count))
     }
 
-    /// Whether the config asks for what only a race over the instances can do.
-    pub(super) fn needs_race(&self) -> bool {
-        let has_tests =
-            self.space.parameters().iter().any(|own| matches!(own.role, Role::Environment { tests: 1.., .. }));
-        has_tests || self.goal.aggregate != Aggregate::Mean || self.goal.penalty.is_some()
+    /// How many of those the goal is over.
+    pub(super) fn training_count(&self) -> usize {
+        let levels = |axis: usize| match self.space.owner(axis).role {
+            Role::Environment { tests, .. } => Some(self.space.axes()[axis].levels()? as usize - tests),
+            _ => None,
+        };
+        (0..self.space.dimensions()).filter_map(levels).fold(1, usize::saturating_mul)
     }
 
-    pub(super) fn is_raced(&self) -> bool {
-        let Problem { settings, goal, space, .. } = self;
-        let is_plain = settings.name == Name::Auto
-            && !settings.parts.is_named
-            && (settings.design.is_none() && settings.repeats.is_none() && settings.confirm.is_none())
-            && (settings.safe.is_empty() && self.budget.tolerance().is_none())
-            && (goal.objectives.len() == 1 && goal.gradient.is_none() && goal.noise.is_none())
-            && space.parameters().iter().all(|own| own.is_instance() || own.role == Role::Searched);
-        let is_timed = goal.objectives[0].expr.names().iter().any(|name| name.ends_with("seconds"));
-        let pays = |count: u64| count > FEW_INSTANCES || self.needs_race() || self.has_baseline() || is_timed;
-        is_plain && self.instance_count().is_some_and(pays)
+    pub(super) fn has_environment(&self) -> bool {
+        self.space.has_instances()
+    }
+
+    pub(super) fn searched_axes(&self) -> impl Iterator<Item = usize> {
+        (0..self.space.dimensions()).filter(|&axis| self.space.owner(axis).is_searched())
+    }
+
+    pub(super) fn has_tests(&self) -> bool {
+        self.space.parameters().iter().any(|parameter| matches!(parameter.role, Role::Environment { tests: 1.., .. }))
+    }
+
+    /// Whether the objective is a running time, by its name or by a `penalty` for timeouts.
+    pub(super) fn is_timed(&self) -> bool {
+        let names = self.goal.objectives[0].expr.names();
+        self.goal.penalty.is_some() || names.iter().any(|name| name.ends_with("seconds"))
+    }
+
+    /// Whether the goal looks at the worst case of something, which most cases do not decide.
+    pub(super) fn may_skip_cases(&self) -> bool {
+        let Problem { goal, settings, .. } = self;
+        (!goal.constraints.is_empty() || goal.aggregate == Aggregate::Worst)
+            && (goal.objectives.len() == 1 && goal.misfit.is_none() && settings.safe.is_empty())
     }
 }
 

@@ -5,7 +5,7 @@ use super::{Error, Outcome, Study, Update};
 use crate::math::student::Estimate;
 use crate::runner::Program;
 use crate::space::{Parameter, Parameters};
-use crate::strategy::is_baselines_turn;
+use crate::strategy::{Gain, is_baselines_turn};
 use crate::trial::Score;
 
 /// Under noise a loss must be below its own standard error, and below this share of the gain.
@@ -41,7 +41,7 @@ impl Study {
         let recommendation = self.recommend();
         let is_noisy = recommendation.predicted.is_some() || recommendation.chance.is_some();
         let reference = recommendation.best.and_then(|best| self.score(&self.trials()[best])).map(|score| score.loss());
-        let gain = recommendation.evidence.gain.filter(|gain| gain.low > 0.0).map_or(f64::INFINITY, |gain| gain.mean);
+        let gain = recommendation.evidence.gain.filter(Gain::is_clear).map_or(f64::INFINITY, |gain| gain.amount.mean);
         let (mut trimmed, mut groups) = (original.clone(), vec![changed.iter().collect::<Vec<_>>()]);
         while let Some(group) = groups.pop() {
             if let Some(values) = self.config.space.reset(&trimmed, &group) {
@@ -65,7 +65,8 @@ impl Study {
             groups.extend([more.to_vec(), less.to_vec()].into_iter().filter(|_| group.len() > 1));
         }
         // Fresh runs make it the recommendation, and measure it apart from the runs that chose it.
-        self.run_extra(&self.optimizer.fresh_runs(&trimmed, if is_noisy { 2 * pairs } else { 1 }), program, observe)
+        let runs = self.optimizer.fresh_runs(&self.document.trials, &trimmed, if is_noisy { 2 * pairs } else { 1 });
+        self.run_extra(&runs, program, observe)
     }
 
     /// Judges the last so many trials: one against the `reference`, or more in pairs.

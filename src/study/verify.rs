@@ -15,7 +15,10 @@ impl Study {
     ) -> Result<Outcome, Error> {
         let runs = match self.optimizer.instance_runs(&self.document.trials, count) {
             Some(runs) => runs,
-            None => self.answer().map(|values| self.optimizer.fresh_runs(&values, count.unwrap_or(USUAL_RUNS)))?,
+            None => {
+                let values = self.answer()?;
+                self.optimizer.fresh_runs(&self.document.trials, &values, count.unwrap_or(USUAL_RUNS))
+            }
         };
         self.run_extra(&runs, program, observe)
     }

@@ -2,6 +2,7 @@
 
 use super::{Misfit, Outputs};
 use crate::expr::{EvalError, Expr, Value};
+use crate::math::random::digest;
 use crate::space::{Constraint, Parameters};
 
 /// Before a fidelity's name, this makes the output that holds the level from which a trial went on.
@@ -51,6 +52,10 @@ pub(crate) struct Goal {
     pub implied: Parameters,
     /// The parameters that may be inactive. A constraint over an inactive one does not apply.
     pub optional: Vec<String>,
+    /// The parameters that name a listed instance or a fidelity.
+    pub conditions: Vec<String>,
+    /// Of the tables that say how outputs are read and what a fit is compared with.
+    pub data_digest: u64,
 }
 
 /// A trial's result in the terms of the search.
@@ -124,20 +129,17 @@ impl Goal {
         objectives.chain(self.constraints.iter().map(|constraint| &constraint.expr)).chain(&self.noise)
     }
 
-    /// Whether a result is made from outputs by a step that hides how smooth they are, such as `abs` or a square.
-    pub fn is_composite(&self) -> bool {
-        self.misfit.is_some() || self.expressions().any(Expr::is_folding)
+    /// Changes with whatever a score is computed from.
+    pub fn fingerprint(&self) -> u64 {
+        let senses: Vec<bool> = self.objectives.iter().map(|objective| objective.maximize).collect();
+        let texts: Vec<&str> = self.expressions().map(Expr::text).collect();
+        let described = format!("{texts:?} {senses:?} {:?} {:?}", self.aggregate, self.penalty);
+        digest(described.bytes().map(u64::from).chain([self.data_digest]))
     }
 
-    /// Those of a trial's outputs that the constraints use, and the objective unless residuals make it.
-    pub fn outputs_used(&self, outputs: &Outputs) -> Vec<String> {
-        let used = || self.expressions().skip(usize::from(self.misfit.is_some()));
-        let is_extreme =
-            |name: &str| used().flat_map(Expr::extremes).any(|(function, own)| format!("{function}({own})") == name);
-        let is_used = |name: &&String| {
-            used().any(|expr| expr.names().contains(name) || expr.whole_name() == Some(name)) || is_extreme(name)
-        };
-        outputs.keys().filter(is_used).cloned().collect()
+    /// Two runs are comparable if this is the same for both: they share their instance and their fidelity.
+    pub fn conditions_of(&self, parameters: &Parameters) -> String {
+        format!("{:?}", self.conditions.iter().map(|name| parameters.get(name)).collect::<Vec<_>>())
     }
 
     pub fn is_declared_noisy(&self) -> bool {
@@ -150,9 +152,10 @@ impl Goal {
         let losses = (self.objectives.iter())
             .map(|objective| Ok(objective.flip(number(&objective.expr)?)))
             .collect::<Result<Vec<_>, _>>()?;
-        if self.aggregate == Aggregate::Geometric && self.objectives[0].flip(losses[0]) <= 0.0 {
+        let mut values = self.objectives.iter().zip(&losses).filter(|_| self.aggregate == Aggregate::Geometric);
+        if let Some((objective, _)) = values.find(|(objective, loss)| objective.flip(**loss) <= 0.0) {
             let why = "a geometric mean needs values above 0; add a constant";
-            return Err(Unscored::Invalid(self.objectives[0].expr.text().into(), why.into()));
+            return Err(Unscored::Invalid(objective.expr.text().into(), why.into()));
         }
         let (mut margins, mut feasible) = (Vec::new(), true);
         for constraint in &self.constraints {

@@ -7,6 +7,7 @@ mod relative;
 
 pub(crate) use goal::{Aggregate, CONTINUED, Goal, Objective, Score, Unscored};
 pub(crate) use misfit::{Misfit, SQUARES};
+pub(crate) use record::Stamp;
 pub use record::{Outputs, State, Trial};
 pub(crate) use record::{Replaced, Units};
 pub(crate) use relative::Relative;

@@ -87,6 +87,9 @@ pub struct Trial {
     /// The seed that it shares with its rivals on the same instance.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) seed: Option<u32>,
+    /// For a fresh run of the answer or the defaults, what it was made for.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) stamp: Option<Stamp>,
     /// After so many seconds it can no longer win its race.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) cap: Option<f64>,
@@ -130,6 +133,14 @@ pub struct Trial {
     pub(crate) replaced: Vec<Replaced>,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Stamp {
+    /// A digest of the goal and of all corrections. Once that changes, the run no longer vouches for the answer.
+    pub basis: u32,
+    /// The number of trials when `bopt verify` asked for it; 0 within the budget.
+    pub series: usize,
+}
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Replaced {
     pub state: State,
@@ -141,6 +152,11 @@ pub(crate) struct Replaced {
 impl Trial {
     pub(crate) fn set_curves(&mut self, curves: Option<Curves>) {
         (self.has_curves, self.curves) = (curves.is_some(), curves.map(Arc::new));
+    }
+
+    /// The values that the search chose.
+    pub(crate) fn design(&self) -> &Parameters {
+        &self.parameters
     }
 
     pub(crate) fn spends_budget(&self) -> bool {
@@ -160,6 +176,7 @@ impl Trial {
             extra: false,
             bare: false,
             seed: None,
+            stamp: None,
             cap: None,
             censored: None,
             started: None,

@@ -1,6 +1,7 @@
 //! A scratch folder in which to run bopt.
 
 use std::fs;
+use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Output, Stdio};
 use std::time::{Duration, Instant};
@@ -84,6 +85,15 @@ impl Lab {
         );
         command.current_dir(self.path("")).env("PATH", path).envs(self.env.clone()).stdin(Stdio::null());
         command.env("PYTHONPATH", source("python")).env("PYTHONDONTWRITEBYTECODE", "1");
+        // A script's background job inherits SIGINT as ignored, and bopt then rightly ignores it too.
+        // SAFETY: `signal` is async-signal-safe.
+        unsafe {
+            command.pre_exec(|| {
+                libc::signal(libc::SIGINT, libc::SIG_DFL);
+                libc::signal(libc::SIGQUIT, libc::SIG_DFL);
+                Ok(())
+            });
+        }
         command
     }
 

@@ -129,6 +129,20 @@ fn a_stored_study_of_format_1_opens_and_goes_on() {
 }
 
 #[test]
+fn a_stored_study_of_each_kind_of_search_opens_and_goes_on() {
+    for kind in ["cases", "race", "fit", "folded", "noise"] {
+        let lab = Lab::new("");
+        lab.shell(&format!("cp -r '{}/.' .", source("tests/fixtures/format1-kinds"))).succeeds();
+        let stored = lab.bopt(&format!("export {kind} --json")).json();
+        lab.bopt(&format!("resume {kind} -q --evaluations 60")).succeeds();
+        let resumed = lab.bopt(&format!("export {kind} --json")).json();
+        assert_eq!(resumed.as_array().unwrap()[..16], stored.as_array().unwrap()[..], "{kind}");
+        let best = lab.bopt(&format!("best {kind} --json")).json();
+        assert!((best["parameters"]["x"].as_f64().unwrap() - 0.3).abs() < 0.05, "{kind}: {best}");
+    }
+}
+
+#[test]
 fn a_stored_study_of_format_1_goes_on_under_each_strategy() {
     for setting in ["name=bo", "name=trust-region", "name=random", "name=cma-es", "model=forest", "acquisition=kg"] {
         let lab = Lab::new("");

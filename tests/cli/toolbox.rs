@@ -70,14 +70,8 @@ fn every_part_runs_on_a_mixed_space_with_failures_and_resumes_exactly() {
 
 /// The fourth best of the last 15 results in a bowl that is 0 at its bottom, far from the first trial.
 fn late_loss(parts: &str) -> f64 {
-    let parameters =
-        "x = { min = 0, max = 1, likely = [0.1, 0.5] }\ny = { min = 0, max = 1 }\nz = { min = 0, max = 1 }";
+    let parameters = "x = { min = 0, max = 1 }\ny = { min = 0, max = 1 }\nz = { min = 0, max = 1 }";
     let sim = printing(&["x", "y", "z"], "(x - 0.2)^2 + (y - 0.85)^2 + (z - 0.15)^2 + (x - 0.2) * (y - 0.85) / 2");
-    let parameters = if parts.contains("name = 'random'") {
-        parameters.replace(", likely = [0.1, 0.5]", "")
-    } else {
-        parameters.into()
-    };
     let lab = Lab::with_sim(&format!("strategy = {{ {parts} }}\n[parameters]\n{parameters}"), &sim);
     lab.run("--evaluations 40").succeeds();
     let mut late = lab.numbers("/outputs/value").split_off(25);
@@ -125,16 +119,18 @@ fn every_feature_works_with_every_kind_of_model_and_acquisition() {
             // A random point lands this near with a chance of 14%, and five of twelve once in fifty runs.
             let (xs, ys) = (lab.numbers("/parameters/x"), lab.numbers("/parameters/y"));
             let near = (14..xs.len()).filter(|&trial| (xs[trial] - 0.25).hypot(ys[trial] - 0.82) < 0.22).count();
-            // A rule on the regret looks elsewhere once it has the optimum, which chance hits once in 12,000 runs.
-            let is_polished =
-                feature.contains("regret") && xs.iter().zip(&ys).any(|(x, y)| (x - 0.2).hypot(y - 0.85) < 1e-3);
-            // A safe search spends most trials on widening its set, and no random one would stay inside it.
+            // A rule on the regret looks elsewhere once it has the optimum, so it is judged by its nearest trial. Chance
+            // comes as near once in 120 runs.
+            let nearest = xs.iter().zip(&ys).map(|(x, y)| (x - 0.2).hypot(y - 0.85)).fold(1.0, f64::min);
             let is_good = if parts.contains("safe") {
-                near > 0 && xs.iter().all(|x| *x <= 0.6)
+                // A safe search spends most trials on widening its set. It must get from 0.46 away to within 0.1.
+                nearest < 0.1 && xs.iter().all(|x| *x <= 0.6)
+            } else if feature.contains("regret") {
+                nearest < 0.01
             } else {
-                near >= 5 || is_polished
+                near >= 5
             };
-            assert!(is_good, "{parts} with {feature}: {near}");
+            assert!(is_good, "{parts} with {feature}: {near}, {nearest}");
         }
     }
 }

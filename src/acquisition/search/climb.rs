@@ -2,7 +2,7 @@
 
 use super::{Found, Region, ranked};
 use crate::acquisition::Criterion;
-use crate::math::minimize::{Effort, Sloped, minimize, minimize_subject_to};
+use crate::math::minimize::{Effort, ValueAndGradient, minimize, minimize_subject_to};
 use crate::space::{Axis, Space};
 
 const ROUNDS: usize = 4;
@@ -56,7 +56,7 @@ impl Region<'_> {
             }
             x
         };
-        let descent = |v: &[f64]| -> Sloped {
+        let descent = |v: &[f64]| -> ValueAndGradient {
             let mut gradient = vec![0.0; from.len()];
             let value = criterion.value_and_gradient(&place(v), &mut gradient);
             (-value, free.iter().zip(&units).map(|(&axis, unit)| -gradient[axis] * unit).collect())
@@ -106,13 +106,13 @@ impl Region<'_> {
 
 /// The known constraints as a solver needs them: at `place(v)`, with gradients by `v` from
 /// differences, scaled to unit steepness, and a hair inside so that rounding does not break them.
-pub(crate) fn known_margins(space: &Space, v: &[f64], place: &dyn Fn(&[f64]) -> Vec<f64>) -> Vec<Sloped> {
+pub(crate) fn known_margins(space: &Space, v: &[f64], place: &dyn Fn(&[f64]) -> Vec<f64>) -> Vec<ValueAndGradient> {
     const STEP: f64 = 1e-5;
     if !space.is_restricted() {
         return Vec::new();
     }
     let x = place(v);
-    let mut margins: Vec<Sloped> = space.margins(&x).into_iter().map(|margin| (margin, Vec::new())).collect();
+    let mut margins: Vec<ValueAndGradient> = space.margins(&x).into_iter().map(|margin| (margin, Vec::new())).collect();
     let length = |a: &[f64], b: &[f64]| crate::math::vector::squared_distance(a, b).sqrt();
     for axis in 0..v.len() {
         let moved = |by: f64| {

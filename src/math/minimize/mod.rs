@@ -30,9 +30,9 @@ pub(crate) struct Minimum {
 struct Enough;
 
 /// A function's value and gradient at one point.
-pub(crate) type Sloped = (f64, Vec<f64>);
+pub(crate) type ValueAndGradient = (f64, Vec<f64>);
 
-type Evaluate<'a> = dyn FnMut(&[f64]) -> Result<Vec<Sloped>, Enough> + 'a;
+type Evaluate<'a> = dyn FnMut(&[f64]) -> Result<Vec<ValueAndGradient>, Enough> + 'a;
 
 /// The solvers ask for values and gradients in separate calls; this evaluates each point once.
 struct Cached<'a> {
@@ -40,14 +40,14 @@ struct Cached<'a> {
     function: Box<Evaluate<'a>>,
     at: Vec<f64>,
     /// The objective, then any constraints.
-    results: Vec<Sloped>,
+    results: Vec<ValueAndGradient>,
 }
 
 /// Shared by reference, as the solver's traits take `&self`.
 struct Problem<'a, 'b>(&'a RefCell<Cached<'b>>);
 
 impl Problem<'_, '_> {
-    fn read<T>(&self, x: &[f64], part: impl FnOnce(&[Sloped]) -> T) -> Result<T, Enough> {
+    fn read<T>(&self, x: &[f64], part: impl FnOnce(&[ValueAndGradient]) -> T) -> Result<T, Enough> {
         let cached = &mut *self.0.borrow_mut();
         if cached.at != x {
             cached.results = (cached.function)(x)?;
@@ -92,7 +92,7 @@ impl ConstraintJacobian for Problem<'_, '_> {
     type Error = Enough;
 
     fn constraint_jacobian(&self, x: &Vec<f64>) -> Result<DenseMatrix, ConstraintSolveError<Enough>> {
-        let jacobian = |results: &[Sloped]| {
+        let jacobian = |results: &[ValueAndGradient]| {
             let entries: Vec<f64> = results[1..].iter().flat_map(|limit| limit.1.iter().copied()).collect();
             DenseMatrix::from_row_slice(results.len() - 1, x.len(), &entries)
         };
@@ -100,7 +100,7 @@ impl ConstraintJacobian for Problem<'_, '_> {
     }
 }
 
-fn is_finite((value, gradient): &Sloped) -> bool {
+fn is_finite((value, gradient): &ValueAndGradient) -> bool {
     value.is_finite() && gradient.iter().all(|slope| slope.is_finite())
 }
 
@@ -167,7 +167,7 @@ pub(crate) fn minimize_subject_to(
     start: &[f64],
     bounds: &[(f64, f64)],
     effort: Effort,
-    mut function: impl FnMut(&[f64]) -> Vec<Sloped>,
+    mut function: impl FnMut(&[f64]) -> Vec<ValueAndGradient>,
 ) -> Vec<f64> {
     let start = clamped(start, bounds);
     let (mut last, mut used) = (start.clone(), 0);

@@ -75,8 +75,13 @@ pub(super) fn collect(findings: &Findings) -> Json {
 
     let scores: Vec<_> = trials.iter().map(|trial| study.score(trial)).collect();
     let objectives = goal.objectives.iter().enumerate().map(|(index, objective)| {
-        let values: Json =
-            scores.iter().map(|score| json!(score.as_ref().map(|score| objective.flip(score.losses[index])))).collect();
+        // A front over several cases is one of aggregates, among which a single run has no place.
+        let is_aggregated = goal.objectives.len() > 1 && space.has_instances();
+        let value = |trial: usize| match is_aggregated {
+            true => recommendation.aggregates.get(&trial).map(|values| values[index]),
+            false => scores[trial].as_ref().map(|score| objective.flip(score.losses[index])),
+        };
+        let values: Json = (0..trials.len()).map(|trial| json!(value(trial))).collect();
         json!({"name": shortened(objective.expr.text(), 40), "maximize": objective.maximize, "values": values})
     });
     let state = |(trial, score): (&Trial, &Option<Score>)| match score {
@@ -89,7 +94,7 @@ pub(super) fn collect(findings: &Findings) -> Json {
     let origin = trials.iter().filter_map(start).min().unwrap_or(0);
     let axes = findings.importances.iter().flat_map(|importance| importance.axes.clone());
     let held_out =
-        findings.surface.iter().flat_map(|surface| &surface.held_out).filter(|(index, _)| scores[*index].is_some());
+        findings.surface.iter().flat_map(|surface| &surface.held_out).filter(|(index, ..)| scores[*index].is_some());
     json!({
         "parameters": parameters.collect::<Json>(),
         "outputs": outputs.chain(notes).collect::<Json>(),
@@ -117,7 +122,7 @@ pub(super) fn collect(findings: &Findings) -> Json {
         "importances": findings.importances.iter().take(20).collect::<Vec<_>>(),
         "effects": axes.take(MAX_EFFECTS).filter_map(|axis| findings.effect(axis)).collect::<Vec<_>>(),
         "contour": findings.contour(),
-        "heldOut": held_out.map(|(index, prediction)| json!([index, prediction.low, prediction.mean, prediction.high])).collect::<Json>(),
+        "heldOut": held_out.map(|(index, value, prediction)| json!([index, prediction.low, prediction.mean, prediction.high, value])).collect::<Json>(),
     })
 }
 

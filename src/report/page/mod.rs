@@ -78,10 +78,12 @@ impl Findings<'_> {
             section #answer .wide {
                 div {
                     @if let Some(best) = recommendation.best.map(trial) {
+                        @if let Some(warning) = instances::unchecked(study, recommendation) { p.result { (prose(&warning)) } }
                         @if let Some(headline) = gain::headline(study, recommendation) { p #gain .result { (prose(&headline)) } }
                         h2 { (self.heading()) ": trial " (best.id) }
                         @if let Some(coverage) = &recommendation.evidence.instances {
                             p.result { (instances::result(study, recommendation, coverage)) }
+                            @if let Some(table) = instances::table(study, coverage) { pre #cases { (table) } }
                         } @else if let Some(predicted) = &recommendation.predicted {
                             p.result { (study.config.goal.objectives[0].expr) " ≈ " (words::interval(predicted)) }
                             p.quiet { "It measured " (words::objective_values(study, best)) "." }
@@ -229,10 +231,16 @@ impl Findings<'_> {
                 "check",
                 false,
                 "Can the model be trusted?",
-                format!(
-                    "Each result against what the others predict of it. They explain {}% of the variation.",
-                    rounded(100.0 * skill, 2)
-                ),
+                match skill > 0.0 {
+                    true => format!(
+                        "Each result against what the others predict of it. They explain {}% of the variation.",
+                        rounded(100.0 * skill, 2)
+                    ),
+                    false => {
+                        "Each result against what the others predict of it. They do no better than the mean of all."
+                            .into()
+                    }
+                },
             ),
             (
                 "parallel",

@@ -105,7 +105,7 @@ function drawContour() {
 }
 
 function drawCheck() {
-  const measured = study.heldOut.map(([index]) => objective.values[index]);
+  const measured = study.heldOut.map((row) => row[4]);
   const [low, high] = extent(measured);
   const log = wantsLog(measured) && high / low < 1e5 && study.heldOut.every((row) => row[2] > 0);
   const [min, max] = log ? [low / 2, high * 2] : [low - 0.1 * (high - low), high + 0.1 * (high - low)];

@@ -34,7 +34,7 @@ const GREED: f64 = 0.55;
 const DEFAULT_KAPPA: f64 = 2.0;
 
 /// One model, conditioned on the running trials.
-pub(super) struct Informed<'a> {
+pub(super) struct FantasyModel<'a> {
     pub weight: f64,
     pub member: Member<'a>,
     /// Where its minimum may be, if the acquisition asks.
@@ -45,7 +45,7 @@ pub(super) struct Informed<'a> {
 #[derive(Clone, Copy)]
 pub(super) struct Task<'a> {
     pub context: &'a StepContext<'a>,
-    pub home: &'a Region<'a>,
+    pub search_region: &'a Region<'a>,
     pub warp: Warp,
     pub margin: f64,
     /// No local steps can follow, so this one must exploit too.
@@ -76,15 +76,17 @@ impl Criterion for Drawn<'_> {
 
 /// `incumbents` are the points that may be the best so far.
 pub(super) fn criterion<'a>(
-    Task { context, home, warp, margin, is_greedy, constraints }: Task<'a>,
+    Task { context, search_region, warp, margin, is_greedy, constraints }: Task<'a>,
     acquisition: Acquisition,
-    informed: &'a Informed,
+    informed: &'a FantasyModel,
     incumbents: &[Vec<f64>],
     stream: &mut Stream,
 ) -> Option<Box<dyn Criterion + 'a>> {
-    let (member, tuning, size) = (&informed.member, &context.problem.settings.parts.tuning, home.space.dimensions());
+    let (member, tuning, size) =
+        (&informed.member, &context.problem.settings.parts.tuning, search_region.space.dimensions());
     let model = member.posterior();
-    let (incumbents, support, target) = (stack(incumbents, size), stack(&informed.support, size), &home.fixed[..]);
+    let (incumbents, support, target) =
+        (stack(incumbents, size), stack(&informed.support, size), &search_region.fixed[..]);
     let beliefs = model.predict(incumbents.view());
     let leader = *least_by(&beliefs, |belief| belief.mean)?;
     let best = leader.mean;
@@ -126,7 +128,7 @@ pub(super) fn criterion<'a>(
             Box::new(log_derivative_knowledge(
                 member.process()?,
                 support.view(),
-                curved_axes(home, &incumbents.row(0).to_vec()),
+                curved_axes(search_region, &incumbents.row(0).to_vec()),
                 stream,
             ))
         }
@@ -140,7 +142,8 @@ pub(super) fn criterion<'a>(
             Box::new(log_max_value_entropy(member.process()?, values, target))
         }
         Acquisition::Pes => {
-            let mut minimizers = drawn_minimizers(member.process()?, home, &informed.support, share_of_minima, stream)?;
+            let mut minimizers =
+                drawn_minimizers(member.process()?, search_region, &informed.support, share_of_minima, stream)?;
             if !context.problem.goal.constraints.is_empty() {
                 // On an active constraint the gradient does not vanish, so only the value is conditioned on.
                 minimizers.iter_mut().for_each(|(_, axes)| axes.clear());

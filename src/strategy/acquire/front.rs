@@ -1,6 +1,6 @@
 //! The step for several objectives: the greatest expected hypervolume improvement (EHVI).
 
-use super::search::first_fresh;
+use super::search::first_untried;
 use crate::acquisition::hypervolume::{Hypervolume, undominated};
 use crate::math::linalg::stack;
 use crate::math::order::{greatest, least};
@@ -67,5 +67,5 @@ pub(in crate::strategy) fn propose(surrogates: &Surrogates, radius: Option<f64>)
         region.centres = members.iter().map(|&member| &rows[member].x[..]).collect();
     }
     region.confine(context.data.trials, radius);
-    first_fresh(context, &region, &criterion)
+    first_untried(context, &region, &criterion)
 }

@@ -24,7 +24,7 @@ const EFFORT: Effort = Effort { evaluations: 50, gain: 0.0 };
 /// `None` unless a joint method is named and there is more than one point to think of.
 pub(super) fn choose(acquirer: &Acquirer, pending: &[Vec<f64>]) -> Option<Vec<Vec<f64>>> {
     let (context, batch, size) =
-        (&acquirer.surrogates.context, acquirer.parts.batch(), acquirer.home.space.dimensions());
+        (&acquirer.surrogates.context, acquirer.parts.batch(), acquirer.search_region.space.dimensions());
     let wanted = context.wanted.div_ceil(context.problem.settings.repeats.unwrap_or(1)).min(LARGEST_BATCH);
     if !matches!(batch, Batch::Qei | Batch::Qkg) || pending.len() + wanted < 2 || acquirer.incumbents(&[]).is_empty() {
         return None;
@@ -54,7 +54,7 @@ pub(super) fn choose(acquirer: &Acquirer, pending: &[Vec<f64>]) -> Option<Vec<Ve
     } else {
         let (normals, candidates) = (
             antithetic(KNOWLEDGE_DRAWS, count, &mut stream),
-            points.iter().map(|x| with_fixed(x, &acquirer.home.fixed)).chain(anchors).collect::<Vec<_>>(),
+            points.iter().map(|x| with_fixed(x, &acquirer.search_region.fixed)).chain(anchors).collect::<Vec<_>>(),
         );
         // The ascent knows no constraint, so where there is one the future minima stay on their feasible anchors.
         let end = if context.problem.goal.constraints.is_empty() { usize::MAX } else { count };
@@ -67,7 +67,7 @@ pub(super) fn choose(acquirer: &Acquirer, pending: &[Vec<f64>]) -> Option<Vec<Ve
     };
     let mut chosen: Vec<Vec<f64>> = Vec::new();
     for (moved, start) in moved[first..count].iter().zip(&points[first..]) {
-        let x = acquirer.home.space.pull_inside(moved, start, 30);
+        let x = acquirer.search_region.space.pull_inside(moved, start, 30);
         // The ascent of `qkg` knows no weight, so no point may move to where that is much worse.
         let loss = acquirer.log_weight.values(single(start))[0] - acquirer.log_weight.values(single(&x))[0];
         let is_sound = acquirer.is_new(&x) && !chosen.contains(&x) && (batch == Batch::Qei || loss < 1.0);
@@ -83,12 +83,14 @@ fn ascend(
     moving: std::ops::Range<usize>,
     worth: impl Fn(ArrayView2<f64>) -> Option<Worth>,
 ) -> Vec<Vec<f64>> {
-    let space = acquirer.home.space;
+    let space = acquirer.search_region.space;
     let mut free = Vec::new();
     for (index, x) in points.iter().enumerate().take(moving.end).skip(moving.start) {
         let active = space.active(x);
         let moves = (0..x.len()).filter(|&axis| {
-            active[axis] && space.axes()[axis] == Axis::Real && acquirer.home.fixed.iter().all(|fixed| fixed.0 != axis)
+            active[axis]
+                && space.axes()[axis] == Axis::Real
+                && acquirer.search_region.fixed.iter().all(|fixed| fixed.0 != axis)
         });
         free.extend(moves.map(|axis| (index, axis, acquirer.model.length_scales[axis].min(3.0))));
     }

@@ -66,7 +66,7 @@ impl<'a> DiscreteKg<'a> {
 
         let looks = settings.iter().flat_map(|setting| points.iter().map(|x| with_fixed(x, setting)));
         let looks: Vec<Vec<f64>> =
-            looks.filter(|x| space.allows(x) && (context.is_noisy() || context.is_fresh(x))).collect();
+            looks.filter(|x| space.allows(x) && (context.is_noisy() || context.is_untried(x))).collect();
         let look_block = stack(&looks, space.dimensions());
         if let Some(cost) = cost.as_ref().filter(|_| per_cost) {
             safety.add(cost.cooling(1.0));

@@ -21,9 +21,9 @@ use crate::math::random::Stream;
 use crate::model::Posterior;
 use crate::model::fixed::with_fixed;
 use crate::model::process::Process;
-use criterion::{Informed, Task, criterion};
+use criterion::{FantasyModel, Task, criterion};
 pub(super) use knowledge::DiscreteKg;
-pub(super) use search::first_fresh;
+pub(super) use search::first_untried;
 use search::mean_minimizer;
 
 /// The best trials that may be the incumbent.
@@ -42,7 +42,7 @@ pub(super) struct Acquirer<'a> {
     parts: &'a Parts,
     acquisition: Acquisition,
     /// Where the minimum is sought: at the target of each fidelity.
-    pub home: Region<'a>,
+    pub search_region: Region<'a>,
     /// By how much, in warped units, a trial must beat the incumbent to count as an improvement.
     pub margin: f64,
     log_probability: Box<dyn Criterion + 'a>,
@@ -61,11 +61,11 @@ impl<'a> Acquirer<'a> {
         let parts = &surrogates.context.problem.settings.parts;
         let open = model.rows.iter().zip(&model.points).filter(|(row, _)| row.inside && is_open(row));
         let centres = open.take(3).map(|(_, x)| &x[..]).collect();
-        let mut home = Region::new(model.view.space(), &model.length_scales, centres);
+        let mut search_region = Region::new(model.view.space(), &model.length_scales, centres);
         if let View::Whole(_) = model.view {
             let usual = surrogates.region(std::iter::empty());
             // The user's own model does know the corners.
-            (home.reach, home.candidates, home.fixed) =
+            (search_region.reach, search_region.candidates, search_region.fixed) =
                 (usual.reach.filter(|_| !parts.has_trend()), usual.candidates, usual.fixed);
         }
         let log_probability = Box::new(model.view.lifted(surrogates.feasibility.log_probability()));
@@ -74,7 +74,17 @@ impl<'a> Acquirer<'a> {
             matches!(acquisition, Acquisition::Es | Acquisition::Fabolas) && matches!(model.view, View::Whole(_));
         let constraints = surrogates.feasibility.constraints.iter().flatten().filter(|_| is_searched_too);
         let constraints = constraints.map(|gp| surrogates.conditioned(gp).into()).collect();
-        Self { surrogates, model, parts, acquisition, home, margin: 0.0, log_probability, log_weight, constraints }
+        Self {
+            surrogates,
+            model,
+            parts,
+            acquisition,
+            search_region,
+            margin: 0.0,
+            log_probability,
+            log_weight,
+            constraints,
+        }
     }
 
     /// The acquisition's own value at a point of the study's space, without the weights.
@@ -107,7 +117,7 @@ impl<'a> Acquirer<'a> {
     pub fn best_guess(&self) -> Option<Vec<f64>> {
         let (view, model) = (&self.model.view, self.model.members[0].1.posterior());
         let log_weight = view.lifted(self.surrogates.feasibility.log_weight());
-        let lowest = mean_minimizer(self.surrogates, model, &self.home, &|x| view.lift(x), &log_weight);
+        let lowest = mean_minimizer(self.surrogates, model, &self.search_region, &|x| view.lift(x), &log_weight);
         lowest.into_iter().chain(self.incumbents(&[])).find(|x| self.is_new(x)).map(|x| view.lift(&x))
     }
 
@@ -120,8 +130,8 @@ impl<'a> Acquirer<'a> {
         let (context, x) = (&self.surrogates.context, self.model.view.lift(point));
         let mut elsewhere = self.surrogates.conditions.iter().skip(1);
         context.is_noisy()
-            || context.is_fresh(&x)
-            || elsewhere.any(|(fixed, _)| context.is_fresh(&with_fixed(&x, fixed)))
+            || context.is_untried(&x)
+            || elsewhere.any(|(fixed, _)| context.is_untried(&with_fixed(&x, fixed)))
     }
 
     /// The feasible points that may be the best: the leading trials, and the running ones that should be feasible.
@@ -142,11 +152,11 @@ impl<'a> Acquirer<'a> {
             self.surrogates.feasibility.expect_feasible(&x) && (takes_cheap || context.data.roles.is_at_target(&x))
         };
         let points = ended.take(INCUMBENTS).map(|(_, x)| x).chain(pending.iter().filter(is_hopeful));
-        points.map(|x| with_fixed(x, &self.home.fixed)).collect()
+        points.map(|x| with_fixed(x, &self.search_region.fixed)).collect()
     }
 
     /// The models, conditioned on what the batch method pretends of running trials.
-    fn members(&self, pending: &[Vec<f64>], stream: &mut Stream) -> Vec<Informed<'a>> {
+    fn members(&self, pending: &[Vec<f64>], stream: &mut Stream) -> Vec<FantasyModel<'a>> {
         let warped = || self.model.losses.iter().map(|loss| self.model.warp.apply(*loss));
         let lie = (self.parts.batch() == Batch::Liar).then(|| match self.parts.tuning.lie.unwrap_or(Lie::Best) {
             Lie::Best => least(warped()),
@@ -159,9 +169,9 @@ impl<'a> Acquirer<'a> {
         let informed = |(weight, member): &(f64, Member<'a>)| {
             let mut member = member.clone();
             member.condition_on(&fantasies, stream);
-            Informed { weight: *weight, member, support: Vec::new() }
+            FantasyModel { weight: *weight, member, support: Vec::new() }
         };
-        let mut members: Vec<Informed> = self.model.members.iter().map(informed).collect();
+        let mut members: Vec<FantasyModel> = self.model.members.iter().map(informed).collect();
         if self.parts.batch.is_none_or(|batch| batch == Batch::Auto)
             && self.acquisition.is_entropy_search()
             && members.len() == 1
@@ -180,19 +190,19 @@ impl<'a> Acquirer<'a> {
                         belief.map(|belief| belief.mean + belief.sd.hypot(member.noise().sqrt()) * stream.normal());
                     member.condition_on(&[(x.clone(), value)], stream);
                 }
-                Informed { weight: 1.0 / OUTCOMES as f64, member, support: Vec::new() }
+                FantasyModel { weight: 1.0 / OUTCOMES as f64, member, support: Vec::new() }
             };
             members = (0..OUTCOMES).map(outcome).collect();
         }
         members
     }
 
-    fn find_support(&self, acquisition: Acquisition, members: &mut [Informed], stream: &mut Stream) -> Option<()> {
+    fn find_support(&self, acquisition: Acquisition, members: &mut [FantasyModel], stream: &mut Stream) -> Option<()> {
         let count = (2 * SUPPORT / members.len()).min(SUPPORT);
         for informed in members.iter_mut().filter(|_| acquisition.needs_support()) {
             informed.support = support_points(
                 informed.member.process()?,
-                &self.home,
+                &self.search_region,
                 &*self.log_probability,
                 count,
                 self.parts.tuning.support,
@@ -203,11 +213,11 @@ impl<'a> Acquirer<'a> {
     }
 
     /// The best new point for models that already know of `pending`.
-    fn choose_with(&self, members: &mut [Informed], pending: &[Vec<f64>], stream: &mut Stream) -> Option<Vec<f64>> {
+    fn choose_with(&self, members: &mut [FantasyModel], pending: &[Vec<f64>], stream: &mut Stream) -> Option<Vec<f64>> {
         let drawing = self.parts.batch() == Batch::Thompson && !pending.is_empty();
         let acquisition = if drawing { Acquisition::Thompson } else { self.acquisition };
         self.find_support(acquisition, members, stream)?;
-        let mut region = self.home.clone();
+        let mut region = self.search_region.clone();
         if acquisition.weighs_fidelity() {
             region.fixed.retain(|fixed| !self.surrogates.context.data.roles.targets.contains(fixed));
         }
@@ -222,7 +232,7 @@ impl<'a> Acquirer<'a> {
         };
         for _ in (0..REFINEMENTS).filter(|_| acquisition == Acquisition::Kg && !incumbents.is_empty()) {
             for informed in members.iter_mut() {
-                let minima = future_minima(informed.member.process()?, &self.home, &informed.support, &best);
+                let minima = future_minima(informed.member.process()?, &self.search_region, &informed.support, &best);
                 informed.support.extend(probable(&*self.log_probability, minima));
             }
             let whole = self.whole_criterion(acquisition, members, &incumbents, stream)?;
@@ -235,7 +245,7 @@ impl<'a> Acquirer<'a> {
     fn whole_criterion<'b>(
         &'b self,
         acquisition: Acquisition,
-        mut members: &'b [Informed],
+        mut members: &'b [FantasyModel],
         incumbents: &[Vec<f64>],
         stream: &mut Stream,
     ) -> Option<Sum<'b>> {
@@ -253,7 +263,7 @@ impl<'a> Acquirer<'a> {
             && (self.surrogates.plateau.is_some() || !context.problem.space.has_reals());
         let task = Task {
             context,
-            home: &self.home,
+            search_region: &self.search_region,
             warp: self.model.warp,
             margin: self.margin,
             is_greedy,

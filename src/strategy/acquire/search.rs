@@ -7,12 +7,12 @@ use crate::strategy::context::StepContext;
 use crate::strategy::surrogates::Surrogates;
 
 /// The criterion's best point that has not been tried.
-pub(in crate::strategy) fn first_fresh(
+pub(in crate::strategy) fn first_untried(
     context: &StepContext,
     region: &Region,
     criterion: &dyn Criterion,
 ) -> Option<Vec<f64>> {
-    let is_new = |x: &[f64]| context.is_fresh(x);
+    let is_new = |x: &[f64]| context.is_untried(x);
     region
         .maximize(criterion, &is_new, &mut context.stream("global"))
         .into_iter()

@@ -82,7 +82,7 @@ impl Method for Annealing {
                 _ => reflect(at + self.step * stream.normal()),
             };
             x = context.at_target(&space.axes().iter().zip(&from).map(&mut step).collect::<Vec<_>>());
-            if context.is_fresh(&x) {
+            if context.is_untried(&x) {
                 break;
             }
         }

@@ -127,7 +127,7 @@ impl Method for Evolution {
         let stray = |attempt: usize| (1.0 + attempt as f64 / 10.0) / (2.0 * space.dimensions() as f64);
         let fresh = (0..REDRAWS)
             .map(|attempt| context.at_target(&self.draw(space, stray(attempt), &mut stream)))
-            .find(|x| context.is_fresh(x));
+            .find(|x| context.is_untried(x));
         match fresh {
             Some(x) => Step::new(x, Origin::CmaEs),
             None => Step::new(space.sample(&mut stream), Origin::Random),

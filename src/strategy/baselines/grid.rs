@@ -21,6 +21,7 @@ pub(super) struct Grid {
 fn capacity(space: &Space, axis: usize) -> u64 {
     match space.owner(axis).role {
         Role::Fidelity { .. } | Role::Precision => 1,
+        Role::Environment { .. } if space.axes()[axis].levels().is_some() => 1,
         _ => space.axes()[axis].levels().unwrap_or(u64::MAX),
     }
 }
@@ -41,7 +42,8 @@ impl Grid {
             _ => capacity(space, index).min(points.unwrap_or(2) as u64),
         };
         let mut counts: Vec<u64> = space.axes().iter().enumerate().map(first).collect();
-        let runs = problem.budget.evaluations.filter(|_| points.is_none()).unwrap_or(0);
+        let runs = problem.budget.evaluations.filter(|_| points.is_none()).unwrap_or(0)
+            / problem.instance_count().map_or(1, |_| problem.training_count());
         let budget = ((runs / problem.settings.repeats.unwrap_or(1).max(1)) as u64).min(LARGEST_LISTED);
         while let Some(coarsest) =
             (0..counts.len()).filter(|&at| counts[at] < capacity(space, at)).min_by_key(|&at| counts[at])
@@ -84,7 +86,7 @@ impl Method for Grid {
         loop {
             while self.next < size(&self.counts).min(LARGEST_LISTED) {
                 let x = context.at_target(&self.point(space, context.problem.seed));
-                if context.is_fresh(&x) {
+                if context.is_untried(&x) {
                     return Step::new(x, Origin::Grid);
                 }
                 self.next += 1;

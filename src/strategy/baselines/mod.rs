@@ -14,7 +14,7 @@ use std::cmp::Ordering;
 use super::context::StepContext;
 use super::dataset::{Origin, Outcome, Row};
 use super::problem::Problem;
-use super::rules::{Rule, State, Step, Turn};
+use super::propose::{Rule, State, Step, StepCache};
 use super::settings::Name;
 use crate::space::Space;
 
@@ -36,11 +36,11 @@ pub(super) fn rule(problem: &Problem) -> impl Rule + use<> {
         _ => Box::new(random::Random),
     };
     let has_design = settings.initial.is_some() || settings.design.is_some();
-    move |turn: &Turn, _: &mut State| {
+    move |cache: &StepCache, _: &mut State| {
         if has_design {
-            turn.notify("a strategy without a model has no first design, so `initial` and `design` have no effect");
+            cache.notify("a strategy without a model has no first design, so `initial` and `design` have no effect");
         }
-        Some(method.propose(&turn.context))
+        Some(method.propose(&cache.context))
     }
 }
 

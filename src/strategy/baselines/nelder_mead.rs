@@ -130,7 +130,7 @@ impl Method for NelderMead {
             // In a space that is nearly used up, restarts could go on for ever without a new point.
             while simplex.restarts <= rows.len() + 10 {
                 let Err(needed) = simplex.step(&results) else { continue };
-                match needed.into_iter().map(|x| context.at_target(&x)).find(|x| context.is_fresh(x)) {
+                match needed.into_iter().map(|x| context.at_target(&x)).find(|x| context.is_untried(x)) {
                     Some(x) => return Step::new(x, Origin::NelderMead),
                     None => break,
                 }

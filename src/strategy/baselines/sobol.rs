@@ -15,7 +15,7 @@ impl Method for Sobol {
         let end = (REDRAWS * (context.data.trials + 1)) as u64;
         while self.next < end {
             let x = context.at_target(&sobol(self.next, space.dimensions(), context.problem.seed));
-            if context.is_fresh(&x) {
+            if context.is_untried(&x) {
                 return Step::new(x, Origin::Sobol);
             }
             self.next += 1;

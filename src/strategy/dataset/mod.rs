@@ -1,129 +1,32 @@
 //! The trials as the search sees them: points of the unit cube with their outcomes.
 
 mod origin;
-mod relatives;
+mod penalty;
 mod roles;
+mod row;
+mod source_tasks;
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
+use super::goal::Terms;
 use super::problem::Problem;
 use crate::math::order::median;
-use crate::math::random::point_key;
+use crate::math::random::{digest, point_key};
+use crate::model::fixed::FixedFeatures;
 use crate::model::warp::Warp;
 use crate::space::Space;
-use crate::trial::{Goal, Score, State, Trial};
+use crate::trial::{Score, Stamp, State, Trial};
 pub(super) use origin::Origin;
-pub(super) use relatives::RelativeModel;
-pub(super) use roles::MAX_CONDITIONS;
-use roles::Roles;
+pub(super) use penalty::Penalties;
+pub(super) use roles::Roles;
+pub(super) use row::{Outcome, Row, best_of};
+pub(super) use source_tasks::SourceTask;
 
 /// Threads that add in another order change the last digits, which is no noise to speak of.
-const NEGLIGIBLE: f64 = 1e-4;
-
-#[derive(Clone, Debug)]
-pub(super) enum Outcome {
-    /// Not yet ended.
-    Open,
-    Failed,
-    Scored(Score),
-    /// Ended early as hopeless, with its score at that moment if it had one.
-    Pruned(Option<Score>),
-}
-
-#[derive(Clone, Debug)]
-pub(super) struct Row {
-    /// The trial's index in the study.
-    pub trial: usize,
-    pub x: Vec<f64>,
-    pub outcome: Outcome,
-    /// Whether today's space allows it, so that it may be recommended.
-    pub inside: bool,
-    /// Whether every fidelity is at its target.
-    pub at_target: bool,
-    pub origin: Origin,
-    pub cost: Option<f64>,
-    /// By bopt's clock.
-    pub seconds: Option<f64>,
-    /// The time limit that ended it, and the seed that it shares, in a study of instances.
-    pub censored: Option<f64>,
-    pub seed: Option<u32>,
-    /// The loss's derivatives along some axes of the cube.
-    pub slopes: Vec<(usize, f64)>,
-    /// It was pruned, and its score is where it was heading.
-    pub is_forecast: bool,
-    /// For a composite goal: the residuals, and the outputs that `Dataset::outputs` names.
-    pub residuals: Vec<f64>,
-    pub outputs: Vec<f64>,
-}
-
-impl Row {
-    fn new(index: usize, trial: &Trial, x: Vec<f64>, inside: bool, roles: &Roles) -> Row {
-        Row {
-            trial: index,
-            at_target: roles.is_at_target(&x),
-            x,
-            outcome: Outcome::Open,
-            inside,
-            origin: Origin::of(&trial.source),
-            cost: None,
-            seconds: None,
-            censored: None,
-            seed: trial.seed,
-            slopes: Vec::new(),
-            is_forecast: false,
-            residuals: Vec::new(),
-            outputs: Vec::new(),
-        }
-    }
-
-    fn end(&mut self, trial: &Trial, goal: &Goal) {
-        self.cost = goal.cost(&trial.parameters, &trial.outputs);
-        (self.seconds, self.censored) = (trial.run_seconds, trial.censored);
-        self.outcome = match (trial.state, goal.score(&trial.parameters, &trial.outputs)) {
-            (State::Failed, _) => Outcome::Failed,
-            (State::Done, Ok(score)) => Outcome::Scored(score),
-            // A result that lacks what an edited goal needs is no crash: it just says nothing.
-            (_, score) => Outcome::Pruned(score.ok()),
-        };
-        if let Outcome::Pruned(Some(score)) = &mut self.outcome
-            && trial.forecast.len() == score.losses.len()
-        {
-            score.losses =
-                goal.objectives.iter().zip(&trial.forecast).map(|(objective, value)| objective.flip(*value)).collect();
-            self.is_forecast = true;
-        }
-    }
-
-    /// The score of a trial that ran to its end.
-    pub fn score(&self) -> Option<&Score> {
-        match &self.outcome {
-            Outcome::Scored(score) => Some(score),
-            _ => None,
-        }
-    }
-
-    /// Its score, or a pruned trial's when it was ended.
-    pub fn last_score(&self) -> Option<&Score> {
-        match &self.outcome {
-            Outcome::Pruned(score) => score.as_ref(),
-            _ => self.score(),
-        }
-    }
-
-    /// Whether it could be recommended: a feasible result, inside the space and at the target.
-    pub fn is_candidate(&self) -> bool {
-        self.inside && self.at_target && self.score().is_some_and(|score| score.feasible)
-    }
-
-    /// Its first objective's loss, if it ran to its end.
-    pub fn loss(&self) -> Option<f64> {
-        self.score().map(Score::loss)
-    }
-
-    pub fn is_open(&self) -> bool {
-        matches!(self.outcome, Outcome::Open)
-    }
-}
+const NEGLIGIBLE_NOISE: f64 = 1e-4;
+/// A constraint is slack while it has stayed farther from its limit than this many times its whole range of values.
+const SLACK_RANGES: f64 = 2.0;
 
 /// Kept in step with the study by `sync`, at a cost that depends on what changed alone.
 #[derive(Clone, Debug, Default)]
@@ -133,21 +36,22 @@ pub(super) struct Dataset {
     /// The runs of the program with its own defaults on an instance, which is all that their points hold.
     pub bare: Vec<Row>,
     pub roles: Roles,
-    pub relatives: Vec<RelativeModel>,
+    pub source_tasks: Arc<[SourceTask]>,
     /// The axes that the user holds for the next points.
-    pub held: crate::model::fixed::FixedFeatures,
-    /// The outputs that a composite goal is made of, besides any residuals.
-    pub outputs: Vec<String>,
-    /// All the study's trials.
+    pub held: FixedFeatures,
+    /// The goal's expressions, as the first result has shown them; `None` where the goal is one plain number.
+    pub terms: Option<Arc<Terms>>,
+    /// All the study's trials; where rows hold several runs, the number of rows.
     pub trials: usize,
+    /// The runs that a row takes.
+    pub runs_per_row: usize,
     /// The trials that count against the budget, open ones included.
     pub spent: usize,
     /// What the ended ones among them cost.
     pub cost: f64,
-    /// The time that choosing them took.
+    /// The time that choosing them took, in all and for each.
     pub overhead: f64,
-    /// The same for each.
-    pub overheads: Vec<f64>,
+    pub overheads: Arc<Vec<f64>>,
     /// The rows with a score.
     pub scored: usize,
     /// Those, and the pruned rows that a model learns from.
@@ -156,10 +60,16 @@ pub(super) struct Dataset {
     pub repeat_gaps: Vec<f64>,
     /// The same for each constraint's value.
     constraint_gaps: Vec<f64>,
-    /// Of an objective or a constraint: as declared, or else as repeated points have shown.
+    /// The least and the greatest value of each constraint.
+    constraint_ranges: Vec<(f64, f64)>,
+    /// Of an objective, or of a constraint that is not slack: as declared, or else as repeated points have shown.
     pub noisy: bool,
-    /// The fresh runs since the search last chose a point, each with its trial's index.
-    pub fresh_runs: Vec<(usize, Origin)>,
+    /// Some objective orders two results otherwise than the first objective does.
+    pub has_trade_off: bool,
+    /// The fresh runs since the search last chose a point or the study was changed.
+    pub fresh_runs: Vec<FreshRun>,
+    /// Changes with the goal and with any correction of a result.
+    pub basis: u32,
     /// The program has been started with its own defaults.
     pub has_bare_run: bool,
     /// A budget of time or cost is so near its end that the rest goes to fresh runs.
@@ -168,12 +78,48 @@ pub(super) struct Dataset {
     open: Vec<(usize, Option<usize>)>,
     /// Every point tried, with its first losses and constraint values once it has some.
     seen: HashMap<u64, Vec<f64>>,
+    /// A sum over the corrections that have been made, which ignores their order.
+    corrections: u64,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct FreshRun {
+    pub trial: usize,
+    pub origin: Origin,
+    pub stamp: Option<Stamp>,
 }
 
 impl Dataset {
     pub fn new(problem: &Problem) -> Self {
-        let relatives = problem.relatives.iter().map(|relative| RelativeModel::of(relative, &problem.space)).collect();
-        Self { roles: Roles::of(problem), relatives, ..Self::default() }
+        let source_tasks = problem.relatives.iter().map(|task| SourceTask::of(task, &problem.space)).collect();
+        Self { roles: Roles::of(problem), source_tasks, runs_per_row: 1, ..Self::default() }
+    }
+
+    /// The same study seen as these rows, each of which stands for a configuration over its instances.
+    pub fn grouped(&self, rows: Vec<Row>, runs_per_row: usize) -> Self {
+        let grouped = Self {
+            roles: self.roles.grouped(),
+            source_tasks: self.source_tasks.clone(),
+            held: self.held.iter().copied().filter(|(axis, _)| !self.roles.is_environment(*axis)).collect(),
+            terms: self.terms.clone(),
+            trials: rows.len(),
+            runs_per_row,
+            overheads: self.overheads.clone(),
+            repeat_gaps: self.repeat_gaps.clone(),
+            constraint_gaps: self.constraint_gaps.clone(),
+            constraint_ranges: self.constraint_ranges.clone(),
+            open: (0..rows.len()).filter(|&at| rows[at].is_open()).map(|at| (rows[at].trial, Some(at))).collect(),
+            seen: rows.iter().map(|row| (point_key(&row.x), Vec::new())).collect(),
+            scored: rows.iter().filter(|row| row.score().is_some()).count(),
+            informative: rows.iter().filter(|row| row.last_score().is_some()).count(),
+            rows,
+            bare: Vec::new(),
+            fresh_runs: Vec::new(),
+            has_trade_off: false,
+            ..*self
+        };
+        let has_trade_off = grouped.scores().any(|(_, score)| grouped.is_traded(score));
+        Dataset { has_trade_off, ..grouped }
     }
 
     /// `trials` must hold the ones given before, of which only unsettled ones may have changed.
@@ -192,11 +138,15 @@ impl Dataset {
             }
         }
         let goal = &problem.goal;
+        let is_noisy = |index: usize| !self.is_slack(index) && self.is_constraint_noisy(index);
         self.noisy = goal.is_declared_noisy()
             || self.roles.precision.is_some()
-            || (goal.noisy.is_none()
-                && (self.shows_noise()
-                    || (0..self.constraint_gaps.len()).any(|index| self.is_constraint_noisy(index))));
+            || (goal.noisy.is_none() && (self.shows_noise() || (0..self.constraint_gaps.len()).any(is_noisy)));
+        self.basis = digest([goal.fingerprint(), self.corrections]) as u32;
+        let is_outdated = |run: &FreshRun| run.stamp.map_or(self.corrections != 0, |stamp| stamp.basis != self.basis);
+        if let Some(last) = self.fresh_runs.iter().rposition(is_outdated) {
+            self.fresh_runs.drain(..=last);
+        }
     }
 
     /// Whether repeated points have shown that the objectives are exact, whatever the constraints are.
@@ -207,31 +157,62 @@ impl Dataset {
     /// Until a point has been repeated, a constraint is taken to be as the objective is.
     pub fn is_constraint_noisy(&self, index: usize) -> bool {
         let size = || median(self.scores().map(|(_, score)| score.constraint_values[index].abs())).unwrap_or(0.0);
-        self.constraint_gaps.get(index).map_or(self.noisy, |gap| *gap > 0.0 && *gap > NEGLIGIBLE * size())
+        self.constraint_gaps.get(index).map_or(self.noisy, |gap| *gap > 0.0 && *gap > NEGLIGIBLE_NOISE * size())
+    }
+
+    /// Whether a constraint has stayed so far inside its limit that the search can ignore it.
+    pub fn is_slack(&self, index: usize) -> bool {
+        self.constraint_ranges.get(index).is_some_and(|(low, high)| high + SLACK_RANGES * (high - low) < 0.0)
+    }
+
+    /// Whether a constraint has had just two values, as far apart as those of a flag or a test.
+    pub fn is_switch(&self, index: usize) -> bool {
+        let Some(&(low, high)) = self.constraint_ranges.get(index) else { return false };
+        [1.0, 2.0].contains(&(high - low))
+            && self.scores().all(|(_, score)| [low, high].contains(&score.constraint_values[index]))
+    }
+
+    /// How far a constraint's value is from its limit, in units of its whole range of values.
+    pub fn relative_margin(&self, index: usize, value: f64) -> f64 {
+        let range = self.constraint_ranges.get(index).map(|(low, high)| high - low);
+        value / range.filter(|range| range.is_normal()).unwrap_or(1.0)
     }
 
     fn shows_noise(&self) -> bool {
-        self.repeat_gaps.iter().enumerate().any(|(objective, gap)| {
-            let explored = self.scores().filter(|(row, _)| row.origin != Origin::Local);
+        self.repeat_gaps.iter().enumerate().filter(|(_, gap)| **gap > 0.0).any(|(objective, gap)| {
+            let explored = self.scores().filter(|(row, _)| !row.origin.is_local());
             let losses: Vec<f64> = explored.map(|(_, score)| score.losses[objective]).collect();
-            gap * Warp::linear(&losses).slope(0.0) > NEGLIGIBLE
+            gap * Warp::linear(&losses).slope(0.0) > NEGLIGIBLE_NOISE
         })
+    }
+
+    /// Whether this score beats another in one objective and loses to it in a second.
+    fn is_traded(&self, score: &Score) -> bool {
+        let beats = |a: &Score, b: &Score| a.losses.iter().zip(&b.losses).any(|(a, b)| a < b);
+        score.losses.len() > 1 && self.scores().any(|(_, other)| beats(score, other) && beats(other, score))
     }
 
     /// Takes in one more trial, as open.
     pub fn add(&mut self, problem: &Problem, trial: &Trial) {
         let is_used = trial.state != State::Discarded;
         let row =
-            (is_used && !trial.bare).then(|| problem.space.locate(&trial.parameters)).flatten().map(|(x, inside)| {
+            (is_used && !trial.bare).then(|| problem.space.locate(trial.design())).flatten().map(|(x, inside)| {
                 self.seen.entry(point_key(&x)).or_default();
                 self.rows.push(Row::new(self.trials, trial, x, inside, &self.roles));
                 self.rows.len() - 1
             });
         let bare = (is_used && trial.bare).then(|| self.roles.locate_instance(&problem.space, &trial.parameters));
         self.bare.extend(bare.flatten().map(|x| Row::new(self.trials, trial, x, true, &self.roles)));
-        match Origin::of(&trial.source) {
-            origin if origin.is_fresh_run() => self.fresh_runs.push((self.trials, origin)),
-            _ => self.fresh_runs.clear(),
+        let origin = Origin::of(&trial.source);
+        if origin.is_fresh_run() {
+            self.fresh_runs.push(FreshRun { trial: self.trials, origin, stamp: trial.stamp });
+        } else {
+            self.fresh_runs.clear();
+        }
+        // Mending a fresh run itself changes nothing about how the answer was chosen.
+        if !origin.is_fresh_run() && (!is_used || !trial.replaced.is_empty()) {
+            let correction = digest([trial.id, trial.replaced.len() as u64, u64::from(is_used)]);
+            self.corrections = self.corrections.wrapping_add(correction);
         }
         self.has_bare_run |= trial.bare;
         self.open.push((self.trials, row));
@@ -239,41 +220,27 @@ impl Dataset {
         self.spent += usize::from(trial.spends_budget() && trial.was.is_none_or(State::is_settled));
     }
 
-    fn settle(&mut self, problem: &Problem, trial: &Trial, row: Option<usize>) {
+    fn settle(&mut self, problem: &Problem, trial: &Trial, index: Option<usize>) {
         let Problem { goal, space, .. } = problem;
-        let cost = goal.cost(&trial.parameters, &trial.outputs);
         if trial.spends_budget() {
-            self.cost += cost.unwrap_or(0.0);
+            self.cost += goal.cost(&trial.parameters, &trial.outputs).unwrap_or(0.0);
             self.overhead += trial.suggest_seconds;
-            self.overheads.push(trial.suggest_seconds);
+            Arc::make_mut(&mut self.overheads).push(trial.suggest_seconds);
         }
-        if trial.bare {
-            let own = self.bare.iter_mut().rfind(|row| row.trial as u64 + 1 == trial.id);
-            own.into_iter().for_each(|row| row.end(trial, goal));
+        if let Some(row) = self.bare.iter_mut().rfind(|row| trial.bare && row.trial as u64 + 1 == trial.id) {
+            row.end(trial, goal);
         }
-        let Some(row) = row.map(|row| &mut self.rows[row]) else { return };
-        row.end(trial, goal);
-        self.informative += usize::from(row.last_score().is_some());
-        if let Some(score) = row.score() {
-            self.scored += 1;
-            let first = self.seen.entry(point_key(&row.x)).or_default();
-            let numbers = [&score.losses[..], &score.constraint_values].concat();
-            if first.is_empty() {
-                *first = numbers;
-            } else {
-                self.repeat_gaps.resize(score.losses.len(), 0.0);
-                self.constraint_gaps.resize(score.constraint_values.len(), 0.0);
-                let gaps = self.repeat_gaps.iter_mut().chain(&mut self.constraint_gaps);
-                first.iter().zip(numbers).zip(gaps).for_each(|((first, own), gap)| *gap = gap.max((first - own).abs()));
-            }
+        let Some(index) = index else { return };
+        self.rows[index].end(trial, goal);
+        self.informative += usize::from(self.rows[index].last_score().is_some());
+        let Some(score) = self.rows[index].score().cloned() else { return };
+        self.note_score(point_key(&self.rows[index].x), &score);
+        if self.scored == 1 {
+            self.terms = Terms::of(problem, &trial.outputs).map(Arc::new);
         }
-        if goal.is_composite() && row.score().is_some() {
-            if self.scored == 1 {
-                self.outputs = goal.outputs_used(&trial.outputs);
-            }
-            row.residuals = goal.misfit.as_ref().and_then(|misfit| misfit.residuals(trial).ok()).unwrap_or_default();
-            row.outputs = self.outputs.iter().filter_map(|name| trial.outputs.get(name).copied()).collect();
-        }
+        let row = &mut self.rows[index];
+        row.residuals = goal.misfit.as_ref().and_then(|misfit| misfit.residuals(trial).ok()).unwrap_or_default();
+        row.readings.extend(self.terms.as_ref().and_then(|terms| terms.read(goal, trial, &score)).map(Arc::new));
         if goal.gradient.is_some() {
             let slope = |axis: usize| {
                 let rates = space.rates(&row.x, axis)?;
@@ -284,10 +251,34 @@ impl Dataset {
         }
     }
 
-    /// The rows of the fresh runs since the search last chose a point.
+    /// Takes a new result at a point into the running totals.
+    fn note_score(&mut self, key: u64, score: &Score) {
+        self.scored += 1;
+        self.has_trade_off = self.has_trade_off || self.is_traded(score);
+        self.constraint_ranges.resize(score.constraint_values.len(), (f64::INFINITY, f64::NEG_INFINITY));
+        for (range, value) in self.constraint_ranges.iter_mut().zip(&score.constraint_values) {
+            *range = (range.0.min(*value), range.1.max(*value));
+        }
+        let (first, numbers) =
+            (self.seen.entry(key).or_default(), [&score.losses[..], &score.constraint_values].concat());
+        if first.is_empty() {
+            *first = numbers;
+            return;
+        }
+        self.repeat_gaps.resize(score.losses.len(), 0.0);
+        self.constraint_gaps.resize(score.constraint_values.len(), 0.0);
+        let gaps = self.repeat_gaps.iter_mut().chain(&mut self.constraint_gaps);
+        first.iter().zip(numbers).zip(gaps).for_each(|((first, again), gap)| *gap = gap.max((first - again).abs()));
+    }
+
+    /// The rows of the fresh runs that still count.
     pub fn fresh_rows(&self) -> impl DoubleEndedIterator<Item = &Row> {
-        let first = self.fresh_runs.first().map_or(usize::MAX, |(trial, _)| *trial);
-        self.rows[self.rows.partition_point(|row| row.trial < first)..].iter()
+        self.rows[self.index_of(self.fresh_runs.first().map_or(usize::MAX, |run| run.trial))..].iter()
+    }
+
+    /// The place among the rows of the one that begins with this trial.
+    pub fn index_of(&self, trial: usize) -> usize {
+        self.rows.partition_point(|row| row.trial < trial)
     }
 
     /// The rows that have not ended yet.
@@ -296,7 +287,7 @@ impl Dataset {
     }
 
     /// The rows that ran to their end, with their scores.
-    pub fn scores(&self) -> impl Iterator<Item = (&Row, &Score)> {
+    pub fn scores(&self) -> impl Iterator<Item = (&Row, &Score)> + Clone {
         self.rows.iter().filter_map(|row| Some((row, row.score()?)))
     }
 

@@ -51,10 +51,23 @@ impl Origin {
         matches!(self, Origin::Verify | Origin::Baseline)
     }
 
+    /// Whether it belongs to a descent, whose results crowd together.
+    pub fn is_local(self) -> bool {
+        matches!(self, Origin::Local | Origin::Composite | Origin::Slope)
+    }
+
+    /// Whether its exact result is needed even if that is no new best, so that it must not be pruned.
+    pub fn needs_result(self) -> bool {
+        use Origin::*;
+        self.is_local()
+            || self.is_fresh_run()
+            || matches!(self, Start | NoiseTest | Recheck | Confirm | Race | Incumbent | Probe | QuasiNewton)
+    }
+
     /// A global step by a named acquisition has that name for its label. An unknown label is another program's.
     pub fn of(label: &str) -> Origin {
-        let own = Origin::ALL.iter().find(|(word, _)| *word == label).map(|(_, origin)| *origin);
-        own.unwrap_or(if Acquisition::ALL.iter().any(|(word, _)| *word == label) {
+        let known = Origin::ALL.iter().find(|(word, _)| *word == label).map(|(_, origin)| *origin);
+        known.unwrap_or(if Acquisition::ALL.iter().any(|(word, _)| *word == label) {
             Origin::Global
         } else {
             Origin::Import

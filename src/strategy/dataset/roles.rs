@@ -1,5 +1,7 @@
 //! The axes that are not simply searched: fidelities, a precision and environments.
 
+use std::sync::Arc;
+
 use crate::math::quadrature::gauss_legendre;
 use crate::math::random::Stream;
 use crate::model::fixed::FixedFeatures;
@@ -7,7 +9,7 @@ use crate::space::{Parameters, Role, Space};
 use crate::strategy::problem::Problem;
 
 /// An average over more conditions than this is taken over a sample of them.
-pub(in crate::strategy) const MAX_CONDITIONS: usize = 16;
+const MAX_CONDITIONS: usize = 16;
 /// The nodes of the integral over a range, which is exact for polynomials up to degree 15.
 const RANGE_NODES: usize = 8;
 
@@ -19,7 +21,9 @@ pub(in crate::strategy) struct Roles {
     /// Each environment's axis, and its levels' positions with their weights.
     environments: Vec<(usize, Vec<(f64, f64)>)>,
     /// Every combination of their levels, unless one is a range or there are too many.
-    pub instances: Vec<Instance>,
+    pub instances: Arc<[Instance]>,
+    /// Where a row stands for all instances: the one at which every point is written.
+    pub reference: FixedFeatures,
 }
 
 #[derive(Clone, Debug)]
@@ -52,10 +56,20 @@ impl Roles {
             }
         }
         if problem.instance_count().is_some() {
-            let all = roles.environments.iter().fold(vec![(Vec::new(), 1.0)], |so_far, own| combined(&so_far, own));
+            let all = roles.environments.iter().fold(vec![(Vec::new(), 1.0)], |so_far, next| combined(&so_far, next));
             roles.instances = all.into_iter().map(|(fixed, weight)| Instance { fixed, weight }).collect();
         }
         roles
+    }
+
+    /// The roles as a search over whole configurations sees them.
+    pub fn grouped(&self) -> Self {
+        let reference = self.instances.first().map_or(Vec::new(), |instance| instance.fixed.clone());
+        Self { targets: self.targets.clone(), precision: self.precision, reference, ..Self::default() }
+    }
+
+    pub fn is_environment(&self, axis: usize) -> bool {
+        self.environments.iter().any(|environment| environment.0 == axis)
     }
 
     /// The index of a point's instance.
@@ -82,9 +96,10 @@ impl Roles {
         self.targets.iter().all(|&(axis, target)| (x[axis] - target).abs() < 1e-9)
     }
 
-    /// The targets, and the highest precision.
+    /// The targets, the highest precision, and any reference instance.
     pub fn full(&self, space: &Space) -> FixedFeatures {
-        self.targets.iter().copied().chain(self.precision.map(|axis| (axis, space.axes()[axis].snap(1.0)))).collect()
+        let precision = self.precision.map(|axis| (axis, space.axes()[axis].snap(1.0)));
+        self.targets.iter().chain(&self.reference).copied().chain(precision).collect()
     }
 
     /// The settings over which the goal is an average, with weights that add up to 1. Without an
@@ -118,7 +133,7 @@ fn combined(
     (axis, levels): &(usize, Vec<(f64, f64)>),
 ) -> Vec<(FixedFeatures, f64)> {
     let pairs = conditions.iter().flat_map(|condition| levels.iter().map(move |level| (condition, level)));
-    pairs.map(|((fixed, weight), (at, own))| ([&fixed[..], &[(*axis, *at)]].concat(), weight * own)).collect()
+    pairs.map(|((fixed, weight), (at, share))| ([&fixed[..], &[(*axis, *at)]].concat(), weight * share)).collect()
 }
 
 /// One condition from each equal slice of the total weight.

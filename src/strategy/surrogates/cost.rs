@@ -3,7 +3,7 @@
 use ndarray::ArrayView2;
 
 use super::Overhead;
-use super::tracker::Tracker;
+use super::cache::HyperparameterCache;
 use super::training::unordered;
 use crate::acquisition::Criterion;
 use crate::math::linalg::stack;
@@ -25,7 +25,7 @@ pub(in crate::strategy) struct CostModel {
 
 impl CostModel {
     /// `None` until two trials have a cost.
-    pub fn fit(context: &StepContext, tracker: &mut Tracker) -> Option<Self> {
+    pub fn fit(context: &StepContext, cache: &mut HyperparameterCache) -> Option<Self> {
         let space = &context.problem.space;
         let whole = context.data.rows.iter().rev().filter(|row| !matches!(row.outcome, Outcome::Pruned(_)));
         let (points, costs): (Vec<&[f64]>, Vec<f64>) =
@@ -46,7 +46,7 @@ impl CostModel {
             .unwrap_or(1.0)
             .max(1.0);
         let overhead = model.total(steps) / steps;
-        Some(Self { log_cost: tracker.model(&sample, &unordered(space), context.data.scored)?, overhead })
+        Some(Self { log_cost: cache.model(&sample, &unordered(space), context.data.scored)?, overhead })
     }
 
     pub fn costs(&self, points: ArrayView2<f64>) -> Vec<f64> {

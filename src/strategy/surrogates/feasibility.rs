@@ -3,15 +3,15 @@
 use serde::{Deserialize, Serialize};
 
 use super::FitError;
+use super::cache::HyperparameterCache;
 use super::selection::Selection;
-use super::tracker::Tracker;
 use super::training::unordered;
 use crate::acquisition::Sum;
 use crate::acquisition::combine::Held;
 use crate::acquisition::probability::{log_probability_below, log_success};
 use crate::math::linalg::stack;
 use crate::math::normal::cdf;
-use crate::math::order::least_by;
+use crate::math::order::{greatest, least_by};
 use crate::math::vector::squared_distance;
 use crate::model::Gaussian;
 use crate::model::classifier::{Classifier, chance_score};
@@ -20,6 +20,7 @@ use crate::model::gp::{Covariance, Gp, Kernel, TrainingSet};
 use crate::model::warp::Warp;
 use crate::strategy::context::StepContext;
 use crate::strategy::dataset::{Outcome, Row};
+use crate::trial::Score;
 
 /// From failures by chance to an edge as sharp as the trials can show.
 const AMPLITUDES: [f64; 4] = [1.0, 1e2, 1e4, 1e6];
@@ -29,25 +30,27 @@ const LENGTHS: [f64; 4] = [0.1, 0.25, 0.6, 1.5];
 const CHANCE_HANDICAP: f64 = 1.0;
 /// The classifier's successes: this many of the best, and as many of those nearest to failures.
 const SUCCESSES: usize = 45;
+/// More constraints than this share one global model, of the worst among them. That bounds the time of a step.
+const MAX_CONSTRAINT_MODELS: usize = 8;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub(in crate::strategy) struct FeasibilityState {
     #[serde(alias = "margins")]
-    constraint_values: Vec<Tracker>,
+    constraint_values: Vec<HyperparameterCache>,
     /// The classifier's amplitude and length, as indices into their lists.
     cell: Option<(usize, usize)>,
 }
 
 pub(in crate::strategy) struct FeasibilityModels {
-    /// One for each comparison in the learned constraints, with 0 at its boundary; `None` where the fit failed.
+    /// One for each comparison in the learned constraints, with 0 at its boundary; `None` where it is slack or the fit failed.
     pub constraints: Vec<Option<Gp>>,
     /// A constraint must hold in each of these environments. Without any, there is one that fixes nothing.
     environments: Vec<FixedFeatures>,
     /// The classifier's latent process, unless failures look like chance.
     pub failures: Option<Gp>,
     /// The weight of ln P(success).
-    pub caution: f64,
+    pub success_weight: f64,
 }
 
 impl FeasibilityModels {
@@ -56,7 +59,7 @@ impl FeasibilityModels {
         selection: &Selection,
         conditions: &[(FixedFeatures, f64)],
         memory: &mut FeasibilityState,
-        setbacks: &mut Vec<FitError>,
+        fit_errors: &mut Vec<FitError>,
     ) -> Self {
         let space = &context.problem.space;
         // Without the rows that were passed over, the search would break a constraint at one place again and again.
@@ -65,17 +68,26 @@ impl FeasibilityModels {
         let scores: Vec<_> = rows().filter_map(|row| row.last_score()).collect();
         memory
             .constraint_values
-            .resize_with(scores.first().map_or(0, |score| score.constraint_values.len()), Tracker::default);
-        let model = |(index, tracker): (usize, &mut Tracker)| {
-            let values: Vec<f64> = scores.iter().map(|score| score.constraint_values[index]).collect();
+            .resize_with(scores.first().map_or(0, |score| score.constraint_values.len()), HyperparameterCache::default);
+        let values_of = |index: usize| scores.iter().map(|score| score.constraint_values[index]).collect::<Vec<f64>>();
+        // `safe` needs a model of each of its constraints, however slack.
+        let is_safe = !context.problem.settings.safe.is_empty();
+        let near: Vec<usize> =
+            (0..memory.constraint_values.len()).filter(|&index| is_safe || !context.data.is_slack(index)).collect();
+        let is_merged = !is_safe && near.len() > MAX_CONSTRAINT_MODELS;
+        let worst = |score: &&Score| {
+            greatest(near.iter().map(|&index| context.data.relative_margin(index, score.constraint_values[index])))
+        };
+        let mut constraints = vec![None; memory.constraint_values.len()];
+        for &index in near.iter().take(if is_merged { 1 } else { near.len() }) {
+            let values = if is_merged { scores.iter().map(worst).collect() } else { values_of(index) };
             let mut sample = TrainingSet::new(points.clone(), &values, &Warp::for_margins(&values));
             sample.noisy = context.data.is_constraint_noisy(index);
-            let gp = tracker.model(&sample, &unordered(space), context.data.informative);
+            constraints[index] =
+                memory.constraint_values[index].model(&sample, &unordered(space), context.data.informative);
             let name = || format!("the constraint `{}`", context.problem.goal.margin_names()[index]);
-            setbacks.extend(gp.is_none().then(|| FitError::NotPositiveDefinite(name())));
-            gp
-        };
-        let constraints = memory.constraint_values.iter_mut().enumerate().map(model).collect();
+            fit_errors.extend(constraints[index].is_none().then(|| FitError::NotPositiveDefinite(name())));
+        }
         let environments = match context.data.roles.has_environment() {
             true => conditions.iter().map(|(fixed, _)| fixed.clone()).collect(),
             false => vec![Vec::new()],
@@ -88,8 +100,8 @@ impl FeasibilityModels {
         let latest: Vec<bool> = ended.take(10).map(|row| !selection.succeeded(row)).collect();
         let streak = latest.iter().take_while(|failed| **failed).count();
         let excess = latest.iter().filter(|failed| **failed).count().saturating_sub(4);
-        let caution = 5.0 * 16f64.powi((streak + excess).min(6) as i32);
-        Self { constraints, environments, failures: classify(context, selection, &mut memory.cell), caution }
+        let success_weight = 5.0 * 16f64.powi((streak + excess).min(6) as i32);
+        Self { constraints, environments, failures: classify(context, selection, &mut memory.cell), success_weight }
     }
 
     /// The log probability that a trial is feasible and succeeds.
@@ -97,9 +109,9 @@ impl FeasibilityModels {
         self.weighted(1.0)
     }
 
-    /// The same with success weighted by caution: a term for a criterion, and no longer a probability.
+    /// The same with success weighted more heavily: a term for a criterion, and no longer a probability.
     pub fn log_weight(&self) -> Sum<'_> {
-        self.weighted(self.caution)
+        self.weighted(self.success_weight)
     }
 
     fn weighted(&self, weight: f64) -> Sum<'_> {

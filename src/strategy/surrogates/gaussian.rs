@@ -6,9 +6,9 @@ use ndarray::{Array2, Axis};
 
 use serde::{Deserialize, Serialize};
 
+use super::cache::{FitOptions, HyperparameterCache};
 use super::hyper::HyperState;
 use super::member::{Member, Members};
-use super::tracker::{Plan, Tracker};
 use super::training::{of_rows, precision_weights};
 use crate::math::linalg::rows;
 use crate::model::gp::{Gp, Hyper, TrainingSet, sparse};
@@ -28,9 +28,9 @@ const MIN_NUGGET: f64 = 1e-9;
 #[derive(Default, Serialize, Deserialize)]
 #[serde(default)]
 pub(super) struct GpState {
-    best: Tracker,
+    best: HyperparameterCache,
     hyper: HyperState,
-    log_noise: Tracker,
+    log_noise: HyperparameterCache,
 }
 
 /// The results that the hyperparameters are fitted to.
@@ -52,7 +52,13 @@ impl Training<'_> {
 
     /// The most likely heteroscedastic GP (Kersting and others, 2007): a second GP learns the log of
     /// the squared errors that the first makes on results that it has not seen.
-    fn learn_noise(&mut self, hyper: &Hyper, warps: &[Warp], tracker: &mut Tracker, results: usize) -> Option<Gp> {
+    fn learn_noise(
+        &mut self,
+        hyper: &Hyper,
+        warps: &[Warp],
+        cache: &mut HyperparameterCache,
+        results: usize,
+    ) -> Option<Gp> {
         let gp = Gp::with_hyper(&self.sample(warps), hyper, &self.unordered)?;
         let warped: Vec<f64> = self.values.iter().map(|value| gp.warp.apply(*value)).collect();
         let errors: Vec<f64> = gp
@@ -66,7 +72,7 @@ impl Training<'_> {
         let floor = 1e-3 * mean(&errors) + 1e-300;
         let logs: Vec<f64> = errors.iter().map(|error| (error + floor).ln()).collect();
         let logs = TrainingSet::new(self.points.clone(), &logs, &[Warp::IDENTITY]);
-        let mut model = tracker.model(&logs, &self.unordered, results)?;
+        let mut model = cache.model(&logs, &self.unordered, results)?;
         let weights = |model: &Gp| model.means(self.points.view()).into_iter().map(f64::exp).collect::<Vec<_>>();
         model.mean -= mean(&weights(&model)).ln();
         self.weights = Some(weights(&model));
@@ -129,8 +135,8 @@ pub(super) fn fit<'a>(
     };
     let context = &context;
     let prior = f64::from(parts.hyperparameters() != Hyperparameters::Mle);
-    let plan = Plan { kernel: Some(parts.kernel.unwrap_or_default()), prior };
-    let last = memory.best.hyper(points.ncols(), plan);
+    let options = FitOptions { kernel: Some(parts.kernel.unwrap_or_default()), prior };
+    let last = memory.best.hyper(points.ncols(), options);
     let trend = parts.mean.as_ref().and_then(|mean| trend(context, mean, &training, &last, warps[0]));
     let detrended =
         |(x, loss): (&[f64], &f64)| loss - trend.as_ref().map_or(0.0, |trend| trend.at(x) / warps[0].slope(0.0));
@@ -143,7 +149,7 @@ pub(super) fn fit<'a>(
         .flatten();
 
     let (sample, unordered) = (training.sample(warps), &training.unordered[..]);
-    let estimate = memory.best.estimate(context, &sample, unordered, plan);
+    let estimate = memory.best.estimate(context, &sample, unordered, options);
     let likeliest = estimate.model(&sample, &estimate.hyper, unordered)?;
     let (warp, sample) = (likeliest.warp, training.sample(&[likeliest.warp]));
     let inducing = is_sparse.then(|| {

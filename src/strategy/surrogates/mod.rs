@@ -3,22 +3,22 @@
 //! Each objective always has the default GP, which judges: it makes the recommendation under noise, estimates the
 //! regret and tells basins apart. The acquisition works on `ObjectiveModel`, which is that GP unless another is named.
 
+mod cache;
+pub(super) mod coordinates;
 mod cost;
 mod embedding;
 mod feasibility;
 mod gaussian;
 mod hyper;
-mod kinship;
 mod member;
 mod objective;
 mod outliers;
 pub(super) mod outputs;
 mod overhead;
-mod penalty;
 mod plateau;
 mod selection;
-mod tracker;
 mod training;
+mod transfer;
 mod turning;
 mod user_prior;
 
@@ -32,22 +32,25 @@ use crate::model::averaged::Averaged;
 use crate::model::fixed::FixedFeatures;
 use crate::model::gp::Gp;
 use crate::model::single;
+use cache::{FitOptions, HyperparameterCache};
 use cost::CostModel;
 pub(super) use embedding::View;
 use feasibility::{FeasibilityModels, FeasibilityState};
-pub(super) use kinship::Kinship;
-pub(crate) use kinship::Likeness;
 pub(super) use member::Member;
 pub(super) use objective::{ObjectiveModel, ObjectiveState};
 pub(super) use overhead::Overhead;
 use plateau::Plateau;
 pub(super) use selection::Selection;
-use tracker::{Plan, Tracker};
 pub(super) use training::{WARP_OFFSETS, effort, slopes, unordered};
+pub(crate) use transfer::SourceTaskWeight;
+pub(super) use transfer::TransferPrior;
 pub(super) use user_prior::UserPrior;
 
 /// Running trials beyond the latest so many are not conditioned on, which bounds the time of a step.
 pub(super) const MAX_PENDING: usize = 160;
+
+/// One repeat may come out close by chance, so the noise may be this many times the largest gap that was seen.
+const REPEAT_MARGIN: f64 = 5.0;
 
 /// Why a step had to do without a model. The search goes on with what is left.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
@@ -66,10 +69,10 @@ pub(crate) enum FitError {
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub(super) struct FitState {
-    objectives: Vec<Tracker>,
+    objectives: Vec<HyperparameterCache>,
     #[serde(alias = "guards")]
     feasibility: FeasibilityState,
-    cost: Tracker,
+    cost: HyperparameterCache,
     turning: turning::Turning,
     /// The trials that the last fit left out as possible outliers.
     suspects: Vec<usize>,
@@ -83,18 +86,18 @@ pub(super) struct Surrogates<'a> {
     pub feasibility: FeasibilityModels,
     /// Where cost matters.
     pub cost: Option<CostModel>,
-    pub kinship: Option<Kinship<'a>>,
+    pub transfer: Option<TransferPrior<'a>>,
     pub plateau: Option<Plateau<'a>>,
     /// The settings of the roles over which the goal is an average, with their weights.
     pub conditions: Vec<(FixedFeatures, f64)>,
     /// The fits that failed without making the rest useless.
-    pub setbacks: Vec<FitError>,
+    pub fit_errors: Vec<FitError>,
 }
 
 impl<'a> Surrogates<'a> {
     pub fn fit(context: StepContext<'a>, state: &mut FitState) -> Result<Self, FitError> {
-        state.objectives.resize_with(context.problem.goal.objectives.len(), Tracker::default);
-        let last = || state.objectives[0].hyper(context.problem.space.dimensions(), Plan::ANY_KERNEL);
+        state.objectives.resize_with(context.problem.goal.objectives.len(), HyperparameterCache::default);
+        let last = || state.objectives[0].hyper(context.problem.space.dimensions(), FitOptions::ANY_KERNEL);
         let suspects =
             outliers::are_sought(&context).then(|| outliers::suspects(&context, &last())).flatten().unwrap_or_default();
         if suspects.iter().any(|suspect| !state.suspects.contains(suspect)) {
@@ -109,18 +112,22 @@ impl<'a> Surrogates<'a> {
     fn fit_once(context: StepContext<'a>, state: &mut FitState, outliers: &[usize]) -> Result<Self, FitError> {
         let (space, goal, roles) = (&context.problem.space, &context.problem.goal, &context.data.roles);
         let unordered = unordered(space);
-        let last = state.objectives[0].hyper(space.dimensions(), Plan::ANY_KERNEL).covariance(&unordered);
+        let last = state.objectives[0].hyper(space.dimensions(), FitOptions::ANY_KERNEL).covariance(&unordered);
         let selection = Selection::new(&context, &last.length_scales, outliers);
         if selection.good.len() < 2 || space.dimensions() == 0 {
             return Err(FitError::TooFewResults);
         }
-        let is_alone = context.has_several_objectives() || context.needs_model() || !roles.targets.is_empty();
-        let (mut objectives, mut setbacks) = (Vec::new(), Vec::new());
-        for (objective, tracker) in state.objectives.iter_mut().enumerate() {
+        let is_alone = context.has_trade_off() || context.needs_model() || !roles.targets.is_empty();
+        let (mut objectives, mut fit_errors) = (Vec::new(), Vec::new());
+        for (objective, cache) in state.objectives.iter_mut().enumerate() {
             let name = || format!("`{}`", goal.objectives[objective].expr);
             let set = training::of_objective(&context, &selection, objective);
-            let estimate =
-                tracker.estimate(&context, &set, &unordered, if is_alone { Plan::ANY_KERNEL } else { Plan::USUAL });
+            let estimate = cache.estimate(
+                &context,
+                &set,
+                &unordered,
+                if is_alone { FitOptions::ANY_KERNEL } else { FitOptions::USUAL },
+            );
             let mut gp = estimate
                 .model(&set, &estimate.hyper, &unordered)
                 .ok_or_else(|| FitError::NotPositiveDefinite(name()))?;
@@ -137,11 +144,11 @@ impl<'a> Surrogates<'a> {
                 gp.points.0.row_mut(axis).fill(0.0);
             }
             objectives.push(gp);
-            setbacks.extend(estimate.stale.then(|| FitError::NoLikelihood(name())));
+            fit_errors.extend(estimate.stale.then(|| FitError::NoLikelihood(name())));
         }
         let conditions = roles.conditions(space);
         let feasibility =
-            FeasibilityModels::fit(&context, &selection, &conditions, &mut state.feasibility, &mut setbacks);
+            FeasibilityModels::fit(&context, &selection, &conditions, &mut state.feasibility, &mut fit_errors);
         let is_costly = goal.cost.is_some() || context.fidelity_by() != FidelityBy::Nobody;
         let cost = is_costly.then(|| CostModel::fit(&context, &mut state.cost)).flatten();
         Ok(Self {
@@ -150,15 +157,43 @@ impl<'a> Surrogates<'a> {
             objectives,
             feasibility,
             cost,
-            kinship: Kinship::of(&context),
+            transfer: TransferPrior::of(&context),
             plateau: Plateau::of(&context),
             conditions,
-            setbacks,
+            fit_errors,
         })
     }
 
     pub fn objective(&self) -> &Gp {
         &self.objectives[0]
+    }
+
+    /// The standard deviation of the first objective's noise, at a result of this loss; 0 if results are exact.
+    pub fn noise_sd(&self, loss: f64) -> f64 {
+        if self.context.has_exact_objectives() {
+            return 0.0;
+        }
+        // The GP's nugget also holds the detail that it misses, so a repeat is the better guide to a small noise.
+        let fitted = self.objective().noise().sqrt() / self.objective().warp.slope(loss);
+        self.context.data.repeat_gaps.first().map_or(fitted, |gap| fitted.min(REPEAT_MARGIN * gap))
+    }
+
+    /// Under a noise of unknown size: an objective's GP if all its errors on results that it has not seen were noise.
+    pub fn with_most_noise(&self, objective: usize) -> Option<Gp> {
+        let (gp, goal) = (&self.objectives[objective], &self.context.problem.goal);
+        if self.context.has_exact_objectives() || !self.context.is_noisy() || goal.noise.is_some() {
+            return None;
+        }
+        let warped: Vec<f64> = self.selection.losses(objective).into_iter().map(|loss| gp.warp.apply(loss)).collect();
+        let errors =
+            gp.leave_one_out(&warped).into_iter().zip(&warped).map(|(belief, value)| (belief.mean - value).powi(2));
+        let nugget = errors.sum::<f64>() / warped.len() as f64 / gp.signal_variance;
+        let set = training::of_objective(&self.context, &self.selection, objective);
+        let mut noisiest = Gp::new(&set, gp.covariance.clone(), nugget.max(gp.nugget))?;
+        if noisiest.warp == gp.warp {
+            noisiest.signal_variance = noisiest.signal_variance.max(gp.signal_variance);
+        }
+        Some(noisiest)
     }
 
     /// A GP's average over the environments, at the full fidelity.
@@ -188,7 +223,7 @@ impl<'a> Surrogates<'a> {
     pub fn log_weight(&self) -> Sum<'_> {
         let mut weight = self.feasibility.log_weight();
         weight.add(self.log_preference());
-        self.kinship.iter().for_each(|kinship| weight.add(kinship));
+        self.transfer.iter().for_each(|transfer| weight.add(transfer));
         self.plateau.iter().for_each(|plateau| weight.add(plateau));
         weight
     }
@@ -224,8 +259,9 @@ impl<'a> Surrogates<'a> {
         region.fixed.extend(&self.context.data.held);
         // An early model is surest of improvement in the corners, where it knows least (Song and others, 2024).
         let growth = if space.has_reals() && self.plateau.is_none() { 0.1 } else { 0.3 };
-        let reach = 0.2 + growth * self.context.data.informative as f64 / (5.0 * (space.dimensions() + 1) as f64);
-        region.reach = (reach < 0.5 && !self.kinship.as_ref().is_some_and(Kinship::is_trusted))
+        let reach =
+            0.2 + growth * self.context.data.informative as f64 / (5.0 * (self.context.dimensions() + 1) as f64);
+        region.reach = (reach < 0.5 && !self.transfer.as_ref().is_some_and(TransferPrior::is_trusted))
             .then(|| (reach, good.iter().map(|row| &row.x[..]).collect()));
         region
     }

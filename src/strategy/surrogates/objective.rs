@@ -63,7 +63,7 @@ impl<'a> ObjectiveModel<'a> {
         model.points = model.rows.iter().map(|row| model.place(row)).collect();
         if model.rows.len() < 2 {
             return Err(FitError::TooFewResults);
-        } else if parts.has_own_model() || context.has_several_objectives() || roles.has_environment() {
+        } else if parts.has_own_model() || context.has_trade_off() || roles.has_environment() {
             let failed = || FitError::NotPositiveDefinite(format!("the model `{}`", parts.model().word()));
             model.fit_named(surrogates, state).ok_or_else(failed)?;
         } else {
@@ -132,8 +132,9 @@ fn training_rows<'a>(surrogates: &Surrogates<'a>, view: &View) -> (Vec<&'a Row>,
         rows.to_mut().extend(context.data.rows.iter().filter(|row| selection.succeeded(row)));
     }
     let rows: Vec<&Row> = rows.iter().copied().filter(|row| view.contains(&row.x)).collect();
-    let columns: Vec<Vec<f64>> =
-        (0..surrogates.objectives.len()).map(|at| goal_losses(surrogates, &rows, at)).collect();
+    let columns: Vec<Vec<f64>> = (0..if context.has_trade_off() { surrogates.objectives.len() } else { 1 })
+        .map(|at| goal_losses(surrogates, &rows, at))
+        .collect();
     let losses = if let [only] = &columns[..] { only.clone() } else { scalarized(surrogates, &columns) };
     let mut order = ascending(&losses);
     let miss = |&index: &usize| rows[index].last_score().map_or(0.0, |score| score.violation());
@@ -148,9 +149,9 @@ fn goal_losses(surrogates: &Surrogates, rows: &[&Row], objective: usize) -> Vec<
     if surrogates.context.data.roles.has_environment() {
         let gp = &surrogates.objectives[objective];
         let points = stack(rows.iter().map(|row| &row.x), gp.covariance.length_scales.len());
-        let (own, average) = (gp.means(points.view()), surrogates.goal(gp).means(points.view()));
-        for ((loss, own), average) in losses.iter_mut().zip(own).zip(average) {
-            *loss = gp.warp.invert(gp.warp.apply(*loss) - own + average);
+        let (here, average) = (gp.means(points.view()), surrogates.goal(gp).means(points.view()));
+        for ((loss, here), average) in losses.iter_mut().zip(here).zip(average) {
+            *loss = gp.warp.invert(gp.warp.apply(*loss) - here + average);
         }
     }
     losses

@@ -47,7 +47,9 @@ impl<'a> Plateau<'a> {
     pub fn of(context: &StepContext<'a>) -> Option<Self> {
         let (axes, rows) = (context.problem.space.axes(), &context.data.rows);
         let reals = axes.iter().filter(|axis| **axis == Axis::Real).count();
-        (reals > 0 && !context.needs_model() && !context.has_several_objectives()).then_some(())?;
+        if reals == 0 || context.needs_model() || context.has_trade_off() {
+            return None;
+        }
         let rows = &rows[rows.len().saturating_sub(MAX_TRIALS)..];
         let key = |row: &Row| row.loss().filter(|_| row.is_candidate()).map(|loss| (loss + 0.0).to_bits());
         let mut ties: HashMap<u64, Vec<&[f64]>> = HashMap::new();
@@ -80,7 +82,8 @@ impl Criterion for Plateau<'_> {
 
     fn value_and_gradient(&self, x: &[f64], gradient: &mut [f64]) -> f64 {
         let apart = self.trials.iter().map(|(other, ties)| (distance(self.axes, x, other), *other, *ties));
-        let Some((apart, other, ties)) = least_by(apart, |own| own.0).filter(|own| own.0.is_finite()) else {
+        let Some((apart, other, ties)) = least_by(apart, |nearest| nearest.0).filter(|nearest| nearest.0.is_finite())
+        else {
             return 0.0;
         };
         if 0.0 < apart && apart < self.radius {

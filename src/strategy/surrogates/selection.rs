@@ -1,11 +1,10 @@
 //! Which trials the global models learn from. Their number is bounded, so a step's time is too.
 
-use super::penalty;
 use crate::math::order::{ascending, lowest, median};
 use crate::math::random::digest;
 use crate::math::vector::squared_distance;
 use crate::strategy::context::StepContext;
-use crate::strategy::dataset::{Origin, Outcome, Row};
+use crate::strategy::dataset::{Origin, Outcome, Penalties, Row};
 use crate::strategy::settings::Name;
 
 /// Up to here an exact GP takes about a millisecond.
@@ -28,8 +27,7 @@ pub(in crate::strategy) struct Selection<'a> {
     pub passed_over: Vec<&'a Row>,
     /// The rows whose results are left out as accidents.
     pub outliers: Vec<&'a Row>,
-    /// For each objective, the loss from which on it is a penalty.
-    penalties: Vec<f64>,
+    penalties: Penalties,
     /// What a pruned trial is taken to have reached at best.
     pruned_floor: f64,
 }
@@ -38,9 +36,8 @@ impl<'a> Selection<'a> {
     pub fn new(context: &StepContext<'a>, length_scales: &[f64], outliers: &[usize]) -> Self {
         let noisy = context.is_noisy();
         let rows = &context.data.rows;
-        let objectives = 0..context.problem.goal.objectives.len();
-        let penalties: Vec<f64> = objectives.map(|objective| penalty::threshold(context, objective)).collect();
-        let is_penalty = |row: &Row| row.score().is_some_and(|score| penalty::is_reached(score, &penalties));
+        let penalties = Penalties::of(context.data);
+        let is_penalty = |row: &Row| penalties.is_penalty(row);
         let failed = rows.iter().rev().filter(|row| matches!(row.outcome, Outcome::Failed) || is_penalty(row));
         let failed = failed.take(MAX_FAILURES).collect();
         let scored = rows.iter().filter(|row| row.last_score().is_some() && !is_penalty(row));
@@ -59,7 +56,7 @@ impl<'a> Selection<'a> {
         let apart = if noisy || roles.has_environment() || !roles.targets.is_empty() {
             0.0
         } else if problem.settings.name == Name::Auto
-            && problem.goal.objectives.len() == 1
+            && !context.has_trade_off()
             && !judged
             && problem.settings.safe.is_empty()
         {
@@ -96,7 +93,7 @@ impl<'a> Selection<'a> {
 
     /// Whether a row ran to its end with a result that is no penalty.
     pub fn succeeded(&self, row: &Row) -> bool {
-        row.score().is_some_and(|score| !penalty::is_reached(score, &self.penalties))
+        row.score().is_some() && !self.penalties.is_penalty(row)
     }
 }
 

@@ -29,8 +29,10 @@ pub(in crate::strategy) fn effort(space: &Space, axis: usize, position: f64) -> 
 /// The printed derivatives of as many of these rows as there is room for, the first ones first.
 /// `direction` says which way an axis of the cube points among the model's inputs.
 pub(in crate::strategy) fn slopes(rows: &[&Row], direction: impl Fn(usize) -> Option<Vec<f64>>) -> Vec<Slope> {
-    let each =
-        rows.iter().enumerate().flat_map(|(row, own)| own.slopes.iter().map(move |&(axis, value)| (row, axis, value)));
+    let each = rows
+        .iter()
+        .enumerate()
+        .flat_map(|(row, result)| result.slopes.iter().map(move |&(axis, value)| (row, axis, value)));
     let slope = |(row, axis, value)| Some(Slope { row, direction: direction(axis)?, value });
     each.filter_map(slope).take(MAX_OBSERVATIONS.saturating_sub(rows.len())).collect()
 }
@@ -77,7 +79,7 @@ fn warp_offsets(context: &StepContext, losses: &[f64]) -> &'static [f64] {
     if goal.noise.is_some() || roles.precision.is_some() || roles.has_environment() {
         return &[];
     }
-    if goal.objectives.len() == 1 {
+    if !context.has_trade_off() {
         return &WARP_OFFSETS;
     }
     // A front needs an objective's whole range, so only the gentle warps serve. Values that share a

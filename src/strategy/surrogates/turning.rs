@@ -3,7 +3,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::tracker::FIT_RESULTS;
+use super::cache::FIT_RESULTS;
 use crate::math::order::least_by;
 use crate::model::gp::rotation::Turned;
 use crate::model::gp::{Gp, Hyper, TrainingSet};

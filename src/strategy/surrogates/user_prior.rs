@@ -48,7 +48,7 @@ impl UserPrior {
         // The belief fades with the results, and at once if the best of them contradicts it.
         let fit = context.data.best().map_or(0.0, |(row, _)| prior.values(single(&row.x))[0] / prior.axes.len() as f64);
         let trust = (DISTRUST * fit).exp();
-        prior.weight = STRENGTH * trust * (space.dimensions() + 1) as f64 / context.data.informative.max(1) as f64;
+        prior.weight = STRENGTH * trust * (context.dimensions() + 1) as f64 / context.data.informative.max(1) as f64;
         Some(prior)
     }
 

@@ -4,6 +4,7 @@ mod landscapes;
 
 use super::context::StepContext;
 use super::dataset::Dataset;
+use super::plan::{Plan, Scenarios};
 use super::surrogates::{FitError, Surrogates};
 use super::*;
 use crate::config::Config;
@@ -23,6 +24,10 @@ fn run(config: &str, budget: usize, program: impl Fn(&dyn Fn(&str) -> f64) -> Ve
         trials.push(Trial { outputs, ..next.trial(id, State::Done) });
     }
     trials
+}
+
+fn context<'a>(problem: &'a Problem, data: &'a Dataset) -> StepContext<'a> {
+    StepContext { problem, plan: &Plan { scenarios: Scenarios::None }, data, runs: data, wanted: 1 }
 }
 
 fn bowl(at: &dyn Fn(&str) -> f64) -> Vec<(&'static str, f64)> {
@@ -136,7 +141,7 @@ fn a_time_budget_is_shared_by_all_workers() {
     let problem = Config::parse(&config).unwrap().problem(1);
     let mut data = Dataset::new(&problem);
     data.sync(&problem, &trials);
-    assert_eq!(StepContext { problem: &problem, data: &data, wanted: 1 }.progress(), Some(0.25));
+    assert_eq!(context(&problem, &data).progress(), Some(0.25));
 }
 
 #[test]
@@ -160,9 +165,8 @@ fn one_constraint_that_cannot_be_fitted_leaves_the_others() {
         let dataset::Outcome::Scored(score) = &mut row.outcome else { panic!() };
         score.constraint_values[1] = f64::NAN;
     }
-    let fitted =
-        Surrogates::fit(StepContext { problem: &problem, data: &data, wanted: 1 }, &mut Default::default()).unwrap();
-    assert_eq!(fitted.setbacks, [FitError::NotPositiveDefinite("the constraint `b`".into())]);
+    let fitted = Surrogates::fit(context(&problem, &data), &mut Default::default()).unwrap();
+    assert_eq!(fitted.fit_errors, [FitError::NotPositiveDefinite("the constraint `b`".into())]);
     assert!(fitted.feasibility.expect_feasible(&[0.1, 0.5]) && !fitted.feasibility.expect_feasible(&[0.9, 0.5]));
 }
 

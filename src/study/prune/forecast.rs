@@ -26,6 +26,13 @@ const HOPE: f64 = 0.3;
 /// The shares of the drop that a curve's own trend promises, for the expected and for the hopeful end.
 const TREND_SHARES: (f64, f64) = (0.4, 0.55);
 
+/// A curve needs so many points to show whether its fall speeds up.
+const FEWEST_POINTS: usize = 3;
+/// A curve that has fallen by less than this share of its gap to the best may still be warming up. It is spared for
+/// this share of the steps.
+const FLAT: f64 = 0.05;
+const WARM_UP: f64 = 0.3;
+
 pub(super) struct Forecast {
     pub expected: f64,
     pub hopeful: f64,
@@ -57,10 +64,14 @@ fn trend(curve: &Curve, end: f64) -> f64 {
 
 /// `None` without two finished curves that went further than `own`, and for a curve that nothing speaks against.
 pub(super) fn forecast(finished: &[&Curve], own: &Curve) -> Option<Forecast> {
-    let step = own.last()?.0;
+    let (step, loss) = *own.last().filter(|_| own.len() >= FEWEST_POINTS)?;
     let finished: Vec<&Curve> =
         finished.iter().copied().filter(|curve| curve.last().is_some_and(|last| last.0 > step)).collect();
     let leader = *least_by(&finished, |curve| curve[curve.len() - 1].1).filter(|_| finished.len() > 1)?;
+    let (end, best) = leader[leader.len() - 1];
+    if step < WARM_UP * end && (own[0].1 - loss).abs() < FLAT * (loss - best) {
+        return None;
+    }
     // Losses fall towards 0. A score that is maximized rises towards a ceiling a little above the best.
     let lowest = least(finished.iter().chain([&own]).flat_map(|curve| curve.iter().map(|point| point.1)));
     let floor =

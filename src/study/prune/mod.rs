@@ -7,9 +7,10 @@
 
 mod forecast;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 
 use crate::config::{Prune, PruneRule};
+use crate::strategy::may_be_pruned;
 use crate::text::rounded;
 use crate::trial::{Goal, Outputs, State, Trial};
 use forecast::{Curve, forecast};
@@ -20,6 +21,13 @@ const MAX_FINISHED: usize = 60;
 pub(crate) struct Pruner {
     settings: Prune,
     goal: Goal,
+    /// By `Goal::conditions_of`, since a curve says nothing of those on another instance or at another fidelity.
+    peers: HashMap<String, Peers>,
+}
+
+/// What has been seen of the trials under the same conditions.
+#[derive(Default)]
+struct Peers {
     /// For each rung, the losses seen there, in order.
     rungs: BTreeMap<i32, Vec<f64>>,
     /// The furthest step at which a trial has finished. One that gets there is all but done.
@@ -30,16 +38,10 @@ pub(crate) struct Pruner {
 
 impl Pruner {
     pub fn new(settings: &Prune, goal: &Goal, trials: &[Trial]) -> Pruner {
-        let mut pruner = Pruner {
-            settings: settings.clone(),
-            goal: goal.clone(),
-            rungs: BTreeMap::new(),
-            last_step: None,
-            finished: Vec::new(),
-        };
+        let mut pruner = Pruner { settings: settings.clone(), goal: goal.clone(), peers: HashMap::new() };
         for trial in trials.iter().filter(|trial| trial.state.is_settled() && trial.state != State::Discarded) {
             for &(step, value) in &trial.progress {
-                pruner.enter(step, goal.objectives[0].flip(value));
+                pruner.enter(trial, step, goal.objectives[0].flip(value));
             }
             pruner.ended(trial);
         }
@@ -60,9 +62,14 @@ impl Pruner {
             .then(|| ((step / self.settings.after).log(self.shape().0) + 1e-9).floor() as i32)
     }
 
+    fn peers_of(&mut self, trial: &Trial) -> &mut Peers {
+        self.peers.entry(self.goal.conditions_of(&trial.parameters)).or_default()
+    }
+
     /// Adds a loss to its rung, and returns how many there are better, and how many in all.
-    fn enter(&mut self, step: f64, loss: f64) -> Option<(usize, usize)> {
-        let losses = self.rungs.entry(self.rung(step)?).or_default();
+    fn enter(&mut self, trial: &Trial, step: f64, loss: f64) -> Option<(usize, usize)> {
+        let rung = self.rung(step)?;
+        let losses = self.peers_of(trial).rungs.entry(rung).or_default();
         let better = losses.partition_point(|&other| other < loss);
         losses.insert(better, loss);
         Some((better, losses.len()))
@@ -73,6 +80,10 @@ impl Pruner {
         let Some(reason) = (trial.state != State::Pruned).then(|| self.judge(trial, outputs)).flatten() else {
             return false;
         };
+        if trial.extra || !may_be_pruned(trial) {
+            trial.forecast.clear();
+            return false;
+        }
         (trial.state, trial.reason, trial.outputs) = (State::Pruned, Some(reason), outputs.clone());
         true
     }
@@ -94,9 +105,11 @@ impl Pruner {
             trial.further_progress.extend((!values.is_empty()).then_some(values));
             return (step >= self.settings.after).then(|| self.by_forecast(trial, step))?;
         }
-        let (better, all) = self.enter(step, self.goal.objectives[0].flip(value))?;
+        let (better, all) = self.enter(trial, step, self.goal.objectives[0].flip(value))?;
         let (_, one_in, others) = self.shape();
-        let hopeless = all > others && better >= all.div_ceil(one_in) && self.last_step.is_none_or(|last| step < last);
+        let hopeless = all > others
+            && better >= all.div_ceil(one_in)
+            && self.peers_of(trial).last_step.is_none_or(|last| step < last);
         hopeless
             .then(|| format!("behind {better} of {} others at {} {}", all - 1, self.settings.step, rounded(step, 6)))
     }
@@ -119,8 +132,9 @@ impl Pruner {
     }
 
     fn by_forecast(&self, trial: &mut Trial, step: f64) -> Option<String> {
+        let finished = &self.peers.get(&self.goal.conditions_of(&trial.parameters))?.finished;
         let end = |(index, curve): (usize, &Curve)| {
-            forecast(&self.finished.iter().map(|own| &own[index]).collect::<Vec<_>>(), curve)
+            forecast(&finished.iter().map(|own| &own[index]).collect::<Vec<_>>(), curve)
         };
         let ends: Vec<_> = self.curves(trial).iter().enumerate().map(end).collect::<Option<_>>()?;
         let beats = |other: &&Vec<Curve>| {
@@ -128,7 +142,7 @@ impl Pruner {
                 curve[curve.len() - 1].1 <= end.hopeful + 1e-3 * f64::from(ends.len() > 1) * end.hopeful.abs()
             })
         };
-        self.finished.iter().find(beats)?;
+        finished.iter().find(beats)?;
         trial.forecast =
             ends.iter().zip(&self.goal.objectives).map(|(end, objective)| objective.flip(end.expected)).collect();
         let values: Vec<String> = trial.forecast.iter().map(|value| rounded(*value, 3)).collect();
@@ -137,7 +151,8 @@ impl Pruner {
 
     pub fn ended(&mut self, trial: &Trial) {
         if let Some(&step) = trial.outputs.get(&self.settings.step).filter(|_| trial.state == State::Done) {
-            self.last_step = Some(self.last_step.map_or(step, |last| last.max(step)));
+            let last_step = &mut self.peers_of(trial).last_step;
+            *last_step = Some(last_step.map_or(step, |last| last.max(step)));
             let Some(score) =
                 self.goal.score(&trial.parameters, &trial.outputs).ok().filter(|score| score.feasible && step > 0.0)
             else {
@@ -149,8 +164,9 @@ impl Pruner {
                 curve.push((step, loss));
             }
             let last = |curves: &Vec<Curve>| curves[0][curves[0].len() - 1].1;
-            self.finished.insert(self.finished.partition_point(|other| last(other) < last(&curves)), curves);
-            self.finished.truncate(MAX_FINISHED);
+            let finished = &mut self.peers_of(trial).finished;
+            finished.insert(finished.partition_point(|other| last(other) < last(&curves)), curves);
+            finished.truncate(MAX_FINISHED);
         }
     }
 }

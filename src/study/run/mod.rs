@@ -133,7 +133,7 @@ impl Study {
             folder: self.document.origin.study.clone(),
             tally: Tally::of(self),
             pruner: self.config.prune.as_ref().map(|prune| Pruner::new(prune, &self.config.goal, self.trials())),
-            timeouts: Timeouts::new(self.config.schedule.timeout, self.trials()),
+            timeouts: Timeouts::new(self.config.schedule.timeout, &self.config.space, self.trials()),
             waiting: VecDeque::new(),
             active: BTreeMap::new(),
             search_paused: None,

@@ -56,9 +56,14 @@ impl Run<'_> {
         if (config.has_baseline() || runs.is_some()) && self.tally.is_closing(&config.stop, self.seconds(), runs) {
             self.study.optimizer.close();
         }
-        while self.active.len() < workers
-            && !(is_searching && self.tally.stop_rule(self.study, self.seconds()).is_some())
-        {
+        while self.active.len() < workers {
+            if is_searching && self.tally.stop_rule(self.study, self.seconds()).is_some() {
+                // The runs of a `verify` that was cut off are outside the budget, so no rule stops them.
+                let extra = self.waiting.iter().position(|&id| self.study.trials()[id as usize - 1].extra);
+                let Some(id) = extra.and_then(|place| self.waiting.remove(place)) else { break };
+                self.start(self.study.trials()[id as usize - 1].clone(), 0)?;
+                continue;
+            }
             if is_searching && self.waiting.is_empty() && self.search_paused.is_none() {
                 let left = self.study.config.stop.evaluations.map_or(workers, |most| most - self.tally.spent);
                 let first = self.study.trials().len() as u64 + 1;
@@ -85,7 +90,7 @@ impl Run<'_> {
     fn timeout_of(&self, trial: &Trial) -> Option<f64> {
         // The defaults, or a hard instance, may be far slower than the trials whose median sets a limit.
         let is_patient = is_fresh_run(trial) || self.study.config.space.has_instances();
-        self.timeouts.current(is_patient).into_iter().chain(trial.cap).reduce(f64::min)
+        self.timeouts.of(trial, is_patient).into_iter().chain(trial.cap).reduce(f64::min)
     }
 
     fn start(&mut self, mut trial: Trial, retries: usize) -> Result<(), Error> {

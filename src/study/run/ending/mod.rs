@@ -7,7 +7,6 @@ use std::time::{Duration, Instant};
 use super::{Active, Run, Update};
 use crate::history::{Entry, trial_folder};
 use crate::runner::{Ending, Findings, Report, TRY_AGAIN};
-use crate::strategy::is_fresh_run;
 use crate::study::{Error, Tally, job, missing_output_hint, verdict};
 use crate::text::{curves::column, list};
 use crate::trial::{Misfit, State, Trial};
@@ -18,7 +17,7 @@ const LONGEST_WAIT: usize = 6;
 impl Run<'_> {
     pub(super) fn progressed(&mut self, id: u64, mut found: Findings) {
         let (Some(pruner), Some(Active { trial, .. })) = (&mut self.pruner, self.active.get_mut(&id)) else { return };
-        if !is_fresh_run(trial) && !trial.extra && pruner.prunes(trial, &self.gauge.outputs(&mut found)) {
+        if pruner.prunes(trial, &self.gauge.outputs(&mut found)) {
             self.runner.stop(id, libc::SIGTERM);
         }
     }
