@@ -5,6 +5,7 @@
 //! in the order of their layers, and each imports only from those before it.
 
 pub(crate) mod parts;
+mod tuning;
 
 mod settings;
 

@@ -95,7 +95,8 @@ impl RegretEstimate {
         // at an ordinary result is the more careful guess.
         let unit = gp.warp.slope(gp.warp.invert(level + (gp.mean - level).clamp(0.0, 3.0))).recip();
         // An exact result cannot be improved by running it again. What the model expects there is only its nugget.
-        let nugget = if context.has_exact_objectives() { criterion.values(crate::model::single(best))[0].exp() } else { 0.0 };
+        let nugget =
+            if context.has_exact_objectives() { criterion.values(crate::model::single(best))[0].exp() } else { 0.0 };
         let outlook = Self { regret: regret * unit, improvement: (found[top].value.exp() - nugget).max(0.0) * unit };
         Some((outlook, support.into_iter().find(|x| context.is_untried(x)).map(<[f64]>::to_vec)))
     }

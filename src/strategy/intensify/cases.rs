@@ -7,10 +7,7 @@ use crate::strategy::configurations::RunHistory;
 use crate::strategy::dataset::Origin;
 use crate::strategy::plan::Scenarios;
 use crate::strategy::propose::{State, Step, StepCache};
-
-/// An instance is set aside for good once so many runs have failed on it, and none has succeeded.
-const PROBES: usize = 5;
-const PROBE_CANDIDATES: u64 = 64;
+use crate::strategy::tuning::{PROBE_CANDIDATES, PROBES};
 
 /// Of these cases, the one that is likeliest to rule a configuration out, since the rest then need not run.
 pub(in crate::strategy) fn most_telling(history: &RunHistory, cases: impl Iterator<Item = usize>) -> Option<usize> {

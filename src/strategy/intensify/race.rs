@@ -9,15 +9,12 @@ use crate::strategy::problem::Finish;
 use crate::strategy::propose::challenger::{self, RaceModel, RaceState};
 use crate::strategy::propose::{State, Step, StepCache, design};
 use crate::strategy::surrogates::UserPrior;
+use crate::strategy::tuning::{BUDGET_PER_CELL, DRAWS};
 use crate::trial::Aggregate;
 
-/// A challenger that only draws level for so many runs changes nothing.
-const DRAWS: usize = 3;
 /// A first setting may take this many times as long as any run is known to.
 const PATIENCE: f64 = 3.0;
 const FIRST_SETTINGS: usize = 20;
-/// The incumbent has at most one run for so many of the budget.
-const BUDGET_PER_CELL: usize = 8;
 
 fn run(history: &RunHistory, x: &[f64], (instance, round): InstanceSeed, origin: Origin, cap: Option<f64>) -> Step {
     let seed = Some(history.seed(&[instance as u64, round as u64]));

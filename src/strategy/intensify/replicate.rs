@@ -7,16 +7,7 @@ use crate::strategy::dataset::{Origin, Row};
 use crate::strategy::propose::safe::was_safe;
 use crate::strategy::propose::{State, Step, StepCache};
 use crate::strategy::surrogates::Surrogates;
-
-/// Each finalist gets about this many of the runs kept for confirming.
-const RUNS_PER_FINALIST: usize = 3;
-/// A fitted nugget above this means noise, or ruggedness.
-const SUSPECT_NUGGET: f64 = 1e-3;
-
-/// A noise test that gives no result is tried so many times.
-const NOISE_TESTS: usize = 2;
-/// A smaller budget cannot spare a run for the test.
-const MIN_TESTED_BUDGET: usize = 8;
+use crate::strategy::tuning::{MIN_TESTED_BUDGET, NOISE_TESTS, RUNS_PER_FINALIST, SUSPECT_NUGGET};
 
 /// Noise and ruggedness look alike to a model. Running the best point once more tells them apart.
 pub(in crate::strategy) fn noise_test(cache: &StepCache, state: &mut State) -> Option<Step> {

@@ -6,16 +6,8 @@ mod words;
 use super::problem::Problem;
 use super::settings::Name;
 use crate::space::Role;
+use crate::strategy::tuning::{CONFIGURATIONS_PER_AXIS, FEWEST_RACED, FEWEST_RACED_UNCOUNTED, SURVEYS_PER_BUDGET};
 pub(crate) use needs::Unsupported;
-
-/// A search that runs every case needs this many configurations for each searched axis and one more. Without a real
-/// axis there are no last digits to gain, and a race stays ahead for twice as long.
-const CONFIGURATIONS_PER_AXIS: usize = 5;
-/// Among so few instances a race has nothing to skip: always, and where the budget is no number of runs.
-const FEWEST_RACED: usize = 4;
-const FEWEST_RACED_UNCOUNTED: usize = 7;
-/// Running one configuration in every case may take at most one part in so many of the budget.
-const SURVEYS_PER_BUDGET: usize = 4;
 
 /// What a configuration must face, and so which of its runs are made.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -169,7 +169,8 @@ fn chosen_point(context: &StepContext, dimensions: usize) -> Option<Vec<f64>> {
 pub(in crate::strategy) fn spread(context: &StepContext, margin: f64) -> Vec<f64> {
     let StepContext { problem, data, .. } = context;
     let space = &problem.space;
-    let step = data.rows.len().saturating_sub(1) as u64;
+    // A `start` must not change which points the design has.
+    let step = data.rows.iter().filter(|row| row.origin != Origin::Start).count().saturating_sub(1) as u64;
     let attempt = |attempt: u64| {
         let mut x = sobol(step, space.dimensions(), problem.seed.wrapping_add(attempt << 32));
         for (x, axis) in x.iter_mut().zip(space.axes()) {

@@ -12,6 +12,7 @@ use crate::model::vector::VectorHyper;
 use crate::strategy::context::StepContext;
 use crate::strategy::dataset::Row;
 use crate::strategy::goal::Reading;
+use crate::strategy::tuning::BLOWN_UP;
 use crate::trial::Aggregate;
 
 /// The trials that it learns from, for each axis and one more: in a fit, otherwise, and under noise.
@@ -19,9 +20,6 @@ const NEIGHBOURS: [usize; 3] = [3, 4, 8];
 const MAX_NEIGHBOURS: usize = 260;
 /// With more axes than this, the first slopes alone would take most budgets.
 const MAX_AXES: usize = 130;
-/// A trial whose residuals have changed this many times as fast as is usual has blown up, and is left out. So has
-/// one whose loss has changed so many times as fast, as a penalty value does.
-const BLOWN_UP: (f64, f64) = (10.0, 1e4);
 
 /// The objective in one case, or one comparison of a constraint in one case.
 pub(in crate::strategy) struct ModelledTerm {

@@ -19,12 +19,10 @@ use crate::strategy::context::StepContext;
 use crate::strategy::dataset::Origin;
 use crate::strategy::surrogates::UserPrior;
 use crate::strategy::surrogates::outputs::{is_fit, moving_axes};
+use crate::strategy::tuning::LAST_STRETCH;
 use crate::trial::Aggregate;
 pub(in crate::strategy) use outputs::OutputDescent;
 pub(in crate::strategy) use value::Basins;
-
-/// From this share of the budget on, every trial goes to the local model while it has use for it.
-const LAST_STRETCH: f64 = 0.65;
 
 fn longest_side(step: &[f64]) -> f64 {
     greatest(step.iter().map(|part| part.abs()))

@@ -4,7 +4,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::merit::{LocalGoal, Merit};
-use super::solver::{MAX_PENALTY, Solver};
+use super::solver::Solver;
 use super::value::Basins;
 use super::{is_loss_folded, longest_side, probe};
 use crate::math::vector::dot;
@@ -14,26 +14,10 @@ use crate::strategy::context::StepContext;
 use crate::strategy::dataset::{Origin, Outcome, Row, best_of};
 use crate::strategy::propose::{Step, design};
 use crate::strategy::surrogates::outputs::{Effort, OutputModel, is_fit, is_modelled, moving_axes, peers};
-
-/// Half the side of the box: at first, and its bounds.
-const FIRST_RADIUS: f64 = 0.25;
-const RADII: (f64, f64) = (1e-8, 0.5);
-/// The box grows when a step gains the greater of these shares of its predicted reduction, and shrinks below the less.
-const LOW_RATIO: f64 = 0.1;
-const HIGH_RATIO: f64 = 0.7;
-/// Shares of the loss: a predicted reduction below the first is none, and a descent that gains less than the second has stalled.
-const CONVERGED: f64 = 1e-10;
-const STALLED: f64 = 1e-6;
-/// Workers beside the first try steps in boxes of these sizes, relative to the radius.
-const SPARE_RADII: [f64; 5] = [1.0, 0.3, 2.5, 0.1, 0.6];
-/// The least weight of a violation in the merit.
-const MIN_PENALTY: f64 = 0.1;
-/// A failure within so many radii of the centre cuts off the side of the box that is nearer to it.
-const CUT_REACH: f64 = 3.0;
-/// Between two descents the global model gets a trial for each axis, and two more, up to this.
-const MAX_PAUSE: usize = 8;
-/// A descent at a cheap fidelity moves on to the target once this share of the budget is spent.
-const CHEAP_SHARE: f64 = 0.3;
+use crate::strategy::tuning::{
+    CHEAP_SHARE, CONVERGED, CUT_REACH, FIRST_RADIUS, HIGH_RATIO, LOW_RATIO, MAX_PAUSE, MAX_PENALTY, MIN_PENALTY, RADII,
+    SPARE_RADII, STALLED,
+};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]

@@ -6,14 +6,7 @@ use crate::strategy::context::StepContext;
 use crate::strategy::dataset::Row;
 use crate::strategy::surrogates::coordinates::Coordinates;
 use crate::strategy::surrogates::outputs::{OutputModel, is_fit};
-
-/// The first steps along the axes: in a fit, and otherwise.
-const FIRST_STEPS: (f64, f64) = (0.05, 0.1);
-/// A probe of exact results is no longer than this.
-const FINE_STEP: f64 = 1e-3;
-/// Under noise, a probe changes the residuals by this many standard deviations.
-const SIGNAL: f64 = 10.0;
-const MAX_STEP: f64 = 0.1;
+use crate::strategy::tuning::{FINE_STEP, FIRST_STEPS, MAX_PROBE, PROBE_SIGNAL};
 
 fn moved(
     context: &StepContext,
@@ -83,7 +76,7 @@ pub(super) fn around(context: &StepContext, model: &OutputModel, x: &[f64], radi
         let round = context.data.trials / 2;
         let sign = if (round / size).is_multiple_of(2) { 1.0 } else { -1.0 };
         direction = vectors.column(round % size).to_vec();
-        length = sign * (SIGNAL * model.residual_noise() / values[round % size]).min(MAX_STEP);
+        length = sign * (PROBE_SIGNAL * model.residual_noise() / values[round % size]).min(MAX_PROBE);
     }
     [1.0, -1.0].into_iter().find_map(|sign| moved(context, &model.coordinates, x, &direction, sign * length))
 }

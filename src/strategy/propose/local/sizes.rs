@@ -3,16 +3,9 @@
 
 use std::collections::HashSet;
 
-use super::solver::{MAX_PENALTY, Solver};
+use super::solver::Solver;
 use crate::math::order::{ascending, least_by};
-
-/// So many roundings are drawn, each with a standard deviation of up to so many levels.
-const DRAWS: usize = 500;
-const WIDEST_DRAW: f64 = 1.2;
-/// Of all moves of two sizes, so many are checked on the model.
-const CHECKED_MOVES: usize = 30;
-/// Among reals, more sizes than this are rounded together, since each would take two more solves.
-const MAX_BRANCHED: usize = 12;
+use crate::strategy::tuning::{CHECKED_MOVES, MAX_BRANCHED, MAX_PENALTY, ROUNDINGS, WIDEST_ROUNDING};
 
 pub(super) fn on_levels(solver: &Solver, relaxed: &[f64]) -> Vec<f64> {
     let coordinates = &solver.goal.model.coordinates;
@@ -101,14 +94,14 @@ impl<'a> Grid<'a> {
     fn search(&self) -> Option<Vec<f64>> {
         let (mut stream, mut seen) = (self.solver.goal.context.stream("sizes"), HashSet::new());
         let mut draw = |_| {
-            let spread = WIDEST_DRAW * stream.uniform();
+            let spread = WIDEST_ROUNDING * stream.uniform();
             let index = |(middle, levels): (&f64, &Vec<f64>)| {
                 ((middle + spread * stream.normal()).round() as usize).min(levels.len() - 1)
             };
             self.middle.iter().zip(&self.offsets).map(index).collect::<Vec<usize>>()
         };
-        let mut best =
-            self.best((0..DRAWS).map(&mut draw).filter(|point| seen.insert(point.clone())).collect(), f64::INFINITY)?;
+        let mut best = self
+            .best((0..ROUNDINGS).map(&mut draw).filter(|point| seen.insert(point.clone())).collect(), f64::INFINITY)?;
         for _ in 0..2 * self.middle.len() {
             let Some(better) = self.best(self.moves(&best.1), best.0) else { break };
             best = better;

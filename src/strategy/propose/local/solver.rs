@@ -11,11 +11,8 @@ use crate::math::minimize::kinked::minimize_kinked;
 use crate::math::minimize::{Effort, ValueAndGradient, minimize_subject_to};
 use crate::math::order::{greatest, least_by};
 use crate::math::vector::{add_scaled, dot};
+use crate::strategy::tuning::{CLEARANCE, MAX_PENALTY};
 
-/// The weight of a violation in the step, and the most that it gets in the merit.
-pub(super) const MAX_PENALTY: f64 = 100.0;
-/// A step aims this far inside each limit, so that rounding does not break it.
-const CLEARANCE: f64 = 1e-10;
 const EFFORT: Effort = Effort { evaluations: 60, gain: 1e-9 };
 
 pub(super) struct Solver<'a> {

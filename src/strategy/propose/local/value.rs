@@ -12,40 +12,10 @@ use crate::space::Role;
 use crate::strategy::context::StepContext;
 use crate::strategy::dataset::{Origin, Row, best_of};
 use crate::strategy::surrogates::Surrogates;
-
-/// The local model's trials cannot tell the slopes and bends of more axes than this.
-const MAX_AXES: usize = 100;
-/// Among many, one matters if its length scale is below this many times the shortest.
-const RELEVANT: f64 = 15.0;
-/// A ladder with this many levels is as good as continuous.
-pub(super) const FINE_LADDER: u64 = 200;
-/// A better point this far away, in the metric's units, lies in another basin.
-const FAR: f64 = 3.0;
-/// Only the latest closed basins are remembered, which bounds the time and the memory.
-const MAX_CLOSED: usize = 60;
-
-/// A basin is given up when a step there promises less than this share of its gap to the best.
-const HOPELESS: f64 = 1e-2;
-/// No trial is spent on a gain below this share of both the loss and the losses' spread.
-const NEGLIGIBLE: f64 = 1e-11;
-/// A basin within this of the best, in warped units, may be as deep.
-const RIVAL: f64 = 0.02;
-/// This near to a bottom, in lengths, the global model is too coarse to show a ridge.
-const BESIDE: f64 = 0.15;
-/// A rise of less than this, in warped units, is no ridge between basins.
-const RIDGE: f64 = 1e-2;
-
-/// A ladder with this many levels moves in local steps too, by whole levels.
-const MOVING_LADDER: u64 = 6;
-/// While other choices may be better, digits below this, in warped units, wait for the last stretch.
-const CAN_WAIT: f64 = 1e-3;
-
-/// Under noise, the local results must span so many standard deviations, and a step must promise so many.
-const CLEAR_RANGE: f64 = 30.0;
-const CLEAR_GAIN: f64 = 1.0;
-
-/// After a gain, so many local steps may miss before the global model has its turn.
-const PATIENCE: usize = 8;
+use crate::strategy::tuning::{
+    BESIDE, CAN_WAIT, CLEAR_GAIN, CLEAR_RANGE, FAR, FINE_LADDER, HOPELESS, MAX_AXES, MAX_CLOSED, MOVING_LADDER,
+    NEGLIGIBLE, PATIENCE, RELEVANT, RIDGE, RIVAL,
+};
 
 /// Why the local model has no point.
 pub(super) enum Pause {

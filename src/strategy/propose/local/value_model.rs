@@ -10,17 +10,8 @@ use crate::model::warp::Warp;
 use crate::strategy::context::StepContext;
 use crate::strategy::dataset::{Origin, Outcome, Row};
 use crate::strategy::surrogates::{Selection, WARP_OFFSETS, slopes};
+use crate::strategy::tuning::{CONE_OFFSETS, MAX_LIMITS, MAX_NEIGHBOURS, MAX_TURNED, NEIGHBOURS_PER_DIM};
 use crate::trial::Score;
-
-/// Fewer learn the metric too slowly, and more blur the last digits.
-const NEIGHBOURS_PER_DIM: usize = 7;
-/// These bound the time of a step.
-const MAX_NEIGHBOURS: usize = 250;
-const MAX_LIMITS: usize = 8;
-/// A full matrix for more axes than this takes too many trials to learn.
-pub(super) const MAX_TURNED: usize = 20;
-/// How far below the best trial a cone's tip may be, as a share of the losses' spread.
-const CONE_OFFSETS: [f64; 5] = [0.01, 0.03, 0.1, 0.3, 1.0];
 
 pub(super) struct ValueModel<'a> {
     pub centre: &'a Row,

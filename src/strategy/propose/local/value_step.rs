@@ -13,13 +13,8 @@ use crate::math::vector::{add_scaled, dot};
 use crate::model::Posterior;
 use crate::strategy::context::StepContext;
 use crate::strategy::surrogates::Surrogates;
+use crate::strategy::tuning::{CONSTRAINT_SIGMAS, MIN_STEP, RADIUS};
 
-/// Below this, in the cube, a step changes a smooth function by less than rounding.
-const MIN_STEP: f64 = 1e-11;
-/// A step stays within this distance on each axis of the metric, which thereby sizes the region.
-const RADIUS: f64 = 0.4;
-/// A constraint should hold by this many standard deviations.
-const CONSTRAINT_SIGMAS: f64 = 0.5;
 const EFFORT: Effort = Effort { evaluations: 40, gain: 1e-3 };
 
 pub(super) struct LocalStep {
