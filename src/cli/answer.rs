@@ -7,7 +7,7 @@ use serde_json::{Value as Json, json};
 use super::FAILED;
 use super::output::{error_line, print, print_json, say};
 use crate::report::words::{BELOW_TARGET, deciding_outputs, interval, no_answer, objective_values, value_text};
-use crate::report::{fit, gain, instances};
+use crate::report::{fit, gain, instances, reliability};
 use crate::strategy::{Doubt, Gain, Prediction, Recommendation};
 use crate::study::Study;
 use crate::text::{columns, count, rounded, shortened};
@@ -80,6 +80,9 @@ pub(super) fn json(study: &Study, recommendation: &Recommendation) -> Json {
     }
     if let Some(uncertainty) = &recommendation.uncertainty {
         object["uncertainty"] = fit::uncertainty_json(uncertainty);
+    }
+    if study.optimizer.has_cloud() {
+        object["reliability"] = reliability::json(&recommendation.reliability);
     }
     if let Some(chance) = recommendation.chance {
         object["feasible_probability"] = chance.into();
@@ -209,6 +212,7 @@ pub(super) fn show_without(
         None => {
             error_line(&no_answer(study, recommendation.nearest));
             recommendation.nearest.into_iter().for_each(|index| say(&parameters(&study.trials()[index])));
+            reliability::sentences(&recommendation.reliability).iter().for_each(|sentence| say(sentence));
             return Ok(ExitCode::from(FAILED));
         }
     }

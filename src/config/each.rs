@@ -65,6 +65,7 @@ pub(super) fn expand(template: &Parameter, field: &Field, all: &[Parameter]) -> 
         kind: Kind::Formula(formula),
         start: Vec::new(),
         likely: Vec::new(),
+        scatter: None,
         ..template.clone()
     });
     Ok(parameters)

@@ -2,7 +2,7 @@
 
 use super::Fault;
 use super::field::Field;
-use super::shape::{Key, Shape, key};
+use super::shape::{Key, Shape, canonical, key};
 use crate::expr::Expr;
 use crate::space::{Constraint, Kind, Parameter, Role};
 use crate::trial::{Aggregate, Goal, Objective};
@@ -25,14 +25,41 @@ pub(super) const KEYS: &[Key] = &[
     key("cost", Shape::Text, "An expression for what a trial costs. Cheap trials are then preferred."),
     key(
         "aggregate",
-        Shape::Word(|| AGGREGATES.map(|own| own.0).into()),
-        "How the results on all instances become one.",
+        Shape::Text,
+        "How the results in all cases or draws become one: mean, geometric, worst, or a percentile such as p95.",
     ),
     key("penalty", Shape::Number, "Over instances: a timeout counts as so many times the limit."),
 ];
 
+pub(super) const CONSTRAINT_KEYS: &[Key] = &[
+    key("holds", Shape::Text, "The condition."),
+    key(
+        "probability",
+        Shape::Scalar,
+        "How often it must hold under the tolerances and uncertain loads, such as 0.999.",
+    ),
+];
+
+fn aggregate(field: &Field) -> Result<Aggregate, Fault> {
+    let Some(word) = field.text().map(canonical) else { return Ok(Aggregate::Mean) };
+    let percent = word
+        .strip_prefix('p')
+        .and_then(|digits| digits.parse::<f64>().ok())
+        .filter(|percent| (1e-5..=100.0 - 1e-5).contains(percent));
+    let named = AGGREGATES.iter().find(|(name, _)| *name == word).map(|(_, aggregate)| *aggregate);
+    named.or(percent.map(|percent| Aggregate::Percentile(percent / 100.0))).ok_or_else(|| {
+        field.fault(&format!(
+            "cannot be `{word}`; use mean, geometric, worst, or a percentile between p0 and p100, such as p95"
+        ))
+    })
+}
+
 /// The goal, and apart from it the constraints that name parameters only.
-pub(super) fn read(root: &Field, is_parameter: &dyn Fn(&str) -> bool) -> Result<(Goal, Vec<Constraint>), Fault> {
+pub(super) fn read(
+    root: &Field,
+    parameters: &[Parameter],
+    is_parameter: &dyn Fn(&str) -> bool,
+) -> Result<(Goal, Vec<Constraint>), Fault> {
     let table = root.get("objective");
     let mut goal = Goal {
         objectives: objectives(&table, is_parameter)?,
@@ -40,7 +67,7 @@ pub(super) fn read(root: &Field, is_parameter: &dyn Fn(&str) -> bool) -> Result<
         noise: table.get("noise").expression(is_parameter)?,
         gradient: table.get("gradient").text().map(str::to_owned),
         cost: table.get("cost").expression(is_parameter)?,
-        aggregate: table.get("aggregate").word(&AGGREGATES).unwrap_or_default(),
+        aggregate: aggregate(&table.get("aggregate"))?,
         penalty: table.get("penalty").positive()?,
         ..Goal::default()
     };
@@ -55,8 +82,20 @@ pub(super) fn read(root: &Field, is_parameter: &dyn Fn(&str) -> bool) -> Result<
         return Err(table.get("noise").fault("is a standard deviation, so it cannot be negative"));
     }
     let mut known = Vec::new();
-    for (name, field) in root.get("constraints").entries() {
-        let Some(expr) = field.expression(is_parameter)? else { continue };
+    for (name, entry) in root.get("constraints").entries() {
+        let field = if entry.text().is_some() { entry.clone() } else { entry.get("holds") };
+        let Some(expr) = field.expression(is_parameter)? else {
+            return Err(entry.fault("needs a condition, as in { holds = \"stress <= 250\", probability = 0.999 }"));
+        };
+        let probability = super::scatter::probability(&entry.get("probability"))?;
+        if probability.is_some()
+            && !parameters.iter().any(|parameter| parameter.scatter.is_some() || parameter.is_range_environment())
+        {
+            return Err(entry
+                .get("probability")
+                .fault("needs something that scatters; give a parameter a `tolerance` or an `sd`, or remove it"));
+        }
+        goal.probabilities.extend(probability.map(|probability| (name.into(), probability)));
         if !expr.is_condition() && expr.whole_name().is_none() && expr.names() != [expr.text()] {
             return Err(field.fault(&format!("must be a condition, such as \"{expr} <= 0\"")));
         }
@@ -65,10 +104,32 @@ pub(super) fn read(root: &Field, is_parameter: &dyn Fn(&str) -> bool) -> Result<
             let uses_parameters = names.is_empty() || names.iter().any(|name| is_parameter(name));
             uses_parameters && names.iter().all(|name| is_parameter(name) || Expr::is_builtin(name))
         });
+        // What holds for the nominal values may be broken by the parts as they are made.
+        let is_scattered = expr.names().iter().any(|name| depends_on_tolerance(name, parameters, 0));
+        if is_known
+            && is_scattered
+            && probability.is_none()
+            && expr.conjuncts().iter().all(|part| part.equality().is_none())
+        {
+            goal.constraints.push(Constraint { name: name.into(), expr: expr.clone() });
+        }
+        let is_known = is_known && probability.is_none();
         let expr = if is_known { expr } else { expr.varying() };
         if is_known { &mut known } else { &mut goal.constraints }.push(Constraint { name: name.into(), expr });
     }
     Ok((goal, known))
+}
+
+/// A cycle of formulas is refused later, so here the depth is only bounded.
+fn depends_on_tolerance(name: &str, parameters: &[Parameter], depth: usize) -> bool {
+    let Some(parameter) = parameters.iter().find(|parameter| parameter.name == name) else { return false };
+    match &parameter.kind {
+        Kind::Formula(_) if depth > 2 => parameters.iter().any(Parameter::has_tolerance),
+        Kind::Formula(formula) if parameters.iter().any(Parameter::has_tolerance) => {
+            formula.names().iter().any(|name| depends_on_tolerance(name, parameters, depth + 1))
+        }
+        _ => parameter.has_tolerance(),
+    }
 }
 
 fn objectives(table: &Field, is_parameter: &dyn Fn(&str) -> bool) -> Result<Vec<Objective>, Fault> {

@@ -98,8 +98,11 @@ pub(super) fn check(root: &Field, goal: &Goal) -> Result<(), Fault> {
     let Some(key) = ["penalty", "aggregate"].map(|key| table.get(key)).into_iter().find(Field::is_given) else {
         return Ok(());
     };
+    let varies = |parameter: &Field| {
+        is_instance(parameter) || ["tolerance", "sd"].iter().any(|key| parameter.get(key).is_given())
+    };
     match goal.penalty {
-        _ if !root.get("parameters").entries().any(|(_, parameter)| is_instance(&parameter)) => {
+        _ if !root.get("parameters").entries().any(|(_, parameter)| varies(&parameter)) => {
             Err(key.fault("is about instances; give a parameter role = \"instance\", or remove it"))
         }
         Some(..1.0) => Err(key.fault("must be at least 1, or a timeout would beat a run that finishes")),

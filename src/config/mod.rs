@@ -14,6 +14,7 @@ mod parameters;
 mod passing;
 mod program;
 mod rules;
+mod scatter;
 pub(crate) mod shape;
 mod slips;
 pub(crate) mod source;
@@ -51,7 +52,11 @@ const TABLES: &[Key] = &[
         Shape::Names(&Shape::Table(outputs::KEYS), 200),
         "Results that the automatic reading does not find.",
     ),
-    key("constraints", Shape::Names(&Shape::Text, 1000), "Conditions that the best trial must satisfy."),
+    key(
+        "constraints",
+        Shape::Names(&Shape::TextOr(goal::CONSTRAINT_KEYS), 1000),
+        "Conditions that the best trial must satisfy.",
+    ),
     key("command", Shape::Table(command::KEYS), "How the program is run."),
     key("slurm", Shape::Table(command::SLURM_KEYS), "If present, each trial is a Slurm job."),
     key("stop", Shape::Table(rules::STOP_KEYS), "When the study ends; any one rule is enough."),
@@ -184,7 +189,7 @@ impl Config {
         passing::apply_style(&mut parameters, &root.get("command").get("style"))?;
         let names: HashSet<String> =
             parameters.iter().flat_map(|parameter| parameter.passed_names()).cloned().collect();
-        let (mut goal, mut known) = goal::read(&root, &|name| names.contains(name))?;
+        let (mut goal, mut known) = goal::read(&root, &parameters, &|name| names.contains(name))?;
         known.extend(switches::limits(&root.get("parameters"))?);
         goal::note_absences(&mut goal, &parameters);
         let space = Space::new(parameters, known).map_err(|error| {
@@ -201,6 +206,11 @@ impl Config {
             return Err(root
                 .get("prune")
                 .fault("does not go with a fit, whose residuals come at a trial's end; remove it"));
+        }
+        if root.get("prune").is_given() && space.parameters().iter().any(|parameter| parameter.scatter.is_some()) {
+            return Err(root
+                .get("prune")
+                .fault("does not go with scatter, since a bad draw must run to its end; remove it"));
         }
         Ok(Config {
             settings: strategy::read(&root.get("strategy"), &goal)?,

@@ -3,7 +3,7 @@
 use super::field::Field;
 use super::instances::{self, MAX_INSTANCES};
 use super::shape::{Key, Shape, key, words};
-use super::{Fault, each, lists, switches};
+use super::{Fault, each, lists, scatter, switches};
 use crate::expr::Value;
 use crate::space::{Kind, Parameter, Permutation, Role, Special};
 
@@ -57,6 +57,17 @@ pub(super) const KEYS: &[Key] = &[
         Shape::Word(|| vec!["fidelity", "precision", "environment", "instance"]),
         "A part to play other than being optimized.",
     ),
+    key(
+        "tolerance",
+        Shape::Scalar,
+        "A part is made anywhere within this distance of its value: a number, or a share such as \"5%\".",
+    ),
+    key(
+        "sd",
+        Shape::Scalar,
+        "The standard deviation with which a part is made, or an environment scatters: a number or a share.",
+    ),
+    key("mean", Shape::Number, "With `sd`, makes an environment normal, or with `log` lognormal."),
     key("target", Shape::Scalar, "The fidelity at which results count; by default the highest."),
     key("weights", Shape::List(&Shape::Number, MAX_CHOICES), "The weight of each value of an environment."),
     key("files", Shape::TextOrList(MAX_INSTANCES), "The instances as files: a pattern such as train/*.cnf, or a list."),
@@ -130,6 +141,7 @@ fn parameter(name: &str, field: &Field, is_parameter: &dyn Fn(&str) -> bool) -> 
         return Err(field.get("flag").fault("has no effect with `pass = false`; remove one"));
     }
     parameter.role = role(field, &parameter.kind)?;
+    parameter.scatter = scatter::read(field, &parameter)?;
     Ok(parameter)
 }
 
@@ -155,6 +167,14 @@ fn kind(name: &str, field: &Field, is_parameter: &dyn Fn(&str) -> bool) -> Resul
             _ if field.get("files").is_given() || field.get("test").is_given() => {
                 (instances::kind(field)?, "these instances", &["choices", "files", "test"])
             }
+            _ if field.get("mean").is_given() => {
+                if field.get("tolerance").is_given() {
+                    return Err(field
+                        .get("tolerance")
+                        .fault("does not go with `mean`; give `sd` alone, or `min` and `max`"));
+                }
+                (scatter::normal_range(field)?, "a normal environment", &["mean", "log"])
+            }
             _ if field.get("choices").is_given() => (choice(field), "a choice", &["choices", "ordered"]),
             (Some("bool" | "boolean"), ..) => (Kind::Bool, "a boolean", &["type"]),
             (Some("simplex"), ..) => {
@@ -176,7 +196,7 @@ fn kind(name: &str, field: &Field, is_parameter: &dyn Fn(&str) -> bool) -> Resul
                 (with_special(Kind::Real { min, max, log, step }, field), "a range", &RANGE_KEYS)
             }
         };
-    let common = ["when", "start", "default", "likely", "role", "target", "weights", "flag", "pass"];
+    let common = ["when", "start", "default", "likely", "role", "target", "weights", "flag", "pass", "tolerance", "sd"];
     let can_be_item = !matches!(kind, Kind::Formula(_) | Kind::Simplex { .. } | Kind::Permutation(_));
     let of_list = if can_be_item && field.get("size").is_given() { &["size", "order", "separator"][..] } else { &[] };
     match field.entries().find(|(key, _)| ![own, &common, of_list].iter().any(|keys| keys.contains(key))) {

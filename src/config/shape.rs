@@ -37,6 +37,8 @@ pub(crate) enum Shape {
     Names(&'static Shape, usize),
     /// A scalar, or a table with these keys.
     ScalarOr(&'static [Key]),
+    /// A text, or a table with these keys. A table with none of them holds further names.
+    TextOr(&'static [Key]),
     /// A scalar, or one for each of at most so many names.
     ScalarByName(usize),
 }
@@ -62,6 +64,8 @@ impl Shape {
         match (self, value) {
             (Shape::ScalarByName(most), Json::Object(_)) => Shape::Names(&Shape::Scalar, *most).normalize(value, path),
             (Shape::ScalarByName(_), _) => Shape::Scalar.normalize(value, path),
+            (Shape::TextOr(keys), Json::Object(table)) => own_keys(keys, table, path),
+            (Shape::TextOr(_), _) => Shape::Text.normalize(value, path),
             (Shape::Number, _) => number(value).ok_or_else(|| wrong("a finite number, such as 10 or 0.5")),
             (Shape::Whole(least, most), _) => {
                 let number = number(value).unwrap_or_default();
@@ -140,7 +144,7 @@ impl Shape {
                 json!({"type": "object", "additionalProperties": shape.schema(), "maxProperties": most})
             }
             Shape::ScalarByName(most) => json!({"anyOf": [Shape::Names(&Shape::Scalar, *most).schema(), scalar]}),
-            Shape::ScalarOr(keys) => json!({"anyOf": [Shape::Table(keys).schema(), scalar]}),
+            Shape::ScalarOr(keys) | Shape::TextOr(keys) => json!({"anyOf": [Shape::Table(keys).schema(), scalar]}),
         }
     }
 }
@@ -200,7 +204,8 @@ fn user_names(
         let name = below(stem, last);
         let here = below(path, &name);
         let holds_tables = matches!(shape, Shape::Table(_) | Shape::ScalarOr(_));
-        match value.as_object() {
+        let is_entry = |inner: &Map<String, Json>| matches!(shape, Shape::TextOr(keys) if keys.iter().any(|key| inner.contains_key(key.name)));
+        match value.as_object().filter(|inner| !is_entry(inner)) {
             Some(inner) if !inner.is_empty() && (!holds_tables || inner.values().all(Json::is_object)) => {
                 user_names(shape, inner, path, &name, names)?;
             }

@@ -32,6 +32,15 @@ impl Expr {
         found
     }
 
+    /// For an inequality against a plain number: that number, and the sign by which the other side is it plus the margin.
+    pub fn fixed_limit(&self) -> Option<(f64, f64)> {
+        let Kind::Compare(left, rest) = &self.root.kind else { return None };
+        let [(sign @ ("<" | "<=" | ">" | ">="), right)] = &rest[..] else { return None };
+        let number = |node: &Node| eval::value(node, &|_| None).and_then(|value| eval::number(&value)).ok();
+        let direction = if sign.starts_with('<') { 1.0 } else { -1.0 };
+        number(right).map(|limit| (limit, direction)).or_else(|| Some((number(left)?, -direction)))
+    }
+
     /// For an inequality, the number S for which 1 + margin / S is the ratio of the output to its limit. That is 250
     /// for `stress <= 250`, and −9 for `load >= 9`. It is 0 for any other condition.
     pub fn signed_limit(&self, lookup: Lookup, is_output: &dyn Fn(&str) -> bool) -> f64 {

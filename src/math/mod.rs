@@ -1,6 +1,7 @@
 //! Numerical building blocks that know nothing of studies.
 
 mod backend;
+pub(crate) mod binomial;
 pub(crate) mod linalg;
 pub(crate) mod minimize;
 pub(crate) mod normal;

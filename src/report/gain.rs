@@ -125,6 +125,7 @@ pub(crate) fn grounds(study: &Study, recommendation: &Recommendation) -> Vec<Str
             count(evidence.runs + evidence.failed, "fresh run")
         ));
     }
+    lines.extend(super::reliability::sentences(&recommendation.reliability));
     if let Some(chance) = recommendation.chance {
         let held = match evidence.runs {
             0 => String::new(),

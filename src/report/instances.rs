@@ -31,9 +31,10 @@ pub(crate) fn aggregates(study: &Study, values: &[f64]) -> String {
 fn aggregate_of(study: &Study, expr: &Expr, value: f64) -> String {
     let goal = &study.config.goal;
     let kind = match goal.aggregate {
-        Aggregate::Mean => "mean",
-        Aggregate::Geometric => "geometric mean",
-        Aggregate::Worst => "worst",
+        Aggregate::Mean => "mean".into(),
+        Aggregate::Geometric => "geometric mean".into(),
+        Aggregate::Worst => "worst".into(),
+        Aggregate::Percentile(share) => format!("p{} of", rounded(100.0 * share, 8)),
     };
     format!("{kind} {} = {}", shortened(expr.text(), 40), with_unit(study, expr.subject(), value, 6))
 }
@@ -51,9 +52,12 @@ pub(crate) fn result(study: &Study, recommendation: &Recommendation, coverage: &
     }
 }
 
-/// The warning that comes before all else, where a constraint must hold in a case that the answer has not run.
+/// The warning that comes before all else, where a constraint must hold in a case that the answer has not run, or
+/// has proved not to hold often enough.
 pub(crate) fn unchecked(study: &Study, recommendation: &Recommendation) -> Option<String> {
-    let Coverage { run, of, .. } = recommendation.evidence.instances.as_ref()?;
+    let Some(Coverage { run, of, .. }) = &recommendation.evidence.instances else {
+        return super::reliability::refuted(&recommendation.reliability);
+    };
     (run < of && !study.config.goal.constraints.is_empty()).then(|| {
         format!("Not checked: this setting has run in only {run} of {of} cases, and may break a constraint in the others; `bopt verify` runs them.")
     })

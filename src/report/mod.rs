@@ -7,6 +7,7 @@ pub(crate) mod gain;
 mod importance;
 pub(crate) mod instances;
 mod page;
+pub(crate) mod reliability;
 mod slices;
 mod verdict;
 pub(crate) mod words;
@@ -92,7 +93,7 @@ impl<'a> Findings<'a> {
     /// After each trial, the best feasible value of the first objective so far.
     pub fn best_so_far(&self) -> Vec<Option<f64>> {
         let objective = &self.study.config.goal.objectives[0];
-        if self.recommendation.evidence.instances.is_some() {
+        if self.recommendation.evidence.instances.is_some() || self.study.optimizer.has_cloud() {
             // The least of single runs would only tell which instance is easiest.
             return Vec::new();
         }

@@ -32,6 +32,9 @@ impl Findings<'_> {
             _ if self.recommendation.best.is_none() => {
                 "may find a feasible one; but check that the constraints can be met".into()
             }
+            _ if study.optimizer.has_cloud() => {
+                "may help: they narrow the intervals, and so let the design come nearer to its limits".into()
+            }
             _ if study.config.goal.objectives.len() > 1 => self.of_the_front(),
             _ => match self.recommendation.best.zip(self.recommendation.evidence.instances.as_ref()) {
                 Some((best, coverage)) => super::instances::verdict(study, best, coverage),

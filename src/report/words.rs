@@ -129,7 +129,9 @@ pub(crate) fn no_answer(study: &Study, nearest: Option<usize>) -> String {
         nearest.map(|index| &study.trials()[index]).and_then(|trial| Some((trial, study.score(trial)?)))
     else {
         let has_results = study.trials().iter().any(|trial| trial.state == State::Done);
-        return if has_results {
+        return if has_results && study.optimizer.has_cloud() {
+            "there are too few results to tell how a design fares under its scatter"
+        } else if has_results {
             match study.config.space.has_instances() {
                 true => "no setting is left that fits the config, and has neither failed nor broken a constraint on an instance",
                 false => "no trial has a result that fits the present config",
@@ -139,6 +141,12 @@ pub(crate) fn no_answer(study: &Study, nearest: Option<usize>) -> String {
         }
         .into();
     };
+    if study.optimizer.has_cloud() {
+        return format!(
+            "no design satisfies the constraints often enough under its scatter; that of trial {} came nearest",
+            trial.id
+        );
+    }
     format!("no trial satisfies the constraints; trial {} came nearest, and misses {}", trial.id, misses(study, &score))
 }
 

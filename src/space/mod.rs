@@ -14,6 +14,7 @@ mod offer;
 mod parameter;
 mod permutation;
 mod sample;
+mod scatter;
 mod simplex;
 mod slots;
 mod special;
@@ -38,6 +39,7 @@ pub(crate) use list::{List, Order};
 pub(crate) use offer::{Delivery, Offer};
 pub(crate) use parameter::{Parameter, Role};
 pub(crate) use permutation::Permutation;
+pub(crate) use scatter::{Amount, NORMAL_REACH, Scatter};
 pub(crate) use special::Special;
 pub(crate) use table::Table;
 

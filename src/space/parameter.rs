@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Kind, List};
+use super::{Kind, List, Scatter};
 use crate::expr::{Expr, Value};
 
 /// Whole numbers up to this size, and the sums of two, are exact in floating point.
@@ -29,6 +29,7 @@ pub(crate) struct Parameter {
     pub list: Option<Arc<List>>,
     /// False with `pass = false`: the program then gets it only through a placeholder.
     pub is_passed: bool,
+    pub scatter: Option<Scatter>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -50,7 +51,7 @@ pub(super) type Fault = (&'static str, String);
 impl Parameter {
     pub fn new(name: impl Into<String>, kind: Kind) -> Self {
         let (when, start, likely, role, flag, group, list) = Default::default();
-        Self { name: name.into(), kind, when, start, likely, role, flag, group, list, is_passed: true }
+        Self { name: name.into(), kind, when, start, likely, role, flag, group, list, is_passed: true, scatter: None }
     }
 
     /// The names under which a trial stores it: a simplex's parts, or else its own.

@@ -92,7 +92,7 @@ impl StepContext<'_> {
 
     /// Whether a trial's own result is not the goal's value there, so that only a model can judge.
     pub fn needs_model(&self) -> bool {
-        self.data.roles.has_environment() || self.is_noisy()
+        self.data.roles.has_environment() || self.is_noisy() || self.problem.space.has_tolerances()
     }
 
     /// Whether BLOSSOM is in charge. Its differences fail under noise and beside a crash.
@@ -204,7 +204,10 @@ impl StepContext<'_> {
             && settings.confirm.is_none()
             && roles.precision.is_none()
             && roles.targets.is_empty();
-        !self.has_several_objectives() && !roles.has_environment() && (is_plain || self.problem.has_baseline())
+        !self.has_several_objectives()
+            && !roles.has_environment()
+            && !self.problem.is_scattered()
+            && (is_plain || self.problem.has_baseline())
     }
 
     /// The evaluations that noise would set aside for that.

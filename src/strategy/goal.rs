@@ -2,9 +2,9 @@
 
 use super::problem::Problem;
 use crate::expr::{Expr, Value};
-use crate::math::order::{ascending, greatest};
+use crate::math::order::ascending;
 use crate::space::Parameters;
-use crate::trial::{Aggregate, Goal, Outputs, Score, Trial};
+use crate::trial::{Goal, Outputs, Score, Trial};
 
 /// The objective, or one comparison of a constraint.
 #[derive(Clone, Debug)]
@@ -15,6 +15,8 @@ pub(super) struct Term {
     /// If it may fold its outputs, as `abs` does, their places among `Terms::outputs`. They are then modelled in its place.
     pub inputs: Vec<usize>,
     pub uses_parameters: bool,
+    /// It is a formula of the parameters alone.
+    pub is_known: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -54,14 +56,18 @@ impl Terms {
             };
             let inputs = used.into_iter().filter(|_| is_folding).filter_map(&mut place).collect();
             let uses_parameters = expr.names().iter().any(|name| !is_output(name) && problem.space.has_name(name));
-            Term { expr, sign, inputs, uses_parameters }
+            let is_known = expr.variables().all(|name| !is_output(name) && problem.space.has_name(name));
+            Term { expr, sign, inputs, uses_parameters, is_known }
         };
         let mut all = vec![term(objective.expr.clone(), Some(objective.flip(1.0)))];
         let comparisons = goal.constraints.iter().flat_map(|constraint| constraint.expr.conjuncts());
         all.extend(comparisons.map(|comparison| term(comparison.varying(), None)));
-        let is_known = |name: &String| !is_output(name) && problem.space.has_name(name);
-        let has_known_loss = goal.objectives.len() == 1 && objective.expr.variables().all(is_known);
-        let is_plain = all.len() == 1 && outputs.is_empty() && goal.misfit.is_none() && !problem.has_environment();
+        let has_known_loss = goal.objectives.len() == 1 && all[0].is_known;
+        let is_plain = all.len() == 1
+            && outputs.is_empty()
+            && goal.misfit.is_none()
+            && !problem.has_environment()
+            && !problem.is_scattered();
         (!is_plain).then_some(Self { all, outputs, has_known_loss })
     }
 
@@ -99,16 +105,5 @@ impl Terms {
         };
         let inputs = &self.all[index].inputs;
         !inputs.is_empty() && !inputs.iter().any(follows)
-    }
-}
-
-/// One loss from those in several scenarios, each with its weight.
-pub(super) fn aggregate(kind: Aggregate, losses: &[(f64, f64)]) -> f64 {
-    let total: f64 = losses.iter().map(|(_, weight)| weight).sum();
-    let mean = |of: fn(f64) -> f64| losses.iter().map(|(loss, weight)| weight / total * of(*loss)).sum::<f64>();
-    match kind {
-        Aggregate::Mean => mean(|loss| loss),
-        Aggregate::Geometric => mean(|loss| loss.abs().ln()).exp().copysign(mean(|loss| loss)),
-        Aggregate::Worst => greatest(losses.iter().map(|(loss, _)| *loss)),
     }
 }

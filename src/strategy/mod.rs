@@ -37,7 +37,8 @@ mod optimizer;
 mod tests;
 
 pub(crate) use answer::{
-    Coverage, Doubt, Gain, Leader, Prediction, Recommendation, RegretEstimate, Surface, Uncertainty,
+    Chance, Coverage, Doubt, Forecast, Gain, Leader, Prediction, Recommendation, RegretEstimate, Reliability, Surface,
+    Uncertainty,
 };
 pub(crate) use context::FRESH_RUNS;
 pub(crate) use intensify::verify::is_baselines_turn;

@@ -4,7 +4,9 @@
 use serde::Deserialize;
 use serde_json::Value;
 
-use super::answer::{self, Leader, PlannedRun, Prediction, Recommendation, RegretEstimate, Surface};
+use super::answer::{
+    self, Forecast, Leader, OutputModels, PlannedRun, Prediction, Recommendation, RegretEstimate, Surface, reliability,
+};
 use super::configurations::RunHistory;
 use super::context::StepContext;
 use super::dataset::{Dataset, Origin};
@@ -14,13 +16,18 @@ use super::plan::{Plan, Scenarios, Unsupported};
 use super::presets;
 use super::problem::{Finish, Problem};
 use super::propose::{self, FirstOf, Proposal, Rule, Step, StepCache, bandit, stopping};
+use super::surrogates::cloud::{CloudModel, Service};
 use super::surrogates::{FitError, FitState, SourceTaskWeight, Surrogates, TransferPrior};
 use crate::model::fixed::with_fixed;
 use crate::space::Parameters;
 use crate::trial::{Stamp, State, Trial};
 
+/// The real draws that `verify` makes unless it is told how many.
+const USUAL_DRAWS: usize = 100;
+
 pub(crate) struct Suggestion {
     pub parameters: Parameters,
+    nominal: Parameters,
     source: &'static str,
     bare: bool,
     seed: Option<u32>,
@@ -31,7 +38,14 @@ pub(crate) struct Suggestion {
 impl Suggestion {
     pub fn trial(&self, id: u64, state: State) -> Trial {
         let Suggestion { bare, seed, cap, stamp, .. } = *self;
-        Trial { bare, seed, cap, stamp, ..Trial::new(id, state, self.parameters.clone(), self.source) }
+        Trial {
+            bare,
+            seed,
+            cap,
+            stamp,
+            nominal: self.nominal.clone(),
+            ..Trial::new(id, state, self.parameters.clone(), self.source)
+        }
     }
 }
 
@@ -118,22 +132,35 @@ impl Optimizer {
         let (space, x) = (&self.problem.space, &run.x);
         let is_alike =
             |other: &[f64]| (0..x.len()).all(|axis| other[axis] == x[axis] || space.owner(axis).is_instance());
-        let stored = self.runs.rows.iter().rfind(|row| row.inside && is_alike(&row.x)).and_then(|row| {
-            let mut values = values_of(row.trial)?.clone();
-            if space.has_instances() {
-                values.extend(space.split_instance(&space.decode(x)).0);
-            }
-            space.complete(&values).ok()
-        });
+        let stored =
+            self.runs.rows.iter().rfind(|row| row.inside && row.made.is_empty() && is_alike(&row.x)).and_then(|row| {
+                let mut values = values_of(row.trial)?.clone();
+                if space.has_instances() {
+                    values.extend(space.split_instance(&space.decode(x)).0);
+                }
+                space.complete(&values).ok()
+            });
         let values = stored.unwrap_or_else(|| space.decode_as_written(x));
-        Suggestion { seed: run.seed, cap: run.cap, ..self.with_values(values, run.origin, named) }
+        let parts = space.tolerances().filter(|_| !run.made.is_empty());
+        let nominal =
+            parts.filter_map(|(part, _)| Some((part.name.clone(), values.get(&part.name)?.clone()))).collect();
+        let values = if run.made.is_empty() { values } else { space.with_made(&values, &run.made) };
+        Suggestion { seed: run.seed, cap: run.cap, nominal, ..self.with_values(values, run.origin, named) }
     }
 
     fn with_values(&self, values: Parameters, origin: Origin, named: Option<Acquisition>) -> Suggestion {
         let bare = origin == Origin::Baseline && self.problem.is_bare;
         let parameters = if bare { self.problem.space.unsearched(&values) } else { values };
         let stamp = origin.is_fresh_run().then_some(Stamp { basis: self.runs.basis, series: 0 });
-        Suggestion { parameters, source: origin.label(named), bare, seed: None, cap: None, stamp }
+        Suggestion {
+            parameters,
+            nominal: Parameters::new(),
+            source: origin.label(named),
+            bare,
+            seed: None,
+            cap: None,
+            stamp,
+        }
     }
 
     /// Marks fresh runs as those of one call of `verify`.
@@ -166,11 +193,24 @@ impl Optimizer {
         (0..count * (1 + usize::from(defaults.is_some()))).map(run).map(|run| self.as_series(run)).collect()
     }
 
-    /// The same over instances: so many pairs, or else one on each instance.
-    pub fn instance_runs(&mut self, trials: &[Trial], count: Option<usize>) -> Option<Vec<Suggestion>> {
-        let best = self.recommend(trials).best.filter(|_| self.problem.goal.objectives.len() == 1)?;
-        let history = RunHistory::of(self.context(&self.runs))?;
-        let runs = history.verification(history.find(&self.runs.rows.get(self.runs.index_of(best))?.x)?, count);
+    /// The same where one run cannot measure the answer. Over instances these are so many pairs, or else one on each
+    /// instance. Under scatter they are so many real draws, each in every case.
+    pub fn planned_checks(&mut self, trials: &[Trial], count: Option<usize>) -> Option<Vec<Suggestion>> {
+        let best = self.recommend(trials).best?;
+        let x = &self.runs.rows.get(self.runs.index_of(best))?.x;
+        let runs = if self.problem.has_cloud() {
+            let (service, mut stream) = (Service::of(&self.problem), self.context(&self.runs).stream("verify"));
+            let draws = (0..count.unwrap_or(USUAL_DRAWS))
+                .map(|_| service.scenarios(x, &stream.normals(service.size())).collect::<Vec<_>>());
+            draws
+                .flatten()
+                .map(|(run, _)| PlannedRun { made: run.made, ..PlannedRun::new(run.x, Origin::Verify) })
+                .collect()
+        } else {
+            let history =
+                RunHistory::of(self.context(&self.runs)).filter(|_| self.problem.goal.objectives.len() == 1)?;
+            history.verification(history.find(x)?, count)
+        };
         Some(
             runs.iter()
                 .map(|run| self.as_series(self.suggestion(run, None, |trial| Some(&trials[trial].parameters))))
@@ -253,7 +293,28 @@ impl Optimizer {
         work(&StepCache::new(self.context(grouped.as_ref().unwrap_or(&self.runs)), self.fits.clone()), &self.state)
     }
 
+    /// The model of designs in service, as the last step left it.
+    fn cloud(&self) -> Option<CloudModel<'_>> {
+        let mut state = self.state.cloud.clone();
+        let design = state.design.filter(|design| design.len() == self.problem.space.dimensions());
+        CloudModel::fit(
+            &self.context(&self.runs),
+            design.as_deref(),
+            &mut state.hyper,
+            if design.is_some() { 0 } else { 6 },
+        )
+    }
+
+    /// Whether one run says too little of a design, since its parts or its loads scatter.
+    pub fn has_cloud(&self) -> bool {
+        self.problem.has_cloud()
+    }
+
     pub fn recommend(&mut self, trials: &[Trial]) -> Recommendation {
+        if self.has_cloud() {
+            self.runs.sync(&self.problem, trials);
+            return self.cloud().map_or_else(Recommendation::default, |model| reliability::recommend(&model));
+        }
         self.view(trials, |cache, _| {
             let context = &cache.context;
             let is_bandit = context.problem.settings.parts.model() == Model::Bernoulli;
@@ -274,7 +335,7 @@ impl Optimizer {
 
     /// How much more there is to gain; `None` without a model, or with several objectives.
     pub fn regret(&mut self, trials: &[Trial]) -> Option<RegretEstimate> {
-        if self.plan.scenarios == Scenarios::Race || self.problem.goal.objectives.len() > 1 {
+        if self.plan.scenarios == Scenarios::Race || self.has_cloud() || self.problem.goal.objectives.len() > 1 {
             return None;
         }
         self.view(trials, |cache, state| Some(stopping::estimate(cache.surrogates()?, &state.basins)?.0))
@@ -290,18 +351,42 @@ impl Optimizer {
         self.state.stopping.outlook
     }
 
-    /// One prediction for each objective: of its aggregate, or else of one run in the environment that `at` names.
-    pub fn predict(&mut self, trials: &[Trial], at: &Parameters, is_one_run: bool) -> Option<Vec<Prediction>> {
-        let (x, objectives) = (self.problem.space.encode(at)?, 0..self.problem.goal.objectives.len());
-        if !is_one_run {
-            return self.view(trials, |cache, _| {
-                objectives.map(|objective| Some(answer::predict(cache.surrogates()?, objective, &x))).collect()
-            });
-        }
+    /// What to expect at each point: over all environments, or else of one run in the environment that the point names.
+    pub fn predict(&mut self, trials: &[Trial], points: &[Vec<f64>], is_one_run: bool) -> Option<Vec<Forecast>> {
+        let objectives = |model: &Surrogates, x: &[f64]| {
+            (0..model.objectives.len()).map(|objective| answer::predict(model, objective, x)).collect()
+        };
         self.runs.sync(&self.problem, trials);
-        let mut surrogates = Surrogates::fit(self.context(&self.runs), &mut self.fits.clone()).ok()?;
-        surrogates.conditions = vec![(Vec::new(), 1.0)];
-        Some(objectives.map(|objective| answer::predict(&surrogates, objective, &x)).collect())
+        let is_served = self.has_cloud() && !is_one_run;
+        let predicted: Vec<Vec<Prediction>> = if is_served {
+            vec![Vec::new(); points.len()]
+        } else if is_one_run {
+            let mut surrogates = Surrogates::fit(self.context(&self.runs), &mut self.fits.clone()).ok()?;
+            surrogates.conditions = vec![(Vec::new(), 1.0)];
+            points.iter().map(|x| objectives(&surrogates, x)).collect()
+        } else {
+            self.view(trials, |cache, _| {
+                points.iter().map(|x| Some(objectives(cache.surrogates()?, x))).collect::<Option<_>>()
+            })?
+        };
+        let (models, cloud) =
+            (OutputModels::fit(&self.context(&self.runs), trials), if is_served { Some(self.cloud()?) } else { None });
+        let conditions =
+            if is_one_run { vec![(Vec::new(), 1.0)] } else { self.runs.roles.conditions(&self.problem.space) };
+        let cases: Vec<_> = self
+            .runs
+            .roles
+            .instances
+            .iter()
+            .filter(|case| case.weight > 0.0 && !is_one_run)
+            .map(|case| (case.fixed.clone(), case.weight))
+            .collect();
+        let forecast = |(x, objectives): (&Vec<f64>, Vec<Prediction>)| {
+            let constraints = models.constraints(x, if cases.is_empty() { &conditions } else { &cases });
+            let forecast = Forecast { objectives, outputs: models.outputs(x, &conditions), constraints };
+            cloud.iter().fold(forecast, |forecast, cloud| reliability::in_service(cloud, x, forecast))
+        };
+        Some(points.iter().zip(predicted).map(forecast).collect())
     }
 
     pub fn surface(&mut self, trials: &[Trial]) -> Option<Surface> {

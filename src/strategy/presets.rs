@@ -4,13 +4,13 @@ use super::baselines;
 use super::intensify::precision::Precision;
 use super::intensify::{cases, race, replicate, verify};
 use super::parts::Model;
-use super::plan::{Plan, Unsupported};
+use super::plan::{Plan, Scenarios, Unsupported};
 use super::problem::Problem;
 use super::propose::bandit::Bandit;
 use super::propose::global::Global;
 use super::propose::safe::ProjectToSafeSet;
 use super::propose::stopping::Stop;
-use super::propose::{FirstOf, Rule, blossom, design, fallback, fidelity, local, niche, safe, stopping};
+use super::propose::{FirstOf, Rule, blossom, design, fallback, fidelity, local, niche, reliable, safe, stopping};
 use super::settings::Name;
 
 /// The first of these rules that proposes something. One with a condition is left out unless that holds.
@@ -30,6 +30,8 @@ pub(super) fn build(problem: &Problem, plan: &Plan) -> Result<FirstOf, Unsupport
         let bandit =
             Bandit::new(&problem.space).ok_or(Unsupported { key: "strategy.model".into(), message: message.into() })?;
         first_of![design::start, bandit]
+    } else if plan.scenarios == Scenarios::Cloud {
+        first_of![design::start, reliable::propose, fallback::spread_point]
     } else if plan.is_raced() {
         first_of![race::race]
     } else {
@@ -53,6 +55,7 @@ pub(super) fn holding(problem: &Problem, plan: &Plan) -> FirstOf {
     let has_model = !problem.settings.name.is_baseline() && problem.settings.parts.model() != Model::Bernoulli;
     first_of![
         cases::complete => if plan.has_cases(),
+        reliable::propose => if has_model && plan.scenarios == Scenarios::Cloud,
         first_of![design::like, design::first_design, Global::default(), fallback::without_gp] => if has_model,
         fallback::spread_point
     ]

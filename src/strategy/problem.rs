@@ -1,11 +1,14 @@
 //! All that the search knows before any trial.
 
 use super::settings::Settings;
-use crate::space::{Role, Space};
+use crate::space::{Parameter, Role, Space};
 use crate::trial::{Aggregate, Goal, Relative};
 
 /// More combinations of several parameters' instances than this are not listed.
 const MAX_INSTANCES: u64 = 100_000;
+
+/// Every draw is predicted in every case, so more would take seconds a step.
+pub(super) const MAX_CLOUD_CASES: usize = 64;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Problem {
@@ -24,12 +27,12 @@ impl Problem {
         self.is_bare || self.space.defaults().is_some()
     }
 
-    /// How many instances there are, tests included; `None` without any, or over a range.
+    /// How many instances there are, tests included; `None` without any, or beside a range or a tolerance.
     pub(super) fn instance_count(&self) -> Option<u64> {
         let axes = (0..self.space.dimensions()).filter(|&axis| self.space.owner(axis).is_instance());
         let count =
             axes.map(|axis| self.space.axes()[axis].levels()).try_fold(1u64, |all, levels| all.checked_mul(levels?));
-        count.filter(|count| (2..=MAX_INSTANCES).contains(count))
+        count.filter(|count| (2..=MAX_INSTANCES).contains(count) && !self.space.has_tolerances())
     }
 
     /// How many of those the goal is over.
@@ -43,6 +46,19 @@ impl Problem {
 
     pub(super) fn has_environment(&self) -> bool {
         self.space.has_instances()
+    }
+
+    /// Whether the goal looks at more of a scatter than its mean over ranges, which the global model can integrate.
+    pub(super) fn is_scattered(&self) -> bool {
+        let (parameters, goal) = (self.space.parameters(), &self.goal);
+        parameters.iter().any(|parameter| parameter.scatter.is_some())
+            || parameters.iter().any(Parameter::is_range_environment)
+                && (!goal.constraints.is_empty() || goal.aggregate != Aggregate::Mean)
+    }
+
+    /// Whether the answer is judged on a cloud of draws, each of which faces every listed case.
+    pub(super) fn has_cloud(&self) -> bool {
+        self.is_scattered() && self.training_count() <= MAX_CLOUD_CASES
     }
 
     pub(super) fn searched_axes(&self) -> impl Iterator<Item = usize> {

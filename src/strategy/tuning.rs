@@ -107,6 +107,33 @@ pub(super) const MAX_PENALTY: f64 = 100.0;
 /// A step aims this far inside each limit, so that rounding does not break it.
 pub(super) const CLEARANCE: f64 = 1e-10;
 
+// The cloud of draws, under tolerances and uncertain loads.
+
+/// A design is judged on so many draws as nature makes them, so many of a wider scatter, and about so many that lie
+/// where its limits are broken. Together they give a chance of failure to within a few percent of itself.
+pub(super) const PLAIN_DRAWS: usize = 1024;
+pub(super) const WIDE_DRAWS: usize = 512;
+pub(super) const WIDE_SD: f64 = 2.0;
+pub(super) const TAIL_DRAWS: usize = 2048;
+/// A normal scatter has no worst case. Without a `probability`, three standard deviations stand for one.
+pub(super) const UNSTATED_FAILURES: f64 = 0.00135;
+/// A step aims at this share of the allowed failures, so that one more result does not put its design over the limit.
+pub(super) const AIMED_FAILURES: f64 = 0.9;
+/// So many draws stand for a percentile while the design moves.
+pub(super) const STAND_INS: usize = 8;
+/// Half the side of the box in which the design moves, each time that the stand-ins are chosen anew.
+pub(super) const CLOUD_RADII: [f64; 3] = [0.15, 0.05, 0.02];
+/// One run in so many has nominal parts, since only such a run can be the answer.
+pub(super) const CYCLE: usize = 5;
+/// Until this share of the budget is spent, some runs look for a better design elsewhere.
+pub(super) const EXPLORED_SHARE: f64 = 0.65;
+/// The model learns from so many runs, the nearest to the design.
+pub(super) const CLOUD_NEIGHBOURS: usize = 160;
+/// The edge of the crashes is unsure by this share of the distance to the nearest run.
+pub(super) const CRASH_EDGE_SD: f64 = 0.3;
+/// A 95% interval reaches so many of the model's standard deviations, as its kernel is fitted and not known.
+pub(super) const MODEL_ERRORS: f64 = 3.0;
+
 // Races and repeats.
 
 /// A challenger that only draws level for so many runs changes nothing.

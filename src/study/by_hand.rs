@@ -37,10 +37,9 @@ impl Study {
 
     /// Queued points are given out first.
     pub(crate) fn ask_many(&mut self, count: usize) -> Result<Vec<Trial>, Error> {
-        let queued = self
-            .trials()
-            .iter()
-            .filter(|trial| trial.state == State::Queued && self.config.space.contains(&trial.parameters));
+        let queued = self.trials().iter().filter(|trial| {
+            trial.state == State::Queued && self.config.space.contains(&trial.design(&self.config.space))
+        });
         let mut given: Vec<Trial> =
             queued.take(count).map(|trial| Trial { state: State::Pending, ..trial.clone() }).collect();
         if !given.is_empty() {

@@ -39,7 +39,7 @@ impl Study {
                 (trial.state, trial.reason, trial.unscored) = (State::Done, None, false);
                 revived += 1;
             }
-            match space.locate(&trial.parameters).filter(|_| is_scored) {
+            match space.locate(&trial.design(space)).filter(|_| is_scored) {
                 _ if trial.state != State::Done => {}
                 Some((_, inside)) => outside += usize::from(!inside),
                 None => unusable += 1,

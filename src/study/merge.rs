@@ -143,8 +143,9 @@ impl Study {
             let number = added().filter(|trial| trial.state == state).count();
             merged.added.extend((number > 0).then(|| (state.to_string(), number)));
         }
-        let is_outside =
-            |trial: &&Trial| self.config.space.locate(&trial.parameters).is_some_and(|(_, inside)| !inside);
+        let is_outside = |trial: &&Trial| {
+            self.config.space.locate(&trial.design(&self.config.space)).is_some_and(|(_, inside)| !inside)
+        };
         merged.outside = added().filter(is_outside).count();
         // The checkpoint alone stores them, in one step and without a second copy in the journal.
         let mut entry = Entry::new(changed, None, None);

@@ -169,7 +169,7 @@ impl Study {
     fn runnable(&self) -> impl Iterator<Item = u64> {
         let space = &self.config.space;
         let is_allowed = |trial: &&Trial| {
-            trial.bare || space.complete(&trial.parameters).is_ok_and(|values| space.contains(&values))
+            trial.bare || space.complete(&trial.design(space)).is_ok_and(|values| space.contains(&values))
         };
         let undone = |trial: &&Trial| matches!(trial.state, State::Queued | State::Running | State::Interrupted);
         self.trials().iter().filter(undone).filter(is_allowed).map(|trial| trial.id)

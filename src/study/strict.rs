@@ -4,12 +4,11 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 use super::{Error, Outcome, Study, Update};
-use crate::math::order::greatest;
 use crate::math::student::Estimate;
 use crate::runner::Program;
 use crate::strategy::Recommendation;
 use crate::text::{count, rounded};
-use crate::trial::{Aggregate, Score, State, Trial};
+use crate::trial::{Aggregate, Score, State, Trial, aggregate};
 
 /// The `source` of a run of the answer, and of one of the defaults.
 const ANSWER: &str = "verify";
@@ -57,7 +56,7 @@ impl Study {
                 ..Trial::new(0, State::Queued, old.parameters.clone(), source)
             })
         };
-        if space.has_instances() && self.config.has_baseline() {
+        if space.has_instances() && self.config.has_baseline() && !self.optimizer.has_cloud() {
             runs.iter().filter_map(partner).collect()
         } else {
             Vec::new()
@@ -81,6 +80,17 @@ impl Study {
             return Ok(vec![format!("there is no result yet for {}", count(open, "run"))]);
         } else if answer.is_empty() {
             return Ok(vec!["the answer was not run".into()]);
+        }
+        if optimizer.has_cloud() {
+            let reliability = optimizer.recommend(self.trials()).reliability;
+            let refuted = reliability
+                .iter()
+                .filter_map(|one| Some((one, one.measured.filter(|(.., chance)| chance.high < one.required)?)));
+            return Ok(refuted
+                .map(|(one, (held, draws, _))| {
+                    format!("`{}` held in only {held} of {}", one.name, count(draws, "draw"))
+                })
+                .collect());
         }
         let mut doubts = Vec::new();
         let failed = answer.iter().filter(|trial| self.loss_of(trial).is_none()).count();
@@ -144,15 +154,17 @@ impl Study {
         let pairs = self.pairs(answer, defaults);
         let objective = &self.config.goal.objectives[0];
         let logarithm = |loss: f64| objective.flip(objective.flip(loss).ln());
-        let worst = |side: usize| greatest(pairs.iter().map(|pair| pair[side]));
+        let worst = |side: usize| {
+            aggregate(self.config.goal.aggregate_of(0), &pairs.iter().map(|pair| (pair[side], 1.0)).collect::<Vec<_>>())
+        };
         let gains: Vec<f64> = match self.config.goal.aggregate {
             Aggregate::Geometric => pairs.iter().map(|&[ours, theirs]| logarithm(theirs) - logarithm(ours)).collect(),
             // The gain lies in the worst case alone, which has no interval.
-            Aggregate::Worst if claim.evidence.instances.is_some() && !pairs.is_empty() => {
+            Aggregate::Worst | Aggregate::Percentile(_) if claim.evidence.instances.is_some() && !pairs.is_empty() => {
                 return (worst(0) >= worst(1))
                     .then(|| "the answer's worst case is no better than the defaults'".into());
             }
-            Aggregate::Mean | Aggregate::Worst => pairs.iter().map(|[ours, theirs]| theirs - ours).collect(),
+            _ => pairs.iter().map(|[ours, theirs]| theirs - ours).collect(),
         };
         let Some(gain) = Estimate::of(&gains) else {
             return Some(format!("{} with two results cannot show a gain", count(pairs.len(), "pair")));

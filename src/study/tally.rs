@@ -96,7 +96,9 @@ impl Tally {
                 (predicted, None) => predicted.map(|predicted| loss(predicted.mean)),
             };
             let must_have_model = study.config.goal.is_declared_noisy() && self.done < FEWEST_UNDER_NOISE;
-            self.target_doubted = must_have_model || expected.is_some_and(|loss| !study.is_on_target(loss));
+            self.target_doubted = must_have_model
+                || recommendation.best.is_none()
+                || expected.is_some_and(|loss| !study.is_on_target(loss));
         }
     }
 
@@ -142,6 +144,7 @@ impl Study {
     pub(crate) fn counts_in_full(&self, trial: &Trial) -> bool {
         let space = &self.config.space;
         !trial.bare
+            && trial.nominal.is_empty()
             && space.contains(&trial.parameters)
             && space.parameters().iter().all(|parameter| match &parameter.role {
                 Role::Fidelity { target } => {

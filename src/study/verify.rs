@@ -13,7 +13,7 @@ impl Study {
         program: &Program,
         observe: &mut dyn FnMut(&Study, Update),
     ) -> Result<Outcome, Error> {
-        let runs = match self.optimizer.instance_runs(&self.document.trials, count) {
+        let runs = match self.optimizer.planned_checks(&self.document.trials, count) {
             Some(runs) => runs,
             None => {
                 let values = self.answer()?;
@@ -32,8 +32,10 @@ impl Study {
         let Some(values) = self.best().map(|best| best.parameters.clone()) else {
             return refused("there is no trial to recommend yet; go on with `bopt resume`");
         };
-        if self.config.space.has_instances() {
-            return refused("one run does not measure an average over instances; `bopt resume` adds more of them");
+        if self.config.space.has_instances() || self.config.space.has_tolerances() {
+            return refused(
+                "one run does not measure an average over instances or tolerances; `bopt resume` adds more of them",
+            );
         }
         Ok(self.config.space.complete(&values).unwrap_or(values))
     }

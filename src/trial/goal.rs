@@ -2,6 +2,7 @@
 
 use super::{Misfit, Outputs};
 use crate::expr::{EvalError, Expr, Value};
+use crate::math::order::greatest;
 use crate::math::random::digest;
 use crate::space::{Constraint, Parameters};
 
@@ -28,6 +29,35 @@ pub(crate) enum Aggregate {
     Mean,
     Geometric,
     Worst,
+    /// This share of the values lies at or below it.
+    Percentile(f64),
+}
+
+impl Aggregate {
+    /// Whether it is one of the results, and no average of them.
+    pub fn is_by_rank(self) -> bool {
+        matches!(self, Aggregate::Worst | Aggregate::Percentile(_))
+    }
+}
+
+/// One loss from those in several scenarios, each with its weight.
+pub(crate) fn aggregate(kind: Aggregate, losses: &[(f64, f64)]) -> f64 {
+    let total: f64 = losses.iter().map(|(_, weight)| weight).sum();
+    let mean = |of: fn(f64) -> f64| losses.iter().map(|(loss, weight)| weight / total * of(*loss)).sum::<f64>();
+    match kind {
+        Aggregate::Mean => mean(|loss| loss),
+        Aggregate::Geometric => mean(|loss| loss.abs().ln()).exp().copysign(mean(|loss| loss)),
+        Aggregate::Worst => greatest(losses.iter().map(|(loss, _)| *loss)),
+        Aggregate::Percentile(share) => {
+            let (mut sorted, mut below) = (losses.to_vec(), 0.0);
+            sorted.sort_by(|a, b| a.0.total_cmp(&b.0));
+            let reached = sorted.into_iter().find(|(_, weight)| {
+                below += weight / total;
+                below >= share - 1e-9
+            });
+            reached.map_or(f64::NAN, |(loss, _)| loss)
+        }
+    }
 }
 
 #[derive(Clone, Debug, Default)]
@@ -36,6 +66,8 @@ pub(crate) struct Goal {
     pub objectives: Vec<Objective>,
     /// The constraints that use outputs, and so must be learned.
     pub constraints: Vec<Constraint>,
+    /// How often some of those must hold under scatter, by name.
+    pub probabilities: Vec<(String, f64)>,
     /// `None` leaves it to the data.
     pub noisy: Option<bool>,
     /// A known standard deviation of the noise.
@@ -127,6 +159,18 @@ impl Goal {
     pub fn expressions(&self) -> impl Iterator<Item = &Expr> {
         let objectives = self.objectives.iter().map(|objective| &objective.expr);
         objectives.chain(self.constraints.iter().map(|constraint| &constraint.expr)).chain(&self.noise)
+    }
+
+    pub fn probability_of(&self, constraint: &str) -> Option<f64> {
+        self.probabilities.iter().find(|(name, _)| name == constraint).map(|(_, probability)| *probability)
+    }
+
+    /// The aggregate of an objective's losses. A low percentile of a maximized value is a high one of its loss.
+    pub fn aggregate_of(&self, objective: usize) -> Aggregate {
+        match self.aggregate {
+            Aggregate::Percentile(share) if self.objectives[objective].maximize => Aggregate::Percentile(1.0 - share),
+            other => other,
+        }
     }
 
     /// Changes with whatever a score is computed from.

@@ -5,7 +5,7 @@ pub(crate) mod misfit;
 mod record;
 mod relative;
 
-pub(crate) use goal::{Aggregate, CONTINUED, Goal, Objective, Score, Unscored};
+pub(crate) use goal::{Aggregate, CONTINUED, Goal, Objective, Score, Unscored, aggregate};
 pub(crate) use misfit::{Misfit, SQUARES};
 pub(crate) use record::Stamp;
 pub use record::{Outputs, State, Trial};

@@ -1,11 +1,12 @@
 //! One run of the user's program, as it is stored.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
-use crate::space::Parameters;
+use crate::space::{Parameters, Space};
 use crate::text::curves::Curves;
 
 /// The numbers that a trial reported, by name. All are finite.
@@ -67,6 +68,9 @@ pub struct Trial {
     pub reason: Option<String>,
     /// The values that the program got.
     pub parameters: Parameters,
+    /// Where its parts were drawn within their tolerances, their nominal values.
+    #[serde(default, skip_serializing_if = "Parameters::is_empty")]
+    pub(crate) nominal: Parameters,
     /// The numbers that it reported.
     #[serde(default)]
     pub outputs: Outputs,
@@ -154,9 +158,13 @@ impl Trial {
         (self.has_curves, self.curves) = (curves.is_some(), curves.map(Arc::new));
     }
 
-    /// The values that the search chose.
-    pub(crate) fn design(&self) -> &Parameters {
-        &self.parameters
+    /// The values that the search chose, before any tolerance moved them.
+    pub(crate) fn design(&self, space: &Space) -> Cow<'_, Parameters> {
+        if self.nominal.is_empty() {
+            Cow::Borrowed(&self.parameters)
+        } else {
+            Cow::Owned(space.with_nominal(&self.parameters, &self.nominal))
+        }
     }
 
     pub(crate) fn spends_budget(&self) -> bool {
@@ -169,6 +177,7 @@ impl Trial {
             state,
             reason: None,
             parameters,
+            nominal: Parameters::new(),
             outputs: Outputs::new(),
             notes: Notes::new(),
             source: source.into(),

@@ -41,5 +41,6 @@ mod stopping;
 mod strict;
 mod study;
 mod switches;
+mod tolerances;
 mod toolbox;
 mod warm;

@@ -52,7 +52,7 @@ impl Findings<'_> {
                         p.quiet { (words::goal(study)) ". " (words::totals(study)) ". " (words::standing(study, is_running)) }
                         p #following role="status" hidden {}
                     }
-                    main { (self.answer()) (self.figures()) }
+                    main { (self.answer()) (super::reliability::charts(study, &self.recommendation.reliability)) (self.figures()) }
                     footer.quiet {
                         "Written by bopt " (env!("CARGO_PKG_VERSION")) " at " (format!("{:.0}", jiff::Timestamp::now()))
                         ". Charts by Apache ECharts."

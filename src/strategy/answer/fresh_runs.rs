@@ -10,6 +10,8 @@ use crate::strategy::dataset::Origin;
 #[derive(Debug)]
 pub(in crate::strategy) struct PlannedRun {
     pub x: Vec<f64>,
+    /// Each part with a tolerance as it is made; empty for the nominal values.
+    pub made: Vec<f64>,
     pub origin: Origin,
     /// The seed that it shares with its rivals.
     pub seed: Option<u32>,
@@ -19,7 +21,7 @@ pub(in crate::strategy) struct PlannedRun {
 
 impl PlannedRun {
     pub fn new(x: Vec<f64>, origin: Origin) -> Self {
-        Self { x, origin, seed: None, cap: None }
+        Self { x, made: Vec::new(), origin, seed: None, cap: None }
     }
 }
 
@@ -38,7 +40,7 @@ impl RunHistory<'_> {
             !runs.any(|run| run.row.seed == Some(seed) || !fresh && !run.is_cut_off())
         };
         let planned =
-            |x: &[f64], origin| PlannedRun { x: self.point(x, instance), origin, seed: Some(seed), cap: None };
+            |x: &[f64], origin| PlannedRun { seed: Some(seed), ..PlannedRun::new(self.point(x, instance), origin) };
         let theirs = defaults.x.as_ref().filter(|_| lacks(defaults.line)).map(|x| planned(x, Origin::Baseline));
         let mut runs_due: Vec<PlannedRun> =
             lacks(Some(answer)).then(|| planned(&answer.x, Origin::Verify)).into_iter().collect();

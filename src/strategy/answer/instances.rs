@@ -122,8 +122,8 @@ impl RunHistory<'_> {
             self.training().map(|instance| self.weight(instance)).sum::<f64>(),
             self.training().count() - entries.len(),
         );
-        if self.aggregate() == Aggregate::Worst {
-            let worst = least_by(entries, |entry| -entry.value).filter(|_| rest == 0)?;
+        if self.aggregate().is_by_rank() {
+            let worst = entries.iter().find(|entry| entry.value == self.plain(entries)).filter(|_| rest == 0)?;
             return Some(Estimate::around(worst.value, worst.variance.sqrt(), noise.freedom));
         }
         let share = |entry: &Entry| self.weight(entry.instance) / whole;
@@ -165,7 +165,7 @@ impl RunHistory<'_> {
     /// The defaults' value, the gain over it, and whether the runs behind that were chosen fairly. Tests stand for
     /// instances that are still to come, so their interval allows for others of their kind.
     fn gain(&self, pairs: &[[Entry; 2]], is_test: bool, noise: &Noise) -> Option<(f64, Gain, bool)> {
-        let (objective, is_worst) = (&self.context.problem.goal.objectives[0], self.aggregate() == Aggregate::Worst);
+        let (objective, is_worst) = (&self.context.problem.goal.objectives[0], self.aggregate().is_by_rank());
         let [ours, theirs] = [0, 1].map(|side| pairs.iter().map(|pair| pair[side]).collect::<Vec<_>>());
         // The defaults' loss times `ratio`, less the answer's.
         let excess = |ratio: f64| {

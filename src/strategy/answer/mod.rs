@@ -5,8 +5,10 @@ mod fresh_runs;
 mod gain;
 mod incumbent;
 mod instances;
+mod outputs;
 mod prediction;
 mod regret;
+pub(super) mod reliability;
 mod surface;
 mod validation;
 
@@ -25,9 +27,12 @@ pub(super) use fresh_runs::PlannedRun;
 pub(crate) use gain::Gain;
 pub(super) use incumbent::{incumbent, leader, race_leader, ranked_candidates};
 pub(crate) use instances::{Coverage, Leader};
+pub(crate) use outputs::Forecast;
+pub(super) use outputs::OutputModels;
 pub(crate) use prediction::Prediction;
 pub(super) use prediction::predict;
 pub(crate) use regret::RegretEstimate;
+pub(crate) use reliability::{Chance, Reliability};
 pub(crate) use surface::Surface;
 pub(crate) use validation::Doubt;
 use validation::{Expectation, Validation};
@@ -56,6 +61,8 @@ pub(crate) struct Recommendation {
     /// The trials that the model leaves out as accidents.
     pub outliers: Vec<usize>,
     pub evidence: Validation,
+    /// Under tolerances or uncertain loads: for each constraint at `best`, or else at `nearest`.
+    pub reliability: Vec<Reliability>,
     /// Of a fit.
     pub uncertainty: Option<Uncertainty>,
 }

@@ -6,9 +6,8 @@ use std::collections::BTreeSet;
 use super::{Configuration, Run, RunHistory, on};
 use crate::math::order::{greatest, least_by};
 use crate::strategy::dataset::{Dataset, Outcome, Row};
-use crate::strategy::goal::aggregate;
 use crate::strategy::plan::Scenarios;
-use crate::trial::{Aggregate, Score};
+use crate::trial::{Aggregate, Score, aggregate};
 
 /// A configuration that has crashed so often and never worked is given up, even if no other has worked there either.
 const UNPROVEN_CRASHES: usize = 2;
@@ -161,7 +160,7 @@ impl<'a> RunHistory<'a> {
             let timed_out = |run: &Run| Some(goal.objectives[0].flip(self.value(run.loss?)));
             let loss = |run: &Run| run.row.last_score().map(|score| score.losses[objective]).or_else(|| timed_out(run));
             let weighted = runs.iter().map(|run| Some((loss(run)?, self.weight(run.instance))));
-            Some(aggregate(goal.aggregate, &weighted.collect::<Option<Vec<_>>>()?))
+            Some(aggregate(goal.aggregate_of(objective), &weighted.collect::<Option<Vec<_>>>()?))
         };
         let losses = (0..goal.objectives.len()).map(losses_of).collect::<Option<_>>()?;
         let counted = round.runs.iter().filter(|run| self.weight(run.instance) > 0.0);

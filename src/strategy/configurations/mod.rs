@@ -9,11 +9,11 @@ use std::collections::{BTreeMap, HashMap};
 
 use super::context::StepContext;
 use super::dataset::{Origin, Outcome, Row};
-use super::goal::aggregate;
 use crate::math::order::greatest;
 use crate::math::random::{digest, point_key};
 use crate::model::fixed::with_fixed;
 use crate::trial::Aggregate;
+use crate::trial::aggregate;
 pub(super) use clock::Clock;
 
 /// An instance, and how many runs the configuration had on it before. Rivals in a race share a seed in each.
@@ -207,7 +207,7 @@ impl<'a> RunHistory<'a> {
     }
 
     pub fn aggregate(&self) -> Aggregate {
-        self.context.problem.goal.aggregate
+        self.context.problem.goal.aggregate_of(0)
     }
 
     /// A geometric mean is a mean of logarithms.

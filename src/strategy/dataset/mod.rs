@@ -11,6 +11,7 @@ use std::sync::Arc;
 
 use super::goal::Terms;
 use super::problem::Problem;
+use crate::expr::Value;
 use crate::math::order::median;
 use crate::math::random::{digest, point_key};
 use crate::model::fixed::FixedFeatures;
@@ -195,12 +196,22 @@ impl Dataset {
     /// Takes in one more trial, as open.
     pub fn add(&mut self, problem: &Problem, trial: &Trial) {
         let is_used = trial.state != State::Discarded;
-        let row =
-            (is_used && !trial.bare).then(|| problem.space.locate(trial.design())).flatten().map(|(x, inside)| {
-                self.seen.entry(point_key(&x)).or_default();
-                self.rows.push(Row::new(self.trials, trial, x, inside, &self.roles));
+        let row = (is_used && !trial.bare).then(|| problem.space.locate(&trial.design(&problem.space))).flatten().map(
+            |(x, inside)| {
+                let parts = problem.space.tolerances().filter(|_| !trial.nominal.is_empty());
+                let made = parts.map(|(part, axis)| {
+                    trial
+                        .parameters
+                        .get(&part.name)
+                        .and_then(Value::as_f64)
+                        .unwrap_or(part.number_at(axis.map_or(0.0, |axis| x[axis])))
+                });
+                let row = Row { made: made.collect(), ..Row::new(self.trials, trial, x, inside, &self.roles) };
+                self.seen.entry(row.key()).or_default();
+                self.rows.push(row);
                 self.rows.len() - 1
-            });
+            },
+        );
         let bare = (is_used && trial.bare).then(|| self.roles.locate_instance(&problem.space, &trial.parameters));
         self.bare.extend(bare.flatten().map(|x| Row::new(self.trials, trial, x, true, &self.roles)));
         let origin = Origin::of(&trial.source);
@@ -234,7 +245,7 @@ impl Dataset {
         self.rows[index].end(trial, goal);
         self.informative += usize::from(self.rows[index].last_score().is_some());
         let Some(score) = self.rows[index].score().cloned() else { return };
-        self.note_score(point_key(&self.rows[index].x), &score);
+        self.note_score(self.rows[index].key(), &score);
         if self.scored == 1 {
             self.terms = Terms::of(problem, &trial.outputs).map(Arc::new);
         }

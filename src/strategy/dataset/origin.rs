@@ -18,6 +18,7 @@ named!(Origin {
     Knowledge = "knowledge",
     Final = "final",
     BestGuess = "best-guess",
+    Draw = "draw",
     Cheap = "cheap",
     Confirm = "confirm",
     Repeat = "repeat",
@@ -61,7 +62,7 @@ impl Origin {
         use Origin::*;
         self.is_local()
             || self.is_fresh_run()
-            || matches!(self, Start | NoiseTest | Recheck | Confirm | Race | Incumbent | Probe | QuasiNewton)
+            || matches!(self, Start | Draw | NoiseTest | Recheck | Confirm | Race | Incumbent | Probe | QuasiNewton)
     }
 
     /// A global step by a named acquisition has that name for its label. An unknown label is another program's.

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::math::normal::quantile;
 use crate::math::quadrature::gauss_legendre;
 use crate::math::random::Stream;
 use crate::model::fixed::FixedFeatures;
@@ -50,6 +51,12 @@ impl Roles {
                     };
                     let levels = (0..ladder.levels).map(|level| (ladder.position(level), weight(level)));
                     roles.environments.push((axis, levels.collect()));
+                }
+                (Role::Environment { .. }, None) if parameter.scatter.is_some() => {
+                    let node = |node: usize| {
+                        (parameter.drawn_position(quantile((node as f64 + 0.5) / RANGE_NODES as f64)), 1.0)
+                    };
+                    roles.environments.push((axis, (0..RANGE_NODES).map(node).collect()));
                 }
                 (Role::Environment { .. }, None) => roles.environments.push((axis, gauss_legendre(RANGE_NODES))),
                 _ => {}

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::{Origin, Roles};
+use crate::math::random::point_key;
 use crate::strategy::goal::Reading;
 use crate::trial::{Goal, Score, State, Trial};
 
@@ -21,6 +22,8 @@ pub(in crate::strategy) struct Row {
     /// The index in the study of its first trial.
     pub trial: usize,
     pub x: Vec<f64>,
+    /// Each part with a tolerance as it was made; empty if all were nominal.
+    pub made: Vec<f64>,
     pub outcome: Outcome,
     /// Whether today's space allows it, so that it may be recommended.
     pub inside: bool,
@@ -51,6 +54,7 @@ impl Row {
             trial: index,
             at_target: roles.is_at_target(&x),
             x,
+            made: Vec::new(),
             outcome: Outcome::Open,
             inside,
             origin: Origin::of(&trial.source),
@@ -82,6 +86,11 @@ impl Row {
                 goal.objectives.iter().zip(&trial.forecast).map(|(objective, value)| objective.flip(*value)).collect();
             self.is_forecast = true;
         }
+    }
+
+    /// The same for two rows only if the program got the same values.
+    pub fn key(&self) -> u64 {
+        if self.made.is_empty() { point_key(&self.x) } else { point_key(&[&self.x[..], &self.made].concat()) }
     }
 
     /// The score of a trial that ran to its end.

@@ -18,7 +18,7 @@ const FIRST_SETTINGS: usize = 20;
 
 fn run(history: &RunHistory, x: &[f64], (instance, round): InstanceSeed, origin: Origin, cap: Option<f64>) -> Step {
     let seed = Some(history.seed(&[instance as u64, round as u64]));
-    Step::Run(PlannedRun { x: history.point(x, instance), origin, seed, cap })
+    Step::Run(PlannedRun { seed, cap, ..PlannedRun::new(history.point(x, instance), origin) })
 }
 
 pub(in crate::strategy) fn race(cache: &StepCache, state: &mut State) -> Option<Step> {

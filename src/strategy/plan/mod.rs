@@ -7,6 +7,7 @@ use super::problem::Problem;
 use super::settings::Name;
 use crate::space::Role;
 use crate::strategy::tuning::{CONFIGURATIONS_PER_AXIS, FEWEST_RACED, FEWEST_RACED_UNCOUNTED, SURVEYS_PER_BUDGET};
+use crate::trial::Aggregate;
 pub(crate) use needs::Unsupported;
 
 /// What a configuration must face, and so which of its runs are made.
@@ -25,6 +26,8 @@ pub(super) enum Scenarios {
     Race,
     /// A range, over which the goal is the integral of the model.
     Range,
+    /// Draws of the tolerances and the uncertain loads, over which the goal is worked out on a model of the outputs.
+    Cloud,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -37,6 +40,7 @@ impl Plan {
     pub fn of(problem: &Problem) -> Result<Self, Unsupported> {
         needs::check(problem)?;
         let scenarios = match problem.instance_count() {
+            _ if problem.has_cloud() && needs::obstacle_to_cloud(problem).is_none() => Scenarios::Cloud,
             Some(_) => over_list(problem),
             None if problem.has_environment() => Scenarios::Range,
             None => Scenarios::None,
@@ -67,8 +71,10 @@ fn over_list(problem: &Problem) -> Scenarios {
     if race_pays && can_race(problem) {
         return Scenarios::Race;
     }
-    let needs_all =
-        goal.misfit.is_some() || !problem.settings.safe.is_empty() || goal.objectives.len() > 1 && has_survey;
+    let needs_all = matches!(goal.aggregate, Aggregate::Percentile(_))
+        || goal.misfit.is_some()
+        || !problem.settings.safe.is_empty()
+        || goal.objectives.len() > 1 && has_survey;
     let affordable = budget.evaluations.map_or(count, |runs| (runs / needed).max(FEWEST_RACED_UNCOUNTED));
     Scenarios::Cases { sample: if needs_all { count } else { affordable.min(count) }, has_survey }
 }
@@ -76,6 +82,7 @@ fn over_list(problem: &Problem) -> Scenarios {
 /// A race has a model of its own, of one number over settings and instances.
 fn can_race(Problem { settings, goal, space, budget, .. }: &Problem) -> bool {
     settings.name == Name::Auto
+        && !matches!(goal.aggregate, Aggregate::Percentile(_))
         && !settings.parts.is_named
         && (settings.design.is_none() && settings.repeats.is_none() && settings.confirm.is_none())
         && (settings.safe.is_empty() && budget.tolerance().is_none())

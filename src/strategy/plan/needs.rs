@@ -5,7 +5,7 @@ use crate::model::forest::Variance;
 use crate::model::gp::Kernel;
 use crate::space::{Axis, Parameter, Role};
 use crate::strategy::parts::{Acquisition, Batch, Hyperparameters, Mean, Model, Named, Parts, Search};
-use crate::strategy::problem::Problem;
+use crate::strategy::problem::{MAX_CLOUD_CASES, Problem};
 use crate::strategy::settings::Name;
 use crate::trial::Aggregate;
 
@@ -150,9 +150,9 @@ fn contradictions(problem: &Problem) -> Vec<(bool, &'static str, &'static str)> 
         ),
         (
             (problem.has_tests() || goal.penalty.is_some()) && (goal.objectives.len() > 1 || !is_listed)
-                || goal.aggregate != Aggregate::Mean && !is_listed,
+                || goal.aggregate != Aggregate::Mean && !is_listed && !problem.is_scattered(),
             "parameters",
-            "`test`, `aggregate` and `penalty` need listed instances and no range as an environment; `test` and `penalty` also need one objective",
+            "`test`, `aggregate` and `penalty` need listed instances; `test` and `penalty` also need one objective, and no range or tolerance",
         ),
         (
             roles(|role| *role == Role::Precision) > 1,
@@ -218,6 +218,58 @@ fn contradictions(problem: &Problem) -> Vec<(bool, &'static str, &'static str)> 
     ]
 }
 
+/// The first setting that the search on a cloud of draws cannot heed, by its key.
+pub(super) fn obstacle_to_cloud(problem: &Problem) -> Option<&'static str> {
+    let Problem { space, goal, settings, budget, .. } = problem;
+    let has_role =
+        space.parameters().iter().any(|parameter| matches!(parameter.role, Role::Fidelity { .. } | Role::Precision));
+    let obstacles = [
+        (settings.parts.is_named, "strategy"),
+        (!matches!(settings.name, Name::Auto | Name::Random | Name::Sobol | Name::Grid), "strategy.name"),
+        (!settings.safe.is_empty(), "strategy.safe"),
+        (!settings.like.is_empty(), "strategy.like"),
+        (settings.design.is_some(), "strategy.design"),
+        (settings.repeats.is_some(), "strategy.repeats"),
+        (settings.confirm.is_some(), "strategy.confirm"),
+        (budget.regret.is_some(), "stop.regret"),
+        (budget.improvement.is_some(), "stop.improvement"),
+        (goal.gradient.is_some(), "objective.gradient"),
+        (goal.noise.is_some(), "objective.noise"),
+        (goal.misfit.is_some(), "fit"),
+        (problem.is_bare, "command.baseline"),
+        (has_role, "parameters.role"),
+        (space.parameters().iter().any(|parameter| !parameter.likely.is_empty()), "parameters.likely"),
+    ];
+    obstacles.into_iter().find(|(applies, _)| *applies).map(|(_, key)| key)
+}
+
+/// Over plain ranges the global model can take the cloud's place. Anything else that scatters needs it.
+fn check_scatter(problem: &Problem) -> Result<(), Unsupported> {
+    let Problem { space, goal, .. } = problem;
+    let refuse = |key: &str, message: String| Err(Unsupported { key: key.into(), message });
+    let has_scatter = space.parameters().iter().any(|parameter| parameter.scatter.is_some());
+    if !problem.is_scattered() || !has_scatter && goal.probabilities.is_empty() && goal.aggregate == Aggregate::Mean {
+        return Ok(());
+    }
+    if let Some(Parameter { name, .. }) = space.tied_tolerance() {
+        return refuse(
+            &format!("parameters.{name}"),
+            format!("an equality computes `{name}`, so it can have no tolerance; write it as a `formula`"),
+        );
+    }
+    if !problem.has_cloud() {
+        return refuse(
+            "parameters",
+            format!(
+                "beside tolerances and uncertain loads, the limit is {MAX_CLOUD_CASES} listed cases; keep those that govern"
+            ),
+        );
+    }
+    obstacle_to_cloud(problem).map_or(Ok(()), |key| {
+        refuse(key, format!("this use of `{key}` does not go with tolerances and uncertain loads; remove it"))
+    })
+}
+
 pub(super) fn check(problem: &Problem) -> Result<(), Unsupported> {
     let Problem { space, settings, .. } = problem;
     let refuse = |key: &str, message: String| Err(Unsupported { key: key.into(), message });
@@ -241,6 +293,7 @@ pub(super) fn check(problem: &Problem) -> Result<(), Unsupported> {
     if let Some((_, key, message)) = contradictions(problem).into_iter().find(|(applies, ..)| *applies) {
         return refuse(key, message.into());
     }
+    check_scatter(problem)?;
     let lacks_start = |parameter: &&Parameter| !settings.safe.is_empty() && parameter.start.is_empty();
     if let Some(Parameter { name, .. }) = (0..space.dimensions()).map(|axis| space.owner(axis)).find(lacks_start) {
         return refuse(

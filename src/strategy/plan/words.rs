@@ -1,9 +1,10 @@
 //! A plan in plain words, for `bopt check`.
 
 use super::{Plan, Scenarios};
-use crate::space::Role;
+use crate::space::{Role, Scatter};
 use crate::strategy::problem::Problem;
 use crate::strategy::settings::Name;
+use crate::trial::Aggregate;
 
 const BY_TURNS: &str = "A model of all results chooses where to look, and a model of the nearest results descends into \
     the best region. The two take turns, so the search neither stays in the first dip nor stops short of the bottom.";
@@ -12,10 +13,14 @@ impl Plan {
     /// How the study will be searched and why, in a sentence or two for each part.
     pub fn describe(&self, problem: &Problem) -> Vec<String> {
         let Problem { goal, settings, space, .. } = problem;
-        let has_local = !settings.name.is_baseline() && settings.name != Name::Bo && !self.is_raced();
+        let is_cloud = self.scenarios == Scenarios::Cloud;
+        let has_local = !settings.name.is_baseline() && settings.name != Name::Bo && !self.is_raced() && !is_cloud;
         let has_role = |wanted: fn(&Role) -> bool| space.parameters().iter().any(|parameter| wanted(&parameter.role));
         let search = match settings.name {
             _ if self.is_raced() => "A model of settings and instances proposes each new setting.",
+            Name::Auto if is_cloud => {
+                "bopt solves for the best design on a model of the outputs, and runs the draw of it that the model is least sure of."
+            }
             Name::Auto => BY_TURNS,
             Name::Bo => "One model of all results chooses every trial, as [strategy] asks.",
             Name::TrustRegion => "A model of the nearest results chooses the trials, as [strategy] asks.",
@@ -29,6 +34,11 @@ impl Plan {
             Some(_) => "Results are taken as exact, as `noisy = false` says.",
             None => "bopt does not know yet whether results are noisy. Running a point twice tells it.",
         };
+        let is_unbounded = space
+            .parameters()
+            .iter()
+            .any(|parameter| matches!(parameter.scatter, Some(Scatter::Sd(_) | Scatter::Normal)));
+        let is_unstated = goal.probabilities.len() < goal.constraints.len() || goal.aggregate == Aggregate::Worst;
         let parts = [
             (
                 has_local && goal.misfit.is_some(),
@@ -48,7 +58,11 @@ impl Plan {
                 "Only a trial at the target fidelity can be the answer.",
             ),
             (has_role(|role| *role == Role::Precision), "The precision is set by what the budget can still pay for."),
-            (true, noise),
+            (
+                is_cloud && is_unbounded && is_unstated,
+                "A normal scatter has no worst case. So a constraint without a `probability`, or the `worst` result, is taken at 99.865%, which is three standard deviations.",
+            ),
+            (!is_cloud || goal.noisy.is_some(), noise),
         ];
         let parts = parts.into_iter().filter(|(applies, _)| *applies).map(|(_, sentence)| sentence.into());
         [search.into()].into_iter().chain(self.of_scenarios(problem)).chain(parts).collect()
@@ -58,6 +72,7 @@ impl Plan {
         let count = problem.training_count();
         Some(match self.scenarios {
             Scenarios::None => return None,
+            Scenarios::Cloud => "Each design is judged on thousands of draws of all that scatters, which cost no runs. The program gets the values as made, and the answer is the nominal design.".into(),
             Scenarios::Range => {
                 "Each trial runs at one place in the environment's range, and the model gives the average.".into()
             }

@@ -9,6 +9,7 @@ pub(super) mod fidelity;
 pub(super) mod global;
 pub(super) mod local;
 pub(super) mod niche;
+pub(super) mod reliable;
 pub(super) mod safe;
 pub(super) mod stopping;
 
@@ -88,6 +89,7 @@ pub(super) struct State {
     pub polish: Option<blossom::Polish>,
     pub objective: ObjectiveState,
     pub race: challenger::RaceState,
+    pub cloud: reliable::CloudState,
 }
 
 /// What the rules share within one step. Each part is worked out when the first rule asks for it.

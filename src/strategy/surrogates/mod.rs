@@ -4,10 +4,12 @@
 //! regret and tells basins apart. The acquisition works on `ObjectiveModel`, which is that GP unless another is named.
 
 mod cache;
+pub(super) mod cloud;
 pub(super) mod coordinates;
 mod cost;
 mod embedding;
 mod feasibility;
+pub(super) mod features;
 mod gaussian;
 mod hyper;
 mod member;
@@ -32,7 +34,8 @@ use crate::model::averaged::Averaged;
 use crate::model::fixed::FixedFeatures;
 use crate::model::gp::Gp;
 use crate::model::single;
-use cache::{FitOptions, HyperparameterCache};
+use cache::FitOptions;
+pub(super) use cache::HyperparameterCache;
 use cost::CostModel;
 pub(super) use embedding::View;
 use feasibility::{FeasibilityModels, FeasibilityState};

@@ -137,7 +137,7 @@ fn layout(
         columns.push(Column { centre: of(centre) + shift, changes, may_log, is_relevant });
         columns.len() - 1
     };
-    let has_parts = !terms.all[0].inputs.is_empty() || cases > 1 && context.problem.goal.aggregate == Aggregate::Worst;
+    let has_parts = !terms.all[0].inputs.is_empty() || cases > 1 && context.problem.goal.aggregate.is_by_rank();
     if !has_parts && !is_fit(context) {
         let columns = vec![add(&|row| row.loss().unwrap_or(0.0), 0.0, true, true)];
         modelled.push(ModelledTerm { case: None, term: 0, columns, is_folded: false, is_ratio: false });

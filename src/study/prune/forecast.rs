@@ -131,8 +131,11 @@ mod tests {
             (1..=steps).map(|step| (f64::from(step), loss(f64::from(step)))).collect()
         };
         let finished = [curve(0.6, 40), curve(0.9, 40), curve(1.5, 40)];
-        let hopeful = |rate: f64| forecast(&finished.each_ref(), &curve(rate, 4)).unwrap().hopeful;
-        assert!(hopeful(0.08) < finished[0][39].1 && hopeful(0.005) > finished[0][39].1);
+        let hopeful =
+            |rate: f64, steps: u32| forecast(&finished.each_ref(), &curve(rate, steps)).map(|end| end.hopeful);
+        assert!(hopeful(0.08, 4).unwrap() < finished[0][39].1 && hopeful(0.005, 12).unwrap() > finished[0][39].1);
+        // A curve that has hardly moved may still be warming up, and two points show no bend.
+        assert_eq!((hopeful(0.005, 4), hopeful(0.08, 2)), (None, None));
     }
 
     #[test]

@@ -31,7 +31,7 @@ impl Run<'_> {
             }
             // An edit may have ruled the point out; it then keeps its place in the history, and is not run.
             let space = &self.study.config.space;
-            if trial.bare || space.complete(&trial.parameters).is_ok_and(|values| space.contains(&values)) {
+            if trial.bare || space.complete(&trial.design(space)).is_ok_and(|values| space.contains(&values)) {
                 self.waiting.push_back(trial.id);
             }
         }

@@ -11,8 +11,9 @@ use crate::model::fixed::with_fixed;
 use crate::space::Parameters;
 use crate::strategy::context::StepContext;
 use crate::strategy::dataset::Row;
-use crate::strategy::goal::{Terms, aggregate};
+use crate::strategy::goal::Terms;
 use crate::strategy::surrogates::outputs::{ModelledTerm, OutputModel};
+use crate::trial::aggregate;
 
 /// The step of the differences through an expression, as a share of the radius.
 const DIFFERENCE: f64 = 1e-8;
@@ -170,7 +171,7 @@ impl<'a> LocalGoal<'a> {
             .iter()
             .map(|term| (self.composed(term, changes, step), weight(term)))
             .collect();
-        self.merit.scaled_loss(aggregate(self.context.problem.goal.aggregate, &losses))
+        self.merit.scaled_loss(aggregate(self.context.problem.goal.aggregate_of(0), &losses))
     }
 
     /// For a term with a column of its own: the column, and the a and b for which the term is a + b × its change.

@@ -20,7 +20,6 @@ use crate::strategy::dataset::Origin;
 use crate::strategy::surrogates::UserPrior;
 use crate::strategy::surrogates::outputs::{is_fit, moving_axes};
 use crate::strategy::tuning::LAST_STRETCH;
-use crate::trial::Aggregate;
 pub(in crate::strategy) use outputs::OutputDescent;
 pub(in crate::strategy) use value::Basins;
 
@@ -51,7 +50,7 @@ fn has_binding_constraint(context: &StepContext) -> bool {
 /// Whether the loss is made from outputs by a step that hides how smooth they are.
 fn is_loss_folded(context: &StepContext) -> bool {
     let readings = context.data.rows.iter().flat_map(|row| &row.readings).map(|reading| &**reading);
-    let is_worst = context.problem.goal.aggregate == Aggregate::Worst && context.data.runs_per_row > 1;
+    let is_worst = context.problem.goal.aggregate.is_by_rank() && context.data.runs_per_row > 1;
     is_worst || context.data.terms.as_ref().is_some_and(|terms| terms.is_folded(0, readings))
 }
 

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::value_model::{MAX_TURNED, ValueModel};
+use super::value_model::ValueModel;
 use super::value_step;
 use crate::math::linalg::stack;
 use crate::math::order::{ascending, greatest, least_by};
@@ -13,8 +13,8 @@ use crate::strategy::context::StepContext;
 use crate::strategy::dataset::{Origin, Row, best_of};
 use crate::strategy::surrogates::Surrogates;
 use crate::strategy::tuning::{
-    BESIDE, CAN_WAIT, CLEAR_GAIN, CLEAR_RANGE, FAR, FINE_LADDER, HOPELESS, MAX_AXES, MAX_CLOSED, MOVING_LADDER,
-    NEGLIGIBLE, PATIENCE, RELEVANT, RIDGE, RIVAL,
+    BESIDE, CAN_WAIT, CLEAR_GAIN, CLEAR_RANGE, FAR, FINE_LADDER, HOPELESS, MAX_AXES, MAX_CLOSED, MAX_TURNED,
+    MOVING_LADDER, NEGLIGIBLE, PATIENCE, RELEVANT, RIDGE, RIVAL,
 };
 
 /// Why the local model has no point.

@@ -13,7 +13,7 @@ use crate::math::vector::{add_scaled, dot};
 use crate::model::Posterior;
 use crate::strategy::context::StepContext;
 use crate::strategy::surrogates::Surrogates;
-use crate::strategy::tuning::{CONSTRAINT_SIGMAS, MIN_STEP, RADIUS};
+use crate::strategy::tuning::{CONSTRAINT_SIGMAS, FINE_LADDER, MIN_STEP, RADIUS};
 
 const EFFORT: Effort = Effort { evaluations: 40, gain: 1e-3 };
 
@@ -171,8 +171,7 @@ impl Search<'_> {
     /// centre's, each with its real axes at their best.
     fn on_levels(&self, criterion: &dyn Criterion, points: Vec<Vec<f64>>) -> Vec<Vec<f64>> {
         let (space, model, centre) = (&self.context.problem.space, self.model, &self.model.centre.x);
-        let is_coarse =
-            |axis: usize| space.axes()[axis].levels().is_some_and(|levels| levels < super::value::FINE_LADDER);
+        let is_coarse = |axis: usize| space.axes()[axis].levels().is_some_and(|levels| levels < FINE_LADDER);
         let (coarse, fine): (Vec<usize>, Vec<usize>) = (0..model.axes.len()).partition(|&at| is_coarse(model.axes[at]));
         if coarse.is_empty() {
             return points;
