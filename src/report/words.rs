@@ -120,6 +120,13 @@ pub(super) fn dead_end(study: &Study) -> Option<&'static str> {
     if settings.grid_points.is_some() {
         return Some("every point of the grid has been tried");
     }
+    let objectives = &study.config.goal.objectives;
+    if objectives.len() == 1
+        && !settings.name.is_baseline()
+        && objectives[0].expr.variables().all(|name| space.has_name(name))
+    {
+        return Some("no point is left to try that the objective's formula shows to be better");
+    }
     (!settings.safe.is_empty() || space.listing().is_none()).then_some("the search has no point left to try")
 }
 

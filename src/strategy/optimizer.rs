@@ -270,15 +270,18 @@ impl Optimizer {
             true => self.rules.propose(&cache, &mut self.state),
             false => presets::holding(&self.problem, &self.plan).propose(&cache, &mut self.state),
         };
+        let chosen = match step {
+            Some(Step::Run(run)) => Ok(run),
+            Some(Step::Try(proposal)) => admit(&cache, proposal),
+            Some(Step::Stop(finish)) => Err(Next::Stop(finish)),
+            Some(Step::Wait) | None => Err(Next::Wait),
+        };
+        let may_owe = matches!(chosen, Err(Next::Stop(_))) && self.runs.held.is_empty();
+        let chosen = may_owe.then(|| verify::owed_run(&cache)).flatten().map_or(chosen, Ok);
         self.fits = cache.fits.take();
         self.notices.extend(cache.notices.take());
         self.setbacks.extend(cache.fit_errors.take());
-        let mut run = match step {
-            Some(Step::Run(run)) => run,
-            Some(Step::Try(proposal)) => admit(&cache, proposal)?,
-            Some(Step::Stop(finish)) => return Err(Next::Stop(finish)),
-            Some(Step::Wait) | None => return Err(Next::Wait),
-        };
+        let mut run = chosen?;
         self.runs.held.iter().for_each(|&(axis, position)| run.x[axis] = position);
         Ok((run, context.acquisition().filter(|_| self.problem.settings.parts.is_named || context.is_blossom())))
     }

@@ -22,7 +22,7 @@ fn number(value: &Json) -> f64 {
 fn every_view_opens_with_the_gain_and_a_study_without_defaults_says_how_to_get_it() {
     let lab =
         Lab::with_sim(&format!("objective.maximize = 'value'\n{WITH_DEFAULTS}"), &printing(&["x", "y"], "20 - 10 * x"));
-    let sentence = "81.8% more than the defaults. They give 11.";
+    let sentence = "81.8% more than the defaults. The defaults give 11.";
     assert!(lab.run("--evaluations 20").succeeds().stdout.starts_with(sentence));
     assert!(["best", "status"].iter().all(|view| lab.bopt(&format!("{view} s.toml")).stdout.starts_with(sentence)));
     lab.bopt("report s.toml -o -").succeeds().prints(sentence).prints("from 0.9");
@@ -96,15 +96,19 @@ fn the_recommendation_truly_meets_a_noisy_constraint() {
 }
 
 #[test]
-fn a_glitch_is_run_again_and_spikes_are_left_out() {
+fn a_glitch_is_run_again_and_spikes_are_left_out_of_the_model_but_not_of_the_mean() {
     let trial = "ENVIRON[\"BOPT_TRIAL\"]";
     let spoiled = format!("({trial} == 4 ? 0 : {BOWL} + 0.1 * {NOISE} + ({trial} % 10 == 7) * 30)");
     let lab = Lab::with_sim(&format!("objective.noisy = true\n{TWO_REALS}"), &printing(&["x", "y"], &spoiled));
     let best = lab.run("--evaluations 60 --json").json();
-    assert!(bowl(&best["parameters"]) < 10.05 && (number(&best["predicted"]["mean"]) - 10.0).abs() < 0.2, "{best}");
+    // One of the six fresh runs is a spike of 30.
+    assert!(bowl(&best["parameters"]) < 10.05 && (number(&best["predicted"]["mean"]) - 15.0).abs() < 0.2, "{best}");
     let trials = lab.trials();
     assert!(trials.iter().any(|trial| trial["source"] == "recheck" && trial["parameters"] == trials[3]["parameters"]));
-    lab.bopt("best s.toml").succeeds().prints("far beyond the usual noise: trial 4, 7").prints("leaving out 1 spike");
+    lab.bopt("best s.toml")
+        .succeeds()
+        .prints("far beyond the usual noise: trial 4, 7")
+        .prints("1 spike, which the means include");
 }
 
 #[test]

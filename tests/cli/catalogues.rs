@@ -122,7 +122,10 @@ fn each_row_of_a_table_of_instances_is_a_case() {
     lab.write("cases.csv", "case,force,limit\nwind,10,45\nrare,1,50\nsnow,20,65\n");
     assert_eq!(lab.run("--evaluations 30 --json").json()["parameters"]["x"], 3);
     let cases = lab.column("/parameters/case");
-    assert!(cases[..4].iter().all(|case| case != "rare") && distinct(&cases) == 3, "{cases:?}");
+    assert!(
+        cases.iter().position(|case| case == "rare") == Some(cases.len() - 1) && distinct(&cases) == 3,
+        "{cases:?}"
+    );
 }
 
 #[test]

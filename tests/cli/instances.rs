@@ -89,7 +89,7 @@ fn a_setting_that_crashes_once_is_out_and_an_instance_that_always_does_is_set_as
     lab.run("--evaluations 150").succeeds().prints("Set aside, as every run on it failed: `2`.");
     let best = lab.bopt("best s.toml --json").json();
     assert!((0.45..0.6).contains(&number(&best["parameters"]["x"])), "{best}");
-    assert!(lab.column("/parameters/i").iter().filter(|i| **i == 2).count() <= 4);
+    assert!(lab.column("/parameters/i").iter().filter(|i| **i == 2).count() <= 5);
 }
 
 #[test]

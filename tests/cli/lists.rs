@@ -51,8 +51,7 @@ fn a_list_has_as_many_items_as_its_counter_says() {
 
 #[test]
 fn special_values_are_searched_exported_and_imported() {
-    let config =
-        "[parameters]\nn = { type = 'int', min = 2, max = 4, log = true, special = [-1, 'auto'], default = -1 }";
+    let config = "[parameters]\nn = { type = 'int', min = 2, max = 4, log = true, special = [-1, 'auto'], default = -1 }\n[objective]\nnoisy = false";
     let lab = Lab::with_sim(config, "echo \"$*\" >> calls; echo $BOPT_TRIAL");
     lab.run("--evaluations 9").succeeds().says("every point of the space");
     assert!(lab.read("calls").starts_with("--n=-1\n"));

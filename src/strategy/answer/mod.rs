@@ -1,5 +1,6 @@
 //! The answer: one incumbent, one validation by fresh runs, and one gain.
 
+mod coverage;
 mod fit_errors;
 mod fresh_runs;
 mod gain;
@@ -22,11 +23,12 @@ use super::surrogates::outputs::is_fit;
 use crate::math::order::least_by;
 use crate::math::random::point_key;
 use crate::trial::Trial;
+pub(crate) use coverage::Coverage;
 pub(crate) use fit_errors::Uncertainty;
 pub(super) use fresh_runs::PlannedRun;
 pub(crate) use gain::Gain;
 pub(super) use incumbent::{incumbent, leader, race_leader, ranked_candidates};
-pub(crate) use instances::{Coverage, Leader};
+pub(crate) use instances::Leader;
 pub(crate) use outputs::Forecast;
 pub(super) use outputs::OutputModels;
 pub(crate) use prediction::Prediction;

@@ -1,7 +1,7 @@
 //! What real runs say of the recommendation: its value, the defaults' value, and the gain between them.
 
+use super::coverage::Coverage;
 use super::gain::Gain;
-use super::instances::Coverage;
 use crate::math::order::median;
 use crate::math::student::Estimate;
 use crate::model::fixed::with_fixed;

@@ -2,7 +2,7 @@
 //! neither luck nor a drifting machine can flatter them.
 
 use crate::model::fixed::with_fixed;
-use crate::strategy::answer;
+use crate::strategy::answer::{self, PlannedRun};
 use crate::strategy::context::{SAMPLE_SHARE, WHOLE_SHARE};
 use crate::strategy::dataset::Origin;
 use crate::strategy::problem::Finish;
@@ -51,6 +51,12 @@ pub(in crate::strategy) fn closing_run(cache: &StepCache, _: &mut State) -> Opti
         None if data.is_closing && cache.context.has_pending() => Some(Step::Wait),
         None => data.is_closing.then_some(Step::Stop(if budget.cost.is_some() { Finish::Cost } else { Finish::Time })),
     }
+}
+
+/// A search that ends by itself still owes those runs, and has the budget for them.
+pub(in crate::strategy) fn owed_run(cache: &StepCache) -> Option<PlannedRun> {
+    let history = cache.history().filter(|_| cache.context.measures_instances())?;
+    history.closing(answer::leader(&cache.context, history, || cache.recommendation_model())?).into_iter().next()
 }
 
 pub(crate) fn is_baselines_turn(run: usize) -> bool {
