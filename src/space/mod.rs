@@ -9,7 +9,6 @@ mod design;
 mod equality;
 mod kind;
 mod list;
-#[allow(dead_code)]
 mod offer;
 mod parameter;
 mod permutation;
@@ -35,7 +34,6 @@ pub(crate) use design::Design;
 use equality::Solution;
 pub(crate) use kind::Kind;
 pub(crate) use list::{List, Order};
-#[allow(unused_imports)]
 pub(crate) use offer::{Delivery, Offer};
 pub(crate) use parameter::{Parameter, Role};
 pub(crate) use permutation::Permutation;

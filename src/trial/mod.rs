@@ -8,6 +8,6 @@ mod relative;
 pub(crate) use goal::{Aggregate, CONTINUED, Goal, Objective, Score, Unscored, aggregate};
 pub(crate) use misfit::{Misfit, SQUARES};
 pub(crate) use record::Stamp;
+pub(crate) use record::{Notes, Replaced, Units};
 pub use record::{Outputs, State, Trial};
-pub(crate) use record::{Replaced, Units};
 pub(crate) use relative::Relative;

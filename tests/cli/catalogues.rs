@@ -48,6 +48,13 @@ fn columns_serve_in_formulas_conditions_constraints_and_the_objective() {
 }
 
 #[test]
+fn a_placeholder_gets_the_cell_as_it_is() {
+    let lab = with_pumps(&format!("{CHOICE}[constraints]\nsmall = 'p.power < 500'"));
+    lab.bopt("run s.toml --evaluations 2 -- ./sim {p.maker} {p.power:.1f} {p.pump}").succeeds();
+    assert_eq!(lab.read("calls"), "Cy, Inc. 400.0 007\n");
+}
+
+#[test]
 fn every_way_to_save_a_table_gives_the_same_rows() {
     for text in [
         PUMPS,
@@ -168,10 +175,32 @@ fn a_workbook_is_imported_as_its_csv_is() {
     save_workbook(&book, "in.xlsx", &format!("{{'Read me': [['value', 'is the yield']], 'Results': {rows}}}"));
     book.bopt("import s.toml in.xlsx").succeeds().says("only `Results` is read");
     text.write("in.csv", "p,x,lid,value,well,day\n007,1.125,true,0.1,A1,2024-03-01\nP-10,1500,false,#DIV/0!,A2,");
-    text.bopt("import s.toml in.csv").succeeds();
+    text.bopt("import s.toml in.csv").succeeds().says("kept as notes, but not used: `well`, `day`");
     assert_eq!(book.trials(), text.trials());
-    assert_eq!(book.column("/state"), ["done", "failed"]);
+    assert_eq!(book.column("/notes"), [json!({"well": "A1", "day": "2024-03-01"}), json!({"well": "A2"})]);
 
     save_workbook(&book, "in.xlsx", "{'a': [['p', 'x', 'lid', 'value'], ['007', 1, True, '=B2*2']]}");
     book.bopt("import s.toml in.xlsx").exits(2).says("row 2 has a formula that was never computed");
+}
+
+#[test]
+fn notes_and_wells_stay_with_their_trials() {
+    let lab = with_pumps(CHOICE);
+    lab.shell("bopt ask s.toml -n 3 --format csv > sheet.csv").succeeds();
+    let ends = [",well,note", "0.5,A1,=cloudy", ",A2,", "0.7,A3,"];
+    let filled: Vec<String> =
+        lab.read("sheet.csv").lines().zip(ends).map(|(line, end)| format!("{line}{end}")).collect();
+    lab.write("sheet.csv", filled.join("\n"));
+    lab.bopt("import s.toml sheet.csv").succeeds().says("kept as notes, but not used: `well`, `note`");
+    assert_eq!(lab.column("/state"), ["done", "pending", "done"]);
+    lab.write("late.csv", format!("{}\n{}late", filled[0], filled[3]));
+    lab.shell("bopt tell s.toml 2 0.6 && bopt import s.toml late.csv").succeeds();
+    let notes =
+        [json!({"well": "A1", "note": "=cloudy"}), json!({"well": "A2"}), json!({"well": "A3", "note": "late"})];
+    assert_eq!(lab.column("/notes"), notes);
+    for format in ["csv", "json"] {
+        lab.shell(&format!("bopt export s.toml --format {format} > all && rm -r s.bopt && bopt import s.toml all"))
+            .succeeds();
+        assert_eq!(lab.column("/notes"), notes);
+    }
 }

@@ -50,6 +50,17 @@ fn a_list_has_as_many_items_as_its_counter_says() {
 }
 
 #[test]
+fn a_list_is_one_argument_and_its_counter_is_none() {
+    let config = "[parameters]\nn = { type = 'int', min = 1, max = 3, start = 2, pass = false }\n\
+                  h = { type = 'int', min = 8, max = 99, size = 'n', start = [64, 32], separator = 'x' }";
+    for (arguments, call) in [("", "--h=64x32"), ("[{h}] {n}", "[64x32] 2"), ("{h.1} {h.2} -w {h.3}", "64 32")] {
+        let lab = Lab::with_sim(config, "echo \"$*\" >> calls; echo 1");
+        lab.shell(&format!("set -f; bopt run s.toml --evaluations 1 -- ./sim {arguments}")).succeeds();
+        assert_eq!(lab.read("calls").trim_end(), call);
+    }
+}
+
+#[test]
 fn special_values_are_searched_exported_and_imported() {
     let config = "[parameters]\nn = { type = 'int', min = 2, max = 4, log = true, special = [-1, 'auto'], default = -1 }\n[objective]\nnoisy = false";
     let lab = Lab::with_sim(config, "echo \"$*\" >> calls; echo $BOPT_TRIAL");

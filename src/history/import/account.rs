@@ -16,6 +16,8 @@ pub(super) struct Account {
     columns: IndexMap<String, Column>,
     /// The other columns that have held a number.
     kept: IndexSet<String>,
+    /// Those that have held a note.
+    noted: IndexSet<String>,
     /// For each remark, in how many rows it applies, and an example from the first.
     remarks: IndexMap<String, (usize, String)>,
 }
@@ -35,21 +37,29 @@ impl Account {
         }
     }
 
+    pub fn noted(&mut self, name: &str) {
+        if !self.noted.contains(name) {
+            self.noted.insert(name.into());
+        }
+    }
+
     pub fn remark(&mut self, remark: String, example: impl FnOnce() -> String) {
         self.remarks.entry(remark).or_insert_with(|| (0, example())).0 += 1;
     }
 
     pub fn notes(&self) -> Vec<String> {
-        let mut groups: [(&str, Vec<String>); 5] =
-            ["parameters", "results", "other outputs", "states", "not used"].map(|title| (title, Vec::new()));
+        let mut groups: [(&str, Vec<String>); 6] =
+            ["parameters", "results", "other outputs", "states", "kept as notes, but not used", "not used"]
+                .map(|title| (title, Vec::new()));
         for (heading, column) in self.columns.iter().filter(|(heading, _)| !heading.is_empty()) {
             let (group, name) = match column {
                 Column::Parameter(name) => (0, name),
                 Column::Needed(name) => (1, name),
                 Column::Extra(name) | Column::Status(name) if self.kept.contains(name) => (2, name),
                 Column::State | Column::Status(_) | Column::Reason => (3, heading),
-                Column::Unit(_) => continue,
-                _ => (4, heading),
+                Column::Extra(name) | Column::Note(name) if self.noted.contains(name) => (4, name),
+                Column::Unit(_) | Column::Note(_) => continue,
+                _ => (5, heading),
             };
             groups[group].1.push(if name == heading {
                 list([name.as_str()])

@@ -11,14 +11,18 @@ use crate::text::folded;
 use crate::trial::Goal;
 
 pub(super) const MAX_COLUMNS: usize = 5000;
+/// `export` writes it before the heading of a note, where a column of numbers has that heading too.
+const NOTE_PREFIX: &str = "notes.";
 
 #[derive(Clone, Debug, PartialEq)]
 pub(super) enum Column {
     Parameter(String),
     /// An output that the goal uses, so each of its cells must make sense.
     Needed(String),
-    /// Kept where it holds a number.
+    /// An output where it holds a number, and a note where it holds text.
     Extra(String),
+    /// A note, whatever it holds.
+    Note(String),
     State,
     /// A state where it holds a word for one, and else as `Extra`.
     Status(String),
@@ -149,7 +153,10 @@ impl<'a> Names<'a> {
         match own.as_str() {
             "state" => Column::State,
             "id" => Column::Id,
+            // `export` says which part of the search chose a trial, and whether it is on the front.
+            "source" | "front" if present.contains("state") || present.contains("bopt.state") => Column::Ignored,
             _ if heading.starts_with(UNIT_PREFIX) => Column::Unit(heading[UNIT_PREFIX.len()..].into()),
+            _ if heading.starts_with(NOTE_PREFIX) => Column::Note(heading[NOTE_PREFIX.len()..].into()),
             own if STATUS.contains(&own) => Column::Status(heading.into()),
             own if REASON.contains(&own) => Column::Reason,
             _ if heading.is_empty()

@@ -71,7 +71,7 @@ impl Imported {
         let columns = names.columns(&headings)?;
         self.account.matched(&headings, &columns);
         let mut row = Row::default();
-        row.empty_is_failed = Tool::of(&headings) == Some(Tool::Ray);
+        row.tool = Tool::of(&headings);
         columns.iter().zip(cells).try_for_each(|(column, (_, text))| row.take(names, column, text, decimal))?;
         Ok(row)
     }
@@ -261,6 +261,9 @@ fn json_row(object: &Json, names: &Names, imported: &mut Imported) -> Result<Row
     let beside =
         fields.iter().filter(|(name, _)| names.needed.contains(&name.as_str()) && object["outputs"][name].is_null());
     cells.extend(beside.map(|(name, value)| (output(name), value)));
+    cells.extend(
+        object["notes"].as_object().into_iter().flatten().map(|(name, text)| (Column::Note(name.clone()), text)),
+    );
     cells.extend([(Column::State, &object["state"]), (Column::Reason, &object["reason"]), (Column::Id, &object["id"])]);
     cells.extend(
         object["units"].as_object().into_iter().flatten().map(|(name, unit)| (Column::Unit(name.clone()), unit)),

@@ -2,12 +2,13 @@
 
 use super::account::Account;
 use super::columns::{Column, Names};
-use super::{Record, rounding, tools};
+use super::tools::{self, Tool};
+use super::{Record, rounding};
 use crate::expr::Value;
 use crate::history::cell::{self, Decimal};
 use crate::space::{Kind, Parameters};
 use crate::text::shortened;
-use crate::trial::{Outputs, State, Trial, Units, Unscored};
+use crate::trial::{Notes, Outputs, State, Trial, Units, Unscored};
 
 /// How R, pandas and spreadsheets write a cell with nothing in it.
 const BLANKS: [&str; 7] = ["", "na", "n/a", "#n/a", "null", "none", "-"];
@@ -36,8 +37,9 @@ pub(super) struct Row {
     rounded: Parameters,
     /// A word in a status column that names no state.
     odd_status: Option<String>,
-    /// The tool that wrote the table leaves the result of a failed trial empty, and has no state for it.
-    pub empty_is_failed: bool,
+    notes: Notes,
+    /// The tool that wrote the table. The text in its other columns is its own bookkeeping, and no notes.
+    pub tool: Option<Tool>,
 }
 
 impl Row {
@@ -77,9 +79,12 @@ impl Row {
                 Ok(state) => self.state = self.state.filter(|own| *own != State::Queued).or(Some(state)),
                 Err(_) => self.odd_status = Some(format!("`{}` under `{name}`", shortened(text.trim(), 60))),
             },
-            Column::Extra(name) | Column::Status(name) => {
-                self.outputs.extend(cell::number(text, decimal).filter(|x| x.is_finite()).map(|x| (name.clone(), x)))
-            }
+            Column::Extra(name) | Column::Status(name) => match cell::number(text, decimal) {
+                Some(x) => self.outputs.extend(x.is_finite().then(|| (name.clone(), x))),
+                None if self.tool.is_none() => drop(self.notes.insert(name.clone(), text.trim().into())),
+                None => {}
+            },
+            Column::Note(name) => drop(self.notes.insert(name.clone(), text.trim().into())),
             Column::State => self.state = Some(tools::state(text)?),
             Column::Id => self.id = cell::number(text, decimal).map(|id| id as u64),
             Column::Reason => self.reason = Some(text.into()),
@@ -131,6 +136,7 @@ impl Row {
             account.remark(format!("`{name}` has no value, and is taken to be {source}"), || format!(", {value}"));
         }
         let mut trial = Trial::new(0, State::Done, complete.unwrap_or(self.parameters), "import");
+        trial.notes = self.notes;
         let has_result = self.outputs.keys().any(|name| names.needed.contains(&name.as_str()));
         let scored = names.goal.score(&trial.parameters, &self.outputs);
         match (self.state, self.broken, scored) {
@@ -148,7 +154,8 @@ impl Row {
                 );
                 (trial.state, trial.reason) = (State::Pruned, Some("imported while it was running".into()));
             }
-            (None, None, _) if !has_result && self.empty_is_failed => {
+            // Ray Tune leaves the result of a failed trial empty, and has no state for it.
+            (None, None, _) if !has_result && self.tool == Some(Tool::Ray) => {
                 (trial.state, trial.reason) = (State::Failed, Some("imported without a result".into()));
             }
             (_, Some(why), _) => (trial.state, trial.reason) = (State::Failed, Some(why)),
@@ -179,6 +186,7 @@ impl Row {
     /// Scales the mixtures, and gives account of the row's guesses. Returns the values as written, if any has moved.
     fn restore(&mut self, names: &Names, account: &mut Account) -> Option<Parameters> {
         self.outputs.keys().for_each(|name| account.kept(name));
+        self.notes.keys().for_each(|name| account.noted(name));
         if let Some(status) = self.odd_status.take() {
             account.remark("the status names no state that bopt knows, and is ignored".into(), || {
                 format!(", as in {status}")

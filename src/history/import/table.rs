@@ -87,7 +87,7 @@ pub(super) fn read(text: &str, names: &Names, decimal: Option<Decimal>, imported
             continue;
         }
         let mut row = Row::default();
-        row.empty_is_failed = tool == Some(Tool::Ray);
+        row.tool = tool;
         for (column, cell) in columns.iter().zip(record.iter().chain(std::iter::repeat(""))) {
             row.take(names, column, unguarded(cell), decimal).map_err(at_line)?;
         }
