@@ -1,7 +1,7 @@
 //! One writer at a time, by locks that die with their process.
 
 use std::fs::{File, TryLockError};
-use std::io::{self, Read, Write};
+use std::io::{self, Read, Seek, Write};
 use std::path::Path;
 use std::time::{Duration, Instant};
 
@@ -45,10 +45,13 @@ impl Lock {
             }
         }
         let mut signature = Vec::new();
-        if writer.read_to_end(&mut signature).map_err(fail)? > 0 {
-            writer.set_len(0).map_err(fail)?;
+        writer.read_to_end(&mut signature).map_err(fail)?;
+        let last_signature = String::from_utf8_lossy(&signature).lines().next().unwrap_or_default().to_owned();
+        let mut lock = Lock { writer, run: None, last_signature };
+        if !lock.last_signature.is_empty() {
+            lock.write_first_line("").map_err(fail)?;
         }
-        Ok(Lock { writer, run: None, last_signature: String::from_utf8_lossy(&signature).into_owned() })
+        Ok(lock)
     }
 
     pub fn mark_as_run(&mut self, folder: &Path) -> io::Result<()> {
@@ -58,12 +61,18 @@ impl Lock {
     /// Leaves a text that the next holder will find, and erase.
     pub fn sign(&mut self, signature: &str) {
         // Without a signature the holder merely reads the study again when it returns.
-        let _ = self.writer.write_all(signature.as_bytes());
+        let _ = self.write_first_line(signature);
+    }
+
+    /// The file is never truncated, since ext4 would then write it out to disk each time that it is closed.
+    fn write_first_line(&mut self, line: &str) -> io::Result<()> {
+        self.writer.rewind()?;
+        self.writer.write_all(format!("{line}\n").as_bytes())
     }
 }
 
 fn open(folder: &Path, name: &str) -> io::Result<File> {
-    File::options().read(true).append(true).create(true).open(folder.join(name))
+    File::options().read(true).write(true).create(true).truncate(false).open(folder.join(name))
 }
 
 /// Whether a run is at work on the study now.
