@@ -12,7 +12,7 @@ use super::{answer, listing, wrong_call};
 use crate::history::trial_folder;
 use crate::report::words::misses;
 use crate::study::{Study, folder_of};
-use crate::text::{list, shell_words};
+use crate::text::{count, list, shell_words};
 use crate::trial::Trial;
 
 const MAX_TEMPLATE_MB: u64 = 64;
@@ -26,6 +26,7 @@ Examples:
   bopt best config.toml
   bopt best config.toml --changed
   bopt best config.toml --json | jq .parameters
+  bopt best config.toml --top 5
   bopt best config.toml --trial 17 --command
   bopt best config.toml --fill solver.conf.in > solver.conf
   eval \"./my_sim $(bopt best config.toml --args)\""
@@ -36,6 +37,9 @@ pub(super) struct Args {
     /// This trial in place of the recommended one, such as a member of the front
     #[arg(long, value_name = "ID")]
     trial: Option<u64>,
+    /// The N best distinct settings; with several objectives, N that are spread over the front
+    #[arg(long, value_name = "N", conflicts_with_all = ["trial", "fill"], value_parser = clap::value_parser!(u32).range(1..))]
+    top: Option<u32>,
     /// Print its parameters as shell-quoted arguments
     #[arg(long)]
     args: bool,
@@ -56,34 +60,50 @@ pub(super) struct Args {
 pub(super) fn run(args: Args) -> Result<ExitCode> {
     let mut study = Study::view(&folder_of(&args.study))?;
     let is_export = args.args || args.command || args.fill.is_some();
-    let trial = match args.trial {
-        Some(id) => study.trial(id)?,
-        None => {
-            let recommendation = study.recommend();
-            match recommendation.best.map(|best| &study.trials()[best]) {
-                Some(best) if is_export => best,
-                best => {
-                    let left_out = best.map_or(Ok(Vec::new()), |best| unchanged(&study, best, args.changed))?;
-                    let status = answer::show_without(&study, &recommendation, args.json, &left_out)?;
-                    if !args.json {
-                        listing::show_short_list(&study, &recommendation)?;
-                    }
-                    return Ok(status);
-                }
-            }
+    if let Some(id) = args.trial {
+        let trial = study.trial(id)?;
+        match is_export {
+            true => export(&study, trial, &args)?,
+            false => listing::show_trial(&study, trial, &unchanged(&study, trial, args.changed)?, args.json)?,
         }
-    };
-    let left_out = unchanged(&study, trial, args.changed)?;
-    if is_export {
-        warn_of_flaws(&study, trial);
+        return Ok(ExitCode::SUCCESS);
     }
-    match &args.fill {
-        Some(template) => fill(&study, trial, template)?,
-        None if args.command => command(&study, trial)?,
-        None if args.args => arguments(&study, trial, &left_out)?,
-        None => listing::show_trial(&study, trial, &left_out, args.json)?,
+    let recommendation = study.recommend();
+    let Some(best) = recommendation.best else { return Ok(answer::show(&study, &recommendation, args.json)?) };
+    let left_out = |index: usize| unchanged(&study, &study.trials()[index], args.changed);
+    let chosen = args.top.map_or(vec![best], |length| study.top(&recommendation, length as usize));
+    if args.top.is_some_and(|length| chosen.len() < length as usize) {
+        note(&format!("the study can recommend only {}", count(chosen.len(), "distinct setting")));
+    }
+    if is_export {
+        chosen.iter().try_for_each(|&index| export(&study, &study.trials()[index], &args))?;
+    } else if args.top.is_some() {
+        let rows = chosen.iter().map(|&index| Ok(listing::Row::new(&study, index, &left_out(index)?)));
+        listing::show_top(&study, &recommendation, &rows.collect::<Result<Vec<_>>>()?, args.json)?;
+    } else {
+        let status = answer::show_without(&study, &recommendation, args.json, &left_out(best)?)?;
+        if !args.json {
+            listing::show_short_list(&study, &recommendation)?;
+        }
+        return Ok(status);
     }
     Ok(ExitCode::SUCCESS)
+}
+
+/// Prints a trial in the form that a script or a program takes.
+fn export(study: &Study, trial: &Trial, args: &Args) -> Result<()> {
+    warn_of_flaws(study, trial);
+    if args.command {
+        return command(study, trial);
+    }
+    if !trial.nominal.is_empty() {
+        note(&format!("these are the nominal values of trial {}, which ran with a draw from the tolerances", trial.id));
+    }
+    let design = Trial { parameters: trial.design(&study.config.space).into_owned(), ..trial.clone() };
+    match &args.fill {
+        Some(template) => fill(study, &design, template),
+        None => arguments(study, &design, &unchanged(study, trial, args.changed)?),
+    }
 }
 
 /// The names whose values are their defaults, if those are to be left out.
@@ -95,7 +115,7 @@ fn unchanged(study: &Study, trial: &Trial, only_changed: bool) -> Result<Vec<Str
         return Err(wrong_call("no parameter has a `default` to differ from; give them one, or leave out --changed"));
     }
     let changed: Vec<&String> =
-        space.changed(&trial.parameters).into_iter().flat_map(|parameter| parameter.passed_names()).collect();
+        space.changed(&trial.design(space)).into_iter().flat_map(|parameter| parameter.passed_names()).collect();
     Ok(space.passed().map(|(name, _)| name).filter(|name| !changed.contains(name)).cloned().collect())
 }
 

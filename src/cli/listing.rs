@@ -8,9 +8,10 @@ use super::answer;
 use super::output::{print, print_json};
 use crate::expr::Value;
 use crate::report::words::{misses, objective_values, value_text};
+use crate::space::Parameters;
 use crate::strategy::Recommendation;
 use crate::study::Study;
-use crate::text::{columns, rounded, shortened};
+use crate::text::{columns, count, rounded, shortened};
 use crate::trial::Trial;
 
 /// A shorter front can be read whole.
@@ -21,10 +22,9 @@ fn number(value: f64, digits: usize) -> String {
     if value.fract() == 0.0 { Value::Real(value).to_string() } else { rounded(value, digits) }
 }
 
-fn trial_json(study: &Study, trial: &Trial) -> Json {
-    let values = study.values(trial).unwrap_or_default();
+fn trial_json(trial: &Trial, parameters: &Parameters, values: Vec<f64>) -> Json {
     let mut object =
-        json!({"id": trial.id, "parameters": trial.parameters, "outputs": trial.outputs, "value": values.first()});
+        json!({"id": trial.id, "parameters": parameters, "outputs": trial.outputs, "value": values.first()});
     if values.len() > 1 {
         object["values"] = values.into();
     }
@@ -36,8 +36,8 @@ pub(super) fn show_trial(study: &Study, trial: &Trial, left_out: &[String], as_j
     shown.parameters.retain(|name, _| !left_out.contains(name));
     let score = study.score(trial);
     if as_json {
-        let mut object = trial_json(study, trial);
-        (object["parameters"], object["state"]) = (json!(shown.parameters), json!(trial.state));
+        let mut object = trial_json(trial, &shown.parameters, study.values(trial).unwrap_or_default());
+        object["state"] = json!(trial.state);
         (object["reason"], object["feasible"]) = (json!(trial.reason), json!(score.map(|score| score.feasible)));
         return print_json(&object);
     }
@@ -62,35 +62,60 @@ pub(super) fn show_trial(study: &Study, trial: &Trial, left_out: &[String], as_j
 }
 
 /// After a long front, the few trials that are worth comparing.
-pub(super) fn show_short_list(study: &Study, Recommendation { front, best, .. }: &Recommendation) -> io::Result<()> {
-    if front.len() <= LONG_FRONT {
+pub(super) fn show_short_list(study: &Study, recommendation: &Recommendation) -> io::Result<()> {
+    let (all, members) = (recommendation.front.len(), study.short_list(recommendation, None));
+    if all <= LONG_FRONT {
         return Ok(());
     }
-    let members = study.short_list(front, *best, None);
-    let heading = format!("A short list of {} distinct trials, of the {} on the front:", members.len(), front.len());
-    print(&format!("\n{heading}\n{}\n--trial ID shows one of them in full.", front_table(study, &members)))
+    let heading = format!("A short list of {} distinct trials, of the {all} on the front:", members.len());
+    let rows: Vec<Row> = members.into_iter().map(|index| Row::new(study, index, &[])).collect();
+    let hint = "With `bopt best`, --trial ID shows one in full, and --top N makes the list longer.";
+    print(&format!("\n{heading}\n{}\n{hint}", table(study, recommendation, &rows)))
 }
 
-fn front_table(study: &Study, members: &[usize]) -> String {
-    let objectives = study.config.goal.objectives.iter().map(|objective| shortened(objective.expr.text(), 24).into());
-    let results = |&index: &usize| {
-        let values = study.values(&study.trials()[index]).unwrap_or_default();
-        (index, values.into_iter().map(|value| number(value, 5)).collect())
-    };
-    table(study, objectives.collect(), members.iter().map(results).collect())
+/// A trial in a list, with as much of its setting as is to be shown.
+pub(super) struct Row {
+    index: usize,
+    setting: Parameters,
 }
 
-/// For each trial, by index: its id, these results, and its setting.
-fn table(study: &Study, headings: Vec<String>, results: Vec<(usize, Vec<String>)>) -> String {
-    let space = &study.config.space;
-    let settings: Vec<_> =
-        results.iter().map(|(index, _)| space.split_instance(&study.trials()[*index].parameters).1).collect();
-    let is_used = |name: &&String| settings.iter().any(|setting| setting.contains_key(*name));
-    let names: Vec<String> = space.passed().map(|(name, _)| name).filter(is_used).cloned().collect();
-    let mut rows = vec![[vec!["trial".into()], headings, names.clone()].concat()];
-    for ((index, cells), setting) in results.into_iter().zip(&settings) {
-        let values = names.iter().map(|name| setting.get(name).map_or("-".into(), |value| value_text(value, 4)));
-        rows.push([study.trials()[index].id.to_string()].into_iter().chain(cells).chain(values).collect());
+impl Row {
+    pub fn new(study: &Study, index: usize, left_out: &[String]) -> Row {
+        let mut setting = study.config.space.split_instance(&study.trials()[index].parameters).1;
+        setting.retain(|name, _| !left_out.contains(name));
+        Row { index, setting }
     }
-    columns(&rows)
+}
+
+pub(super) fn show_top(study: &Study, recommendation: &Recommendation, rows: &[Row], as_json: bool) -> io::Result<()> {
+    if as_json {
+        let object = |row: &Row| {
+            trial_json(&study.trials()[row.index], &row.setting, study.setting_values(recommendation, row.index))
+        };
+        return print_json(&rows.iter().map(object).collect());
+    }
+    let heading = match recommendation.front.len() {
+        0 => "The recommended trial, and the next best:".into(),
+        all => format!("{} of the {all} on the front, as unlike each other as can be:", count(rows.len(), "trial")),
+    };
+    let mut lines = vec![heading, table(study, recommendation, rows)];
+    if !recommendation.aggregates.is_empty() {
+        lines.push("The values are over all instances, and are estimates where a setting has not run on each.".into());
+    } else if recommendation.predicted.is_some() {
+        lines.push("The order is the model's. The values are single measurements, and so partly noise.".into());
+    }
+    print(&lines.join("\n"))
+}
+
+fn table(study: &Study, recommendation: &Recommendation, rows: &[Row]) -> String {
+    let is_used = |name: &&String| rows.iter().any(|row| row.setting.contains_key(*name));
+    let names: Vec<String> = study.config.space.passed().map(|(name, _)| name).filter(is_used).cloned().collect();
+    let objectives = study.config.goal.objectives.iter().map(|objective| shortened(objective.expr.text(), 24).into());
+    let mut lines = vec![["trial".into()].into_iter().chain(objectives).chain(names.clone()).collect()];
+    for Row { index, setting } in rows {
+        let results = study.setting_values(recommendation, *index).into_iter().map(|value| number(value, 6));
+        let values = names.iter().map(|name| setting.get(name).map_or("-".into(), |value| value_text(value, 4)));
+        lines.push([study.trials()[*index].id.to_string()].into_iter().chain(results).chain(values).collect());
+    }
+    columns(&lines)
 }

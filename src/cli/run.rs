@@ -171,6 +171,9 @@ fn drive(mut study: Study, program: Program, common: &Common) -> Result<ExitCode
         say(&format!("\nStopped: {reason}. {}.\n", words::totals(&study)));
     }
     let status = answer::show(&study, &recommendation, common.json)?;
+    if !common.json {
+        super::listing::show_short_list(&study, &recommendation)?;
+    }
     let has_failed = study.document.stopped.as_deref() == Some("failures");
     if has_failed || recommendation.best.or(recommendation.nearest).is_none() {
         explain_last_failure(&study);

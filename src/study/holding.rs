@@ -60,7 +60,9 @@ impl Study {
         let mut optimizer = self.config.optimizer(self.document.seed, &self.document.memory)?;
         optimizer.hold(held.positions.clone());
         match optimizer.suggest(self.trials(), 1) {
-            Next::Try(points) => Ok(points.into_iter().next().map(|point| point.parameters)),
+            Next::Try(points) => {
+                Ok(points.first().map(|point| point.trial(0, State::Pending).design(&self.config.space).into_owned()))
+            }
             Next::Wait | Next::Stop(_) => Ok(None),
         }
     }

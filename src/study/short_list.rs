@@ -1,7 +1,8 @@
-//! A few members of a Pareto front that stand for all of it.
+//! A few trials to choose from: the next best, or those members of a Pareto front that stand for all of it.
 
 use super::Study;
 use crate::math::order::{greatest, least};
+use crate::strategy::Recommendation;
 
 /// How many trials a person can weigh against each other.
 const USUAL_LENGTH: usize = 7;
@@ -9,12 +10,35 @@ const USUAL_LENGTH: usize = 7;
 const ALIKE: f64 = 0.05;
 
 impl Study {
-    /// At most `length` indices from `front`, in its order. Without a length, a handful that are clearly distinct.
-    /// After `balanced` come the best in each objective, and then each time the one that is least like all before it.
-    pub(crate) fn short_list(&self, front: &[usize], balanced: Option<usize>, length: Option<usize>) -> Vec<usize> {
-        let scored = front.iter().filter_map(|&index| Some((index, self.score(&self.trials()[index])?.losses)));
-        let (members, losses): (Vec<usize>, Vec<Vec<f64>>) = scored.unzip();
-        let first = members.iter().position(|&index| Some(index) == balanced);
+    /// The objectives of a trial's setting: over instances their aggregates, and else its own results.
+    pub(crate) fn setting_values(&self, recommendation: &Recommendation, index: usize) -> Vec<f64> {
+        let aggregates = recommendation.aggregates.get(&index).cloned();
+        aggregates.or_else(|| self.values(&self.trials()[index])).unwrap_or_default()
+    }
+
+    /// The indices of at most `length` distinct settings: the recommended one and the next best, or a part of the front.
+    pub(crate) fn top(&self, recommendation: &Recommendation, length: usize) -> Vec<usize> {
+        if self.config.goal.objectives.len() > 1 {
+            return self.short_list(recommendation, Some(length));
+        }
+        let Some(best) = recommendation.best else { return Vec::new() };
+        let setting = |index: usize| self.config.space.split_instance(&self.trials()[index].parameters).1;
+        let others = recommendation.ranking.iter().copied().filter(|&index| setting(index) != setting(best));
+        std::iter::once(best).chain(others).take(length).collect()
+    }
+
+    /// At most `length` indices from the front, in its order. Without a length, a handful that are clearly distinct.
+    /// After the balanced choice come the best in each objective, and then each time the one least like all before it.
+    pub(crate) fn short_list(&self, recommendation: &Recommendation, length: Option<usize>) -> Vec<usize> {
+        let (front, objectives) = (&recommendation.front, &self.config.goal.objectives);
+        let losses = |&index: &usize| {
+            let values = self.setting_values(recommendation, index);
+            let losses: Vec<f64> =
+                objectives.iter().zip(values).map(|(objective, value)| objective.flip(value)).collect();
+            (losses.len() == objectives.len()).then_some((index, losses))
+        };
+        let (members, losses): (Vec<usize>, Vec<Vec<f64>>) = front.iter().filter_map(losses).unzip();
+        let first = members.iter().position(|&index| Some(index) == recommendation.best);
         let chosen = spread(&losses, first, length.unwrap_or(USUAL_LENGTH), length.is_none().then_some(ALIKE));
         chosen.into_iter().map(|member| members[member]).collect()
     }

@@ -53,6 +53,7 @@ impl Study {
             Some(Trial {
                 bare: old.bare,
                 seed: old.seed,
+                stamp: run.stamp,
                 ..Trial::new(0, State::Queued, old.parameters.clone(), source)
             })
         };
@@ -81,21 +82,20 @@ impl Study {
         } else if answer.is_empty() {
             return Ok(vec!["the answer was not run".into()]);
         }
+        let mut doubts = Vec::new();
+        let failed = answer.iter().filter(|trial| self.loss_of(trial).is_none()).count();
+        if failed > 0 {
+            doubts.push(format!("the answer failed in {failed} of {}", count(answer.len(), "run")));
+        }
         if optimizer.has_cloud() {
             let reliability = optimizer.recommend(self.trials()).reliability;
             let refuted = reliability
                 .iter()
                 .filter_map(|one| Some((one, one.measured.filter(|(.., chance)| chance.high < one.required)?)));
-            return Ok(refuted
-                .map(|(one, (held, draws, _))| {
-                    format!("`{}` held in only {held} of {}", one.name, count(draws, "draw"))
-                })
-                .collect());
-        }
-        let mut doubts = Vec::new();
-        let failed = answer.iter().filter(|trial| self.loss_of(trial).is_none()).count();
-        if failed > 0 {
-            doubts.push(format!("the answer failed in {failed} of {}", count(answer.len(), "run")));
+            doubts.extend(refuted.map(|(one, (held, draws, _))| {
+                format!("`{}` held in only {held} of {}", one.name, count(draws, "draw"))
+            }));
+            return Ok(doubts);
         }
         doubts.extend(self.doubts_of_constraints(&answer));
         if !self.config.has_baseline() {

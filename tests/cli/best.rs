@@ -76,6 +76,31 @@ fn a_template_of_the_users_is_filled_with_the_answer() {
     lab.bopt("best s.toml --command").exits(2).says("has no command");
 }
 
+fn top(lab: &Lab, length: usize, pointer: &str) -> Json {
+    let listed = lab.bopt(&format!("best s.toml --top {length} --json")).json();
+    listed.as_array().unwrap().iter().map(|trial| trial.pointer(pointer).unwrap().clone()).collect()
+}
+
+#[test]
+fn the_top_lists_each_feasible_setting_once_from_the_best_down() {
+    let lab = Lab::new(&format!("{ONE_REAL}[objective]\nmaximize = 'gain'\n[constraints]\ncool = 'heat <= 5'"));
+    let rows = "0.1,12345671,1\n0.2,12345679,9\n0.3,12345675,1\n0.3,12345675,2\n0.4,failed,\n0.5,12345673,1";
+    lab.write("all.csv", format!("x,gain,heat\n{rows}"));
+    lab.bopt("import s.toml all.csv").succeeds();
+    assert_eq!(top(&lab, 2, "/parameters/x"), json!([0.3, 0.5]));
+    lab.bopt("best s.toml --top 9").succeeds().says("only 3 distinct settings").prints("1      12345671  0.1");
+    assert_eq!(lab.bopt("best s.toml --top 3 --args").succeeds().stdout, "--x=0.3\n--x=0.5\n--x=0.1\n");
+}
+
+#[test]
+fn over_instances_the_top_is_of_settings_and_their_means() {
+    let lab = Lab::new("[parameters]\nx = { choices = [1, 2, 3] }\ncase = { role = 'instance', choices = ['a', 'b'] }");
+    lab.write("all.csv", "x,case,value\n1,a,1\n1,b,19\n2,a,4\n2,b,6\n3,a,7\n3,b,9");
+    lab.bopt("import s.toml all.csv").succeeds();
+    assert_eq!(top(&lab, 3, "/parameters"), json!([{"x": 2}, {"x": 3}, {"x": 1}]));
+    assert_eq!(top(&lab, 3, "/value"), json!([5.0, 8.0, 10.0]));
+}
+
 #[test]
 fn a_long_front_gets_a_short_list_of_distinct_trials() {
     let lab = Lab::new(&format!("{ONE_REAL}[objective]\nminimize = ['a', 'b']"));
@@ -89,4 +114,5 @@ fn a_long_front_gets_a_short_list_of_distinct_trials() {
     assert_eq!(ids.iter().map(|id| (id - 1) % 4).collect::<Vec<_>>(), [0, 1, 2, 3]);
     let balanced: Json = lab.bopt("best s.toml --json").json()["id"].clone();
     assert!(ids[0] == 1 && ids[3] == 36 && ids.iter().any(|id| json!(id) == balanced), "{ids:?}");
+    assert_eq!(top(&lab, 3, "/id"), json!([1, balanced, 36]));
 }

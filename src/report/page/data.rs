@@ -113,7 +113,7 @@ pub(super) fn collect(findings: &Findings) -> Json {
         "fit": recommendation.best.and_then(|best| crate::report::fit::charts(study, &trials[best])),
         "best": recommendation.best,
         "front": recommendation.front,
-        "shortList": study.short_list(&recommendation.front, recommendation.best, None),
+        "shortList": study.short_list(recommendation, None),
         "details": super::details::collect(findings),
         "folder": shell_path(study.folder()),
         "hasCommand": !study.document.command.is_empty(),
