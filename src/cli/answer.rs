@@ -72,8 +72,11 @@ pub(super) fn json(study: &Study, recommendation: &Recommendation) -> Json {
         let is_measured = !matches!(evidence.doubt, Some(Doubt::Unmeasured | Doubt::Unrepeated));
         object["gain"] = json!({
             "mean": amount.mean, "low": amount.low, "high": amount.high, "share": mean_share, "measured": is_measured,
-            "share_low": share.map(|share| share.low), "share_high": share.map(|share| share.high), "clear": gain.is_clear(),
+            "clear": gain.is_clear(),
         });
+        if let Some(share) = share {
+            (object["gain"]["share_low"], object["gain"]["share_high"]) = (share.low.into(), share.high.into());
+        }
     }
     if evidence.runs + evidence.failed > 0 {
         object["fresh"] = json!({"runs": evidence.runs, "feasible": evidence.held, "failed": evidence.failed});

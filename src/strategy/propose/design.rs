@@ -4,7 +4,7 @@ use super::{State, Step, StepCache, fidelity};
 use crate::math::random::{Stream, sobol};
 use crate::model::fixed::with_fixed;
 use crate::strategy::context::StepContext;
-use crate::strategy::dataset::{Origin, Row};
+use crate::strategy::dataset::{Origin, Outcome, Row};
 use crate::strategy::surrogates::{TransferPrior, UserPrior, View};
 use crate::trial::Score;
 
@@ -110,9 +110,16 @@ fn is_axial(context @ StepContext { problem, .. }: &StepContext) -> bool {
 
 fn axial_point(context: &StepContext) -> Option<Vec<f64>> {
     let StepContext { problem, data, .. } = context;
-    let step = data.rows.iter().filter(|row| row.origin == Origin::Design).count().checked_sub(1)?;
+    let designed = || data.rows.iter().filter(|row| row.origin == Origin::Design);
+    let (centre, step) = (designed().next()?, designed().count() - 1);
     let axis = problem.searched_axes().nth(step / 2).filter(|_| is_axial(context))?;
-    let mut x = vec![0.5; problem.space.dimensions()];
+    // Steps around a crash would most likely crash too, so they then go around a point that has worked.
+    let has_crashed = matches!(centre.outcome, Outcome::Failed);
+    let mut x = if has_crashed {
+        data.scores().find(|(row, _)| row.inside)?.0.x.clone()
+    } else {
+        vec![0.5; problem.space.dimensions()]
+    };
     x[axis] += if step % 2 == 0 { AXIAL_STEP } else { -AXIAL_STEP };
     Some(context.at_target(&x)).filter(|x| context.is_untried(x))
 }
