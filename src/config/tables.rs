@@ -9,7 +9,7 @@ use super::field::Field;
 use super::{Fault, features, instances};
 use crate::history::cell::Decimal;
 use crate::history::import::catalogue::{self, Catalogue};
-use crate::space::{Descriptors, Table, as_sizes};
+use crate::space::{Table, as_sizes, descriptors};
 use crate::text::{count, list, printable};
 
 /// Where the files of tables are read from.
@@ -118,7 +118,7 @@ fn table(name: &str, field: &Field) -> Result<(Table, Vec<String>), Fault> {
     account.extend(features.notes.into_iter().chain(gaps));
     let ordered = sizes.is_some();
     let mut table = Table::new(name, is_list, catalogue.rows, sizes.unwrap_or_else(|| (0..size).collect()));
-    table.descriptors = (!ordered && !features.names.is_empty()).then(|| Arc::new(Descriptors::new(&features.columns)));
+    table.descriptors = (!ordered && !features.names.is_empty()).then(|| Arc::new(descriptors(&features.columns)));
     (table.ordered, table.features) = (ordered, features.names);
     Ok((table, account))
 }

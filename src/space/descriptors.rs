@@ -1,5 +1,7 @@
 //! The properties of a table's rows as numbers for a model, and whether they make the rows a series of sizes.
 
+use ndarray::Array2;
+
 use crate::math::order::ascending;
 use crate::math::vector::dot;
 
@@ -9,34 +11,17 @@ const MIN_AGREEMENT: f64 = 0.95;
 /// In a series of sizes, at least this share of the rows differ from the row before.
 const MIN_DISTINCT: f64 = 0.9;
 
-/// A row of numbers for each level. Each column has the mean 0, and the mean squared length of a row is 1.
-#[derive(Debug)]
-pub(crate) struct Descriptors {
-    /// For each column, the index of the table's feature that it stands for. Text takes a column for each value.
-    pub features: Vec<usize>,
-    entries: Vec<f64>,
-}
-
-impl Descriptors {
-    /// Each feature has one column or more. They are finite and not constant, and all features weigh the same.
-    pub fn new(features: &[Vec<Vec<f64>>]) -> Descriptors {
-        let owners: Vec<usize> = (0..features.len()).flat_map(|index| vec![index; features[index].len()]).collect();
-        let width = owners.len();
-        let mut entries = vec![0.0; width * features[0][0].len()];
-        for (at, column) in features.iter().flatten().enumerate() {
-            let scale = ((features.len() * features[owners[at]].len()) as f64).sqrt().recip();
-            entries[at..].iter_mut().step_by(width).zip(standardized(column)).for_each(|(entry, z)| *entry = scale * z);
-        }
-        Descriptors { features: owners, entries }
+/// A row of numbers for each row of a table. Each column has the mean 0, and the mean squared length of a row is 1.
+/// Each feature has one column or more, which are finite and not constant, and all features weigh the same.
+pub(crate) fn descriptors(features: &[Vec<Vec<f64>>]) -> Array2<f64> {
+    let mut matrix = Array2::zeros((features[0][0].len(), features.iter().map(Vec::len).sum()));
+    let shares =
+        features.iter().flat_map(|columns| columns.iter().map(|column| (column, features.len() * columns.len())));
+    for (mut entries, (column, parts)) in matrix.columns_mut().into_iter().zip(shares) {
+        let scale = (parts as f64).sqrt().recip();
+        entries.iter_mut().zip(standardized(column)).for_each(|(entry, z)| *entry = scale * z);
     }
-
-    pub fn width(&self) -> usize {
-        self.features.len()
-    }
-
-    pub fn row(&self, level: usize) -> &[f64] {
-        &self.entries[level * self.width()..][..self.width()]
-    }
+    matrix
 }
 
 /// With the mean 0 and the variance 1.
@@ -90,10 +75,10 @@ mod tests {
 
     #[test]
     fn columns_in_any_units_give_the_same_descriptors() {
-        let of = |unit: f64| Descriptors::new(&[vec![vec![unit, 3.0 * unit]], vec![vec![7.0, -1.0]]]);
+        let of = |unit: f64| descriptors(&[vec![vec![unit, 3.0 * unit]], vec![vec![7.0, -1.0]]]);
         for unit in [1e-300, 1.0, 1e300] {
             let half = 0.5f64.sqrt();
-            assert!(of(unit).entries.iter().zip([-half, half, half, -half]).all(|(a, b)| (a - b).abs() < 1e-12));
+            assert!(of(unit).iter().zip([-half, half, half, -half]).all(|(a, b)| (a - b).abs() < 1e-12));
         }
     }
 

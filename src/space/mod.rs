@@ -3,7 +3,6 @@
 
 mod axis;
 mod build;
-#[allow(dead_code)]
 mod descriptors;
 mod design;
 mod equality;
@@ -23,13 +22,15 @@ mod tests;
 
 use std::collections::HashMap;
 use std::ops::Range;
+use std::sync::Arc;
 
 use indexmap::IndexMap;
+use ndarray::Array2;
 
 use crate::expr::{Expr, Value};
 pub(crate) use axis::Axis;
 pub(crate) use build::{Culprit, SpaceError};
-pub(crate) use descriptors::{Descriptors, as_sizes};
+pub(crate) use descriptors::{as_sizes, descriptors};
 pub(crate) use design::Design;
 use equality::Solution;
 pub(crate) use kind::Kind;
@@ -122,6 +123,11 @@ impl Space {
     /// Each parameter that chooses from a table, with that table.
     pub fn tables(&self) -> impl Iterator<Item = (&Parameter, &Table)> {
         self.parameters.iter().filter_map(|parameter| Some((parameter, parameter.kind.table()?)))
+    }
+
+    /// What a model is told of an axis's levels, if they are the rows of a table with features.
+    pub fn descriptors(&self, axis: usize) -> Option<&Arc<Array2<f64>>> {
+        self.owner(axis).kind.table()?.descriptors.as_ref()
     }
 
     /// Whether any axis is continuous.

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use super::Descriptors;
+use ndarray::Array2;
+
 use super::axis::Ladder;
 use crate::expr::{ColumnName, Rows, Value};
 
@@ -17,7 +18,7 @@ pub(crate) struct Table {
     /// The columns that tell the search which rows are alike.
     pub features: Vec<String>,
     /// The features of each level as a model sees them. An ordered table has none, since its order says it all.
-    pub descriptors: Option<Arc<Descriptors>>,
+    pub descriptors: Option<Arc<Array2<f64>>>,
     row_of_level: Vec<usize>,
     level_of_row: Vec<usize>,
 }

@@ -1,8 +1,10 @@
 //! Improves one point: L-BFGS-B on the real axes, by turns with trying other levels of the rest.
 
+use super::rows::CLIMBED_CHOICES;
 use super::{Found, Region, ranked};
 use crate::acquisition::Criterion;
 use crate::math::minimize::{Effort, ValueAndGradient, minimize, minimize_subject_to};
+use crate::math::random::{digest, point_key};
 use crate::space::{Axis, Space};
 
 const ROUNDS: usize = 4;
@@ -89,8 +91,13 @@ impl Region<'_> {
         let own = ladder.level(from[axis]);
         let levels: Vec<u64> = if ladder.levels <= LISTED_LEVELS || !kind.is_ordered() {
             // Of very many choices, an even spread that depends on the present one.
-            let stride = ladder.levels.div_ceil(200);
-            (own % stride..ladder.levels).step_by(stride as usize).collect()
+            let stride = ladder.levels.div_ceil(CLIMBED_CHOICES);
+            let mut levels: Vec<u64> = (own % stride..ladder.levels).step_by(stride as usize).collect();
+            if !kind.is_ordered() {
+                // Untried choices tie, and the one that happens to be listed first must not always win.
+                levels.sort_by_cached_key(|&level| digest([point_key(from), level]));
+            }
+            levels
         } else {
             let steps = (0..ladder.levels.ilog2()).map(|power| 1u64 << power);
             steps.flat_map(|step| [own.checked_sub(step), Some(own + step)]).flatten().collect()

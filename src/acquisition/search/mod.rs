@@ -2,6 +2,7 @@
 
 mod climb;
 mod others;
+mod rows;
 
 use super::Criterion;
 use crate::math::linalg::stack;
@@ -83,7 +84,14 @@ impl<'a> Region<'a> {
             }
             found.extend(candidates);
         }
-        best_first(found)
+        let mut found = best_first(found);
+        for axis in self.large_tables() {
+            let Some(from) = found.iter().find(|found| is_new(&found.x)) else { break };
+            let better = self.best_row(criterion, from, axis, is_new, stream);
+            found.extend(better.map(|better| self.climb(criterion, better, is_new)));
+            found = best_first(found);
+        }
+        found
     }
 
     /// Candidates spread over the whole region.

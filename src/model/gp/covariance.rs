@@ -1,7 +1,11 @@
-//! The prior correlation between points: a kernel on scaled distances, plus a quadratic trend.
+//! The prior correlation between points: a kernel on scaled distances, plus a quadratic trend or the
+//! effects of discrete axes.
+
+use std::sync::Arc;
 
 use ndarray::{Array2, ArrayView2, Axis};
 
+use super::effects::Effects;
 use super::kernel::{self, Kernel};
 use crate::math::linalg::{entries_mut, rows, rows_mut};
 use crate::math::vector::{add_scaled, dot, vectorized};
@@ -20,6 +24,8 @@ pub(crate) struct Covariance {
     /// An orthogonal Q, by which u = x Q / ℓ. It needs all axes ordered, and no drift.
     pub rotation: Option<Array2<f64>>,
     pub sources: Option<Sources>,
+    /// They need none of the four above, and have no gradient along their own axes.
+    pub effects: Option<Arc<Effects>>,
 }
 
 /// Sources of information that each see the function plus a bias of their own (Poloczek, Wang and Frazier, 2017).
@@ -59,6 +65,10 @@ impl Scaled {
         self.0.column(index).to_vec()
     }
 
+    fn single(u: &[f64]) -> Scaled {
+        Scaled(ndarray::aview1(u).insert_axis(Axis(1)).to_owned())
+    }
+
     pub fn joined(&self, more: &Scaled) -> Scaled {
         let both = ndarray::concatenate![Axis(1), self.0, more.0];
         Scaled(both.as_standard_layout().into_owned())
@@ -71,6 +81,9 @@ vectorized! {
         for (axis, row) in rows(&points.0).enumerate() {
             let own = u[axis];
             if covariance.unordered[axis] {
+                if covariance.effects.as_ref().is_some_and(|effects| effects.describes(axis)) {
+                    continue;
+                }
                 let apart = covariance.length_scales[axis].powi(-2);
                 for (sum, other) in out.iter_mut().zip(row) {
                     *sum += if own == *other { 0.0 } else { apart };
@@ -100,6 +113,7 @@ impl Covariance {
             drift: None,
             rotation: None,
             sources: None,
+            effects: None,
         }
     }
 
@@ -161,6 +175,9 @@ impl Covariance {
 
     /// The squared scaled distances from one scaled point to many.
     pub fn distances_from(&self, u: &[f64], points: &Scaled) -> Vec<f64> {
+        if self.effects.is_some() {
+            return self.distances(&Scaled::single(u), points).into_iter().collect();
+        }
         let mut distances = vec![0.0; points.count()];
         add_distances(self, u, points, &mut distances);
         distances
@@ -176,6 +193,7 @@ impl Covariance {
             u.iter_mut().zip(point).for_each(|(u, entry)| *u = *entry);
             add_distances(self, &u, b, row);
         }
+        self.effects.iter().for_each(|effects| effects.add_distances(&self.length_scales, a, b, &mut distances));
         distances
     }
 
@@ -187,6 +205,7 @@ impl Covariance {
     }
 
     fn add_trend(&self, a: &Scaled, b: &Scaled, matrix: &mut Array2<f64>) {
+        self.effects.iter().for_each(|effects| effects.add_terms(&self.length_scales, a, b, matrix));
         if self.quadratic > 0.0 {
             matrix.zip_mut_with(&Self::trend_base(a, b), |entry, base| *entry += self.quadratic * base * base);
         }
@@ -218,7 +237,9 @@ impl Covariance {
 
     /// Each point's correlation with itself.
     pub fn diagonal(&self, points: &Scaled) -> Vec<f64> {
-        if self.quadratic == 0.0 {
+        if let Some(effects) = &self.effects {
+            return points.0.columns().into_iter().map(|u| 1.0 + effects.diagonal(&self.length_scales, u)).collect();
+        } else if self.quadratic == 0.0 {
             return points.0.columns().into_iter().map(|u| 1.0 + 2.0 * self.bias(u)).collect();
         }
         let bowl = |u: ndarray::ArrayView1<f64>| self.separable * u.iter().map(|u| u.powi(4)).sum::<f64>();
@@ -232,6 +253,11 @@ impl Covariance {
         let mut slopes = vec![0.0; values.len()];
         kernel::apply_sloped(self.kernel, &mut values, &mut slopes);
         self.add_bias(ndarray::aview1(&u), points, &mut values, &mut slopes);
+        if let Some(effects) = &self.effects {
+            let mut terms = Array2::zeros((1, values.len()));
+            effects.add_terms(&self.length_scales, &Scaled::single(&u), points, &mut terms);
+            add_scaled(&mut values, 1.0, entries_mut(&mut terms));
+        }
         let mut base = Vec::new();
         if self.quadratic > 0.0 {
             base.resize(values.len(), 1.0);
@@ -295,7 +321,10 @@ impl Column<'_> {
 
     /// k(x, x) and its gradient.
     pub fn own(&self) -> (f64, Vec<f64>) {
-        let Covariance { length_scales, quadratic, separable, .. } = self.covariance;
+        let Covariance { length_scales, quadratic, separable, effects, .. } = self.covariance;
+        if let Some(effects) = effects {
+            return (1.0 + effects.diagonal(length_scales, ndarray::aview1(&self.u)), vec![0.0; self.u.len()]);
+        }
         let base = 1.0 + dot(&self.u, &self.u);
         let gradient = self
             .u

@@ -33,6 +33,12 @@ pub(crate) struct Hyper {
     pub log_nugget: f64,
 }
 
+/// A normal prior on the logarithm of a length.
+pub(super) struct LengthPrior {
+    pub mean: f64,
+    pub variance: f64,
+}
+
 fn typical_log_length(dimensions: usize) -> f64 {
     (TYPICAL_LENGTH * (dimensions as f64).sqrt()).ln()
 }
@@ -63,8 +69,21 @@ impl Hyper {
 
     /// The negative log prior, up to a constant, and its gradient: by the log lengths, then the log nugget.
     pub(super) fn prior_cost(&self, sample: &TrainingSet, unordered: &[bool]) -> (f64, Vec<f64>) {
+        self.prior_cost_with(sample, unordered, |_| None)
+    }
+
+    /// The same with another prior for some lengths.
+    pub(super) fn prior_cost_with(
+        &self,
+        sample: &TrainingSet,
+        unordered: &[bool],
+        other: impl Fn(usize) -> Option<LengthPrior> + Copy,
+    ) -> (f64, Vec<f64>) {
         let typical = typical_log_length(unordered.len());
         let offset = |(axis, length): (usize, &f64)| {
+            if let Some(LengthPrior { mean, variance }) = other(axis) {
+                return (length - mean, variance);
+            }
             let gentle = if sample.fidelities.contains(&axis) { FIDELITY_LOG_STRETCH } else { 0.0 };
             // Two choices are a whole unit apart, where two random reals are less than half of one.
             (length - f64::from(unordered[axis]) - gentle - typical, log_length_variance(unordered.len()))
@@ -103,23 +122,37 @@ impl Hyper {
         prior: f64,
         evaluations: usize,
     ) -> Option<(Self, f64)> {
-        let size = self.log_length_scales.len();
-        let unpack = |x: &[f64]| Self {
-            kernel: self.kernel,
-            log_length_scales: x[..size].to_vec(),
-            log_nugget: x[size] * NUGGET_UNIT,
-        };
-        let start: Vec<f64> = self.log_length_scales.iter().copied().chain([self.log_nugget / NUGGET_UNIT]).collect();
-        let mut bounds = vec![LOG_LENGTH_BOUNDS; size];
-        let least_nugget = if sample.fine { FINE_LOG_NUGGET } else { LOG_NUGGET_BOUNDS.0 };
-        bounds.push((least_nugget / NUGGET_UNIT, LOG_NUGGET_BOUNDS.1 / NUGGET_UNIT));
-        // A hundredth of a nat is far below what the data can tell apart.
-        let found = minimize(&start, &bounds, 0.5, Effort { evaluations, gain: 0.01 }, |x, gradient| {
-            let Some((cost, slopes)) = unpack(x).cost(sample, unordered, prior) else { return f64::NAN };
-            gradient.copy_from_slice(&slopes);
-            gradient[size] *= NUGGET_UNIT;
-            cost
-        });
-        found.value.is_finite().then(|| (unpack(&found.x), found.value))
+        let cost = |hyper: Hyper, _: &[f64]| hyper.cost(sample, unordered, prior);
+        descend(self, (&[], (0.0, 0.0)), sample, evaluations, cost).map(|(hyper, _, cost)| (hyper, cost))
     }
+}
+
+/// Minimizes a cost of the lengths, the nugget and `further` numbers within their bounds, whose gradient is in that
+/// order. Gives the values found, and their cost.
+pub(super) fn descend(
+    from: &Hyper,
+    (further, further_bounds): (&[f64], (f64, f64)),
+    sample: &TrainingSet,
+    evaluations: usize,
+    cost: impl Fn(Hyper, &[f64]) -> Option<(f64, Vec<f64>)>,
+) -> Option<(Hyper, Vec<f64>, f64)> {
+    let size = from.log_length_scales.len();
+    let unpack = |x: &[f64]| Hyper {
+        kernel: from.kernel,
+        log_length_scales: x[..size].to_vec(),
+        log_nugget: x[size] * NUGGET_UNIT,
+    };
+    let start = [&from.log_length_scales[..], &[from.log_nugget / NUGGET_UNIT], further].concat();
+    let mut bounds = vec![LOG_LENGTH_BOUNDS; size];
+    let least_nugget = if sample.fine { FINE_LOG_NUGGET } else { LOG_NUGGET_BOUNDS.0 };
+    bounds.push((least_nugget / NUGGET_UNIT, LOG_NUGGET_BOUNDS.1 / NUGGET_UNIT));
+    bounds.resize(start.len(), further_bounds);
+    // A hundredth of a nat is far below what the data can tell apart.
+    let found = minimize(&start, &bounds, 0.5, Effort { evaluations, gain: 0.01 }, |x, gradient| {
+        let Some((cost, slopes)) = cost(unpack(x), &x[size + 1..]) else { return f64::NAN };
+        gradient.copy_from_slice(&slopes);
+        gradient[size] *= NUGGET_UNIT;
+        cost
+    });
+    found.value.is_finite().then(|| (unpack(&found.x), found.x[size + 1..].to_vec(), found.value))
 }

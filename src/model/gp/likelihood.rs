@@ -46,6 +46,9 @@ pub(crate) struct Sensitivity {
     pub log_nugget: f64,
     pub log_quadratic: f64,
     pub log_separable: f64,
+    /// 2 W, and 2 W ∘ dk/ds, over the points: for the derivatives by any further hyperparameters.
+    pub(super) doubled_weights: Array2<f64>,
+    pub(super) pulls: Array2<f64>,
 }
 
 pub(super) fn solve_matrix(sample: &TrainingSet, matrix: Array2<f64>, nugget: f64) -> Option<Solved> {
@@ -124,5 +127,16 @@ pub(crate) fn solve_with_gradient(
         -rows(&pulls).zip(u).map(differing).sum::<f64>() / covariance.length_scales[axis].powi(2)
     };
     let log_length_scales = rows(&points.0).enumerate().map(by_length).collect();
-    Some((solved, Sensitivity { points: by_points, log_length_scales, log_nugget, log_quadratic, log_separable }))
+    Some((
+        solved,
+        Sensitivity {
+            points: by_points,
+            log_length_scales,
+            log_nugget,
+            log_quadratic,
+            log_separable,
+            doubled_weights: weights,
+            pulls,
+        },
+    ))
 }

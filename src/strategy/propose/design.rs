@@ -1,11 +1,11 @@
 //! The first trials, before there is anything to model.
 
-use super::{State, Step, StepCache, fidelity};
+use super::{State, Step, StepCache, choices, fidelity};
 use crate::math::random::{Stream, sobol};
 use crate::model::fixed::with_fixed;
 use crate::strategy::context::StepContext;
 use crate::strategy::dataset::{Origin, Outcome, Row};
-use crate::strategy::surrogates::{TransferPrior, UserPrior, View};
+use crate::strategy::surrogates::{TransferPrior, UserPrior, View, factors};
 use crate::trial::Score;
 
 /// A model needs this many results.
@@ -63,9 +63,10 @@ pub(in crate::strategy) fn first_design(cache: &StepCache, _: &mut State) -> Opt
         (None, View::Embedded(inner, _)) => view.lift(&sobol(data.rows.len() as u64, inner.dimensions(), problem.seed)),
         (None, _) => {
             let centre = if_untried(vec![0.5; space.dimensions()]).filter(|_| is_untried(Origin::Design));
-            centre
+            let x = centre
                 .or_else(|| axial_point(context))
-                .unwrap_or_else(|| spread(context, if data.rows.len() < size { MARGIN } else { 0.0 }))
+                .unwrap_or_else(|| spread(context, if data.rows.len() < size { MARGIN } else { 0.0 }));
+            choices::with_new_choices(context, &x).unwrap_or(x)
         }
     };
     let x = if_untried(with_fixed(&x, &fidelity::design_level(context))).unwrap_or(x);
@@ -93,7 +94,14 @@ pub(in crate::strategy) fn is_due(context @ StepContext { problem, data, .. }: &
 
 /// The number of points, any `start` included.
 fn design_size(context: &StepContext) -> usize {
-    let others = if is_axial(context) { 2 * context.dimensions() } else { context.dimensions().clamp(3, 9) };
+    let others = if factors::are_all(context) {
+        // A model of main effects goes to the untried levels by itself.
+        MIN_RESULTS - 1
+    } else if is_axial(context) {
+        2 * context.dimensions()
+    } else {
+        context.dimensions().clamp(3, 9)
+    };
     context.problem.settings.initial.unwrap_or(usize::from(context.problem.space.start().is_some()) + 1 + others)
 }
 

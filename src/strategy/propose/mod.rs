@@ -3,6 +3,7 @@
 pub(super) mod bandit;
 pub(super) mod blossom;
 pub(super) mod challenger;
+mod choices;
 pub(super) mod design;
 pub(super) mod fallback;
 pub(super) mod fidelity;

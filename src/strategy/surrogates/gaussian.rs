@@ -7,6 +7,7 @@ use ndarray::{Array2, Axis};
 use serde::{Deserialize, Serialize};
 
 use super::cache::{FitOptions, HyperparameterCache};
+use super::factors::{self, EffectCache};
 use super::hyper::HyperState;
 use super::member::{Member, Members};
 use super::training::{of_rows, precision_weights};
@@ -29,6 +30,7 @@ const MIN_NUGGET: f64 = 1e-9;
 #[serde(default)]
 pub(super) struct GpState {
     best: HyperparameterCache,
+    effects: EffectCache,
     hyper: HyperState,
     log_noise: HyperparameterCache,
 }
@@ -149,6 +151,21 @@ pub(super) fn fit<'a>(
         .flatten();
 
     let (sample, unordered) = (training.sample(warps), &training.unordered[..]);
+    let process = |mut gp: Gp| {
+        if parts.acquisition() == Acquisition::Reinterpolation {
+            gp = reinterpolated(&gp, &training.points)?;
+        }
+        Some(Member::Process(Process { gp, trend: trend.clone(), log_noise: log_noise.clone() }.into()))
+    };
+    // A kernel that the user names is the whole kernel, unless it would then not see a table's features.
+    let factors = factors::of(context).filter(|factors| parts.kernel.is_none() || factors.has_descriptors());
+    if let Some(factors) =
+        factors.filter(|_| parts.model() == Model::Gp && parts.hyperparameters() == Hyperparameters::Map)
+    {
+        let gp = memory.effects.model(context, &sample, &factors, parts.kernel.unwrap_or_default())?;
+        let (warp, length_scales) = (gp.warp, gp.covariance.length_scales.clone());
+        return Some((vec![(1.0, process(gp)?)], warp, length_scales));
+    }
     let estimate = memory.best.estimate(context, &sample, unordered, options);
     let likeliest = estimate.model(&sample, &estimate.hyper, unordered)?;
     let (warp, sample) = (likeliest.warp, training.sample(&[likeliest.warp]));
@@ -166,10 +183,7 @@ pub(super) fn fit<'a>(
         if let Some(inducing) = &inducing {
             gp = gp.sparse(points.view(), &values, inducing)?;
         }
-        if parts.acquisition() == Acquisition::Reinterpolation {
-            gp = reinterpolated(&gp, &training.points)?;
-        }
-        Some((weight, Member::Process(Process { gp, trend: trend.clone(), log_noise: log_noise.clone() }.into())))
+        Some((weight, process(gp)?))
     };
     let still = estimate.drift.as_ref().map(|drift| drift.undone(&sample));
     let members: Vec<_> = memory

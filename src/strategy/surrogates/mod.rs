@@ -8,6 +8,7 @@ pub(super) mod cloud;
 pub(super) mod coordinates;
 mod cost;
 mod embedding;
+pub(super) mod factors;
 mod feasibility;
 pub(super) mod features;
 mod gaussian;
@@ -73,6 +74,9 @@ pub(crate) enum FitError {
 #[serde(default)]
 pub(super) struct FitState {
     objectives: Vec<HyperparameterCache>,
+    /// In their place, where the space has factors.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    effects: Vec<factors::EffectCache>,
     #[serde(alias = "guards")]
     feasibility: FeasibilityState,
     cost: HyperparameterCache,
@@ -105,6 +109,7 @@ impl<'a> Surrogates<'a> {
             outliers::are_sought(&context).then(|| outliers::suspects(&context, &last())).flatten().unwrap_or_default();
         if suspects.iter().any(|suspect| !state.suspects.contains(suspect)) {
             state.objectives[0].outdate();
+            state.effects.clear();
         }
         state.suspects.clone_from(&suspects);
         let surrogates = Self::fit_once(context, state, &suspects)?;
@@ -122,19 +127,21 @@ impl<'a> Surrogates<'a> {
         }
         let is_alone = context.has_trade_off() || context.needs_model() || !roles.targets.is_empty();
         let (mut objectives, mut fit_errors) = (Vec::new(), Vec::new());
+        let factors = factors::of(&context);
+        state.effects.resize_with(factors.as_ref().map_or(0, |_| goal.objectives.len()), Default::default);
         for (objective, cache) in state.objectives.iter_mut().enumerate() {
             let name = || format!("`{}`", goal.objectives[objective].expr);
             let set = training::of_objective(&context, &selection, objective);
-            let estimate = cache.estimate(
-                &context,
-                &set,
-                &unordered,
-                if is_alone { FitOptions::ANY_KERNEL } else { FitOptions::USUAL },
-            );
-            let mut gp = estimate
-                .model(&set, &estimate.hyper, &unordered)
-                .ok_or_else(|| FitError::NotPositiveDefinite(name()))?;
-            gp = state.turning.model(&context, &set, &gp, &estimate.hyper).unwrap_or(gp);
+            let gp = if let Some(factors) = &factors {
+                state.effects[objective].model(&context, &set, factors, Default::default())
+            } else {
+                let options = if is_alone { FitOptions::ANY_KERNEL } else { FitOptions::USUAL };
+                let estimate = cache.estimate(&context, &set, &unordered, options);
+                fit_errors.extend(estimate.stale.then(|| FitError::NoLikelihood(name())));
+                let plain = estimate.model(&set, &estimate.hyper, &unordered);
+                plain.map(|plain| state.turning.model(&context, &set, &plain, &estimate.hyper).unwrap_or(plain))
+            };
+            let mut gp = gp.ok_or_else(|| FitError::NotPositiveDefinite(name()))?;
             if !is_alone && context.problem.goal.gradient.is_none() && !context.is_judged() {
                 // The likeliest mean discounts a cluster of good trials, and so expects too little of the unknown.
                 // A rule on the regret keeps it all the same, as it stops in a wrong basin a third as often.
@@ -147,7 +154,6 @@ impl<'a> Surrogates<'a> {
                 gp.points.0.row_mut(axis).fill(0.0);
             }
             objectives.push(gp);
-            fit_errors.extend(estimate.stale.then(|| FitError::NoLikelihood(name())));
         }
         let conditions = roles.conditions(space);
         let feasibility =

@@ -1,5 +1,6 @@
 //! Each rule, seen through the trials that it chooses.
 
+mod catalogues;
 mod landscapes;
 
 use super::context::StepContext;
