@@ -6,6 +6,7 @@ use crate::expr::{Expr, Value};
 use crate::history::{Document, import as importer};
 use crate::runner::placeholder::{self, Meaning};
 use crate::runner::{Take, read_text};
+use crate::text::curves::{self, Curves, Wanted};
 use crate::{Config, Study};
 
 const CONFIG: &str = "[parameters]
@@ -79,5 +80,19 @@ pub fn journal(bytes: &[u8]) {
     let mut document = Document::new(1);
     if document.replay(bytes, Path::new("journal")).is_ok() {
         assert!((1..).zip(&document.trials).all(|(id, trial)| trial.id == id));
+    }
+}
+
+/// Any text, as the data or as the program's table, gives an error or columns of one length.
+pub fn table(bytes: &[u8]) {
+    let (text, names) = (String::from_utf8_lossy(bytes), ["t".to_owned(), "y".to_owned()]);
+    for (x, columns) in [(None, &[][..]), (Some("t"), &[][..]), (Some("t"), &names[..])] {
+        let wanted = Wanted { x, numbers: &names[1..], columns, ..Wanted::default() };
+        let suits = |table: &Curves| table.rows() > 3;
+        for table in [curves::measured(&text, &wanted), curves::simulated(&text, &wanted, &suits)].iter().flatten() {
+            assert!(table.numbers.values().all(|cells| cells.len() == table.rows()));
+            assert!(table.labels.values().all(|cells| cells.len() == table.rows()));
+            table.labels.values().for_each(|cells| drop(curves::moment::seconds(cells)));
+        }
     }
 }

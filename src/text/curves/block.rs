@@ -68,6 +68,10 @@ impl<'a> Block<'a> {
         self.header.as_ref().map_or(0, |header| header.known)
     }
 
+    pub fn starts_with_number(&self) -> bool {
+        self.columns[0].first().is_some_and(|cell| kind(cell) == Kind::Value)
+    }
+
     pub fn key_at(&self, row: usize) -> Option<f64> {
         position(self.columns[self.key].get(row)?)
     }
@@ -129,8 +133,15 @@ impl<'a> Block<'a> {
     /// The line's cells, if it has the shape of these rows.
     pub fn fit(&self, line: &'a str, is_data: bool) -> Option<Vec<&'a str>> {
         let (width, cells) = (self.width(), self.dialect.cells(line));
-        let is_plain = |cells: &[&str]| cells.len() == width && cells.iter().all(|cell| kind(cell) == Kind::Value);
-        if is_plain(&cells) {
+        let is_whole_row = |cells: &[&str]| cells.len() == width && cells.iter().all(|cell| kind(cell) == Kind::Value);
+        let is_like_first = || {
+            self.columns
+                .iter()
+                .zip(&cells)
+                .all(|(column, cell)| column.first().is_some_and(|first| kind(first) == kind(cell)))
+        };
+        let is_delimited = matches!(self.dialect, Dialect::Delimited(_));
+        if is_whole_row(&cells) || is_delimited && cells.len() == width && is_like_first() {
             return Some(cells);
         }
         // A spreadsheet may leave out the separators of the last cells, but one separator shows that it is a row.
@@ -143,7 +154,7 @@ impl<'a> Block<'a> {
         let is_comparable = |dialect: Dialect| {
             !is_data || !matches!(self.dialect, Dialect::Delimited(_)) && dialect == Dialect::Numbers
         };
-        let other = || readings(line).find(|(dialect, cells)| is_plain(cells) && is_comparable(*dialect));
+        let other = || readings(line).find(|(dialect, cells)| is_whole_row(cells) && is_comparable(*dialect));
         if let Some(cells) = fixed.or_else(|| other().map(|(_, cells)| cells)) {
             return Some(cells);
         }
@@ -152,7 +163,7 @@ impl<'a> Block<'a> {
         }
         // A remark may follow the numbers.
         let is_remark = |cell: &&str| !is_data && kind(cell) == Kind::Word;
-        let row = cells.get(..width).filter(|row| is_plain(row) && cells.get(width).is_some_and(is_remark))?;
+        let row = cells.get(..width).filter(|row| is_whole_row(row) && cells.get(width).is_some_and(is_remark))?;
         let goes_on = width > 1 && self.leads_to(position(row[self.key]), true);
         goes_on.then(|| row.to_vec())
     }

@@ -32,6 +32,11 @@ pub(super) fn kind(cell: &str) -> Kind {
     if unsigned.starts_with(|c: char| c.is_ascii_digit()) { Kind::Odd } else { Kind::Word }
 }
 
+/// Whether a row has no cell but numbers, dates and empty ones.
+pub(super) fn is_plain(cells: &[&str]) -> bool {
+    cells.iter().all(|cell| matches!(kind(cell), Kind::Value | Kind::Blank))
+}
+
 /// A number as a program prints it. Fortran has `1.5D+00`, `1.5-100`, and stars for one that did not fit its field.
 pub(super) fn number(word: &str) -> Option<f64> {
     if let Ok(x) = word.parse() {

@@ -8,6 +8,8 @@ use super::names::{stem, without_unit};
 use super::split::{DELIMITERS, Dialect, offset};
 use crate::text::units::is_unit;
 
+const FEW_NAMES: usize = 20;
+
 /// The names that are looked for, in the spelling of `stem`.
 pub(super) struct Vocabulary {
     stems: HashSet<String>,
@@ -97,6 +99,17 @@ fn cuts(line: &str) -> Vec<(Option<char>, Vec<&str>)> {
 
 /// Whether a line has any name that is looked for.
 pub(super) fn mentions(line: &str, vocabulary: &Vocabulary) -> bool {
+    // Looking for a few names is much quicker than cutting every line of a log in every way.
+    if vocabulary.stems.len() <= FEW_NAMES && line.is_ascii() {
+        let lower = line.to_ascii_lowercase();
+        let is_word = |(at, name): (usize, &str)| {
+            !lower[..at].ends_with(char::is_alphanumeric)
+                && !lower[at + name.len()..].starts_with(char::is_alphanumeric)
+        };
+        if !vocabulary.stems.iter().any(|stem| lower.match_indices(stem.as_str()).any(is_word)) {
+            return false;
+        }
+    }
     cuts(line).iter().any(|(_, names)| names.iter().any(|name| vocabulary.has(name)))
 }
 

@@ -3,12 +3,14 @@
 //! `split` cuts a line into cells, `scan` gathers lines into blocks of rows under their headings, `choose` picks and
 //! joins the blocks that are meant, and `columns` turns their cells into numbers.
 
+mod above;
 mod array;
 mod block;
 mod cell;
 mod choose;
 mod columns;
 mod heading;
+mod join;
 pub(crate) mod moment;
 pub(crate) mod names;
 mod scan;

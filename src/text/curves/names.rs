@@ -17,7 +17,8 @@ pub(super) fn without_unit(heading: &str) -> (&str, Option<&str>) {
 
 /// The one spelling of all headings that may mean the same.
 pub(super) fn stem(heading: &str) -> String {
-    folded(without_unit(heading).0)
+    let name = without_unit(heading).0;
+    if name.is_ascii() { name.trim().to_ascii_lowercase() } else { folded(name) }
 }
 
 /// Letter case matters in a unit, as in mV and MV. It does not in SPICE's `V(OUT)`, which only looks like one.

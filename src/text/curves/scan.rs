@@ -1,15 +1,13 @@
 //! Gathers the lines of a text into blocks of rows.
 
+use super::above::Above;
 use super::block::{Block, quoted};
-use super::cell::{Kind, kind, position};
+use super::cell::{Kind, is_plain, kind, position};
 use super::heading::{self, Header, Row, Vocabulary, is_comment};
 use super::names::assign;
-use super::split::{DELIMITERS, Dialect, cut_like, lines, readings};
+use super::split::{DELIMITERS, Dialect, lines, readings};
 use super::{MAX_COLUMNS, MAX_POINTS, Wanted};
 
-/// Headings stand within so many lines of text above a row of numbers, and above a row that has words too.
-const MAX_ABOVE: usize = 60;
-const MAX_ABOVE_WORDS: usize = 3;
 /// So many lines between two rows are looked at for a row that could not be read.
 const MAX_BETWEEN: usize = 200;
 /// Each cell is held in memory while the text is read.
@@ -23,10 +21,7 @@ struct Scanner<'a, 'w> {
     main: usize,
     /// The lines since the last row of `main`.
     between: Vec<(usize, &'a str)>,
-    /// The lines of text since the last row of any block.
-    above: Vec<&'a str>,
-    /// How many lines of text ago one had a name that is looked for.
-    since_mention: usize,
+    above: Above<'a>,
     /// Whether anything has come since the last row, an empty line included.
     is_parted: bool,
     cells: usize,
@@ -39,8 +34,7 @@ pub(super) fn blocks<'a>(text: &'a str, wanted: &Wanted, is_data: bool) -> Resul
         blocks: Vec::new(),
         main: 0,
         between: Vec::new(),
-        above: Vec::new(),
-        since_mention: usize::MAX,
+        above: Above::default(),
         is_parted: false,
         cells: 0,
     };
@@ -55,10 +49,6 @@ pub(super) fn blocks<'a>(text: &'a str, wanted: &Wanted, is_data: bool) -> Resul
     }
     scanner.close_main();
     Ok(scanner.blocks)
-}
-
-fn is_plain(cells: &[&str]) -> bool {
-    cells.iter().all(|cell| matches!(kind(cell), Kind::Value | Kind::Blank))
 }
 
 /// Whether a line has digits, and no letters but those of exponents.
@@ -80,27 +70,42 @@ impl<'a> Scanner<'a, '_> {
         let has_content = line.contains(char::is_alphanumeric);
         let is_remark = is_comment(line) || heading::heads_matrix(line);
         if has_content && !is_remark && self.take_row(number, line) {
-            self.above.clear();
-            (self.is_parted, self.since_mention) = (false, usize::MAX);
+            (self.above, self.is_parted) = (Above::default(), false);
             return;
         }
         self.is_parted = true;
-        if (has_content || line.contains(['.', '⋮', '…'])) && !is_remark && self.between.len() < MAX_BETWEEN {
-            self.between.push((number, line));
+        if (has_content || line.contains(['.', '⋮', '…'])) && !is_remark {
+            self.pass_over(number, line);
         }
         if has_content {
-            if self.above.len() == 2 * MAX_ABOVE {
-                self.above.drain(..MAX_ABOVE);
-            }
-            self.above.push(line);
-            let mentions = heading::mentions(line, &self.vocabulary);
-            self.since_mention = if mentions { 0 } else { self.since_mention.saturating_add(1) };
+            self.above.push(line, &self.vocabulary);
         }
+    }
+
+    /// Of a long stretch without rows, only both ends are kept.
+    fn pass_over(&mut self, number: usize, line: &'a str) {
+        if self.between.len() == MAX_BETWEEN {
+            self.between.drain(MAX_BETWEEN / 4..MAX_BETWEEN * 3 / 4);
+        }
+        self.between.push((number, line));
     }
 
     /// Adds the line to a block or starts one with it, if it is a row.
     fn take_row(&mut self, number: usize, line: &'a str) -> bool {
-        let headed = self.headed_row(line);
+        // Most lines of a long log end here.
+        let may_have_words = self.above.allows_words(&self.vocabulary) || !self.wanted.labels.is_empty();
+        let starts_with_word = || {
+            line.split_whitespace()
+                .next()
+                .is_some_and(|word| word.chars().all(char::is_alphabetic) && kind(word) == Kind::Word)
+        };
+        if !may_have_words
+            && self.blocks.iter().skip(self.main).take(2).all(Block::starts_with_number)
+            && starts_with_word()
+        {
+            return false;
+        }
+        let headed = self.above.headed_row(line, &self.vocabulary, self.wanted.missing);
         let header = headed.as_ref().map(|(header, _)| header);
         let last = self.blocks.len().wrapping_sub(1);
         let open = [self.main, last].into_iter().find_map(|index| Some((index, self.goes_on(index, line, header)?)));
@@ -113,10 +118,7 @@ impl<'a> Scanner<'a, '_> {
             return true;
         }
         // Right under the headings, a row of another width is a damaged first row.
-        if self.since_mention == 0
-            && self.wanted.columns.is_empty()
-            && !self.above.last().is_some_and(|line| is_comment(line))
-        {
+        if self.wanted.columns.is_empty() && self.above.ends_with_headings() {
             return false;
         }
         let fits_names = |cells: &[&str]| {
@@ -132,44 +134,6 @@ impl<'a> Scanner<'a, '_> {
         let Some((dialect, cells)) = plain else { return false };
         self.start(None, number, &Row { line, dialect, cells });
         true
-    }
-
-    /// The line as a first row, with the headings above it.
-    fn headed_row(&self, line: &'a str) -> Option<(Header, Row<'a>)> {
-        let (is_data, is_mentioned) = (self.vocabulary.is_data, self.since_mention < MAX_ABOVE_WORDS);
-        let fixed = || Some((Dialect::Numbers, cut_like(line, self.above.last()?).filter(|cells| cells.len() > 1)?));
-        if self.above.is_empty() {
-            return None;
-        }
-        let headed = readings(line).chain(fixed()).filter_map(|(dialect, cells)| {
-            let is_plain = is_plain(&cells);
-            if cells.len() > MAX_COLUMNS || !is_plain && !is_mentioned && !is_data {
-                return None;
-            }
-            let reach = if is_plain { MAX_ABOVE } else { MAX_ABOVE_WORDS };
-            let row = Row { line, dialect, cells };
-            let header = heading::find(&self.above[self.above.len().saturating_sub(reach)..], &row, &self.vocabulary)?;
-            (is_plain || self.takes_words(&header, &row)).then_some((header, row))
-        });
-        // One name for the whole line must not make two columns of a number with a decimal comma.
-        let merit = |(header, _): &(Header, Row)| (header.known, !header.guesses_index);
-        headed.reduce(|best, other| if merit(&other) > merit(&best) { other } else { best })
-    }
-
-    /// Whether a line with words in it is the first row under these headings, and not a message or a row of units.
-    fn takes_words(&self, header: &Header, row: &Row) -> bool {
-        let is_word = |cell: &str| kind(cell) == Kind::Word && !self.wanted.missing.iter().any(|code| code == cell);
-        let named = || header.names.iter().zip(&row.cells);
-        let lacks_x = named().any(|(name, cell)| self.vocabulary.is_x(name) && is_word(cell));
-        let is_message = !self.vocabulary.is_data
-            && named().any(|(name, cell)| self.vocabulary.needs_numbers(name) && is_word(cell));
-        // A row of units has no number but 1, so any other shows a row whose x is wrong, which must not go unseen.
-        let is_strict = self.vocabulary.is_data || matches!(row.dialect, Dialect::Delimited(_));
-        let has_number = row.cells.iter().any(|cell| kind(cell) == Kind::Value && *cell != "1");
-        let has_x = named().any(|(name, _)| self.vocabulary.is_x(name));
-        let is_heading = row.cells.iter().any(|cell| self.vocabulary.is_x(cell));
-        (header.known > 0 || self.vocabulary.is_data)
-            && if has_x { !lacks_x || is_strict && has_number && !is_heading } else { !is_heading && !is_message }
     }
 
     /// The line's cells, if it is the next row of this block. `header` is what would head it as a first row.
@@ -211,8 +175,8 @@ impl<'a> Scanner<'a, '_> {
                 }
                 block.skipped.extend(skipped.contains(|c: char| c.is_ascii_digit()).then_some((at, skipped)));
             }
-        } else if self.between.len() < MAX_BETWEEN {
-            self.between.push((number, line));
+        } else {
+            self.pass_over(number, line);
         }
         self.blocks[index].push(number, line, cells);
     }
@@ -230,7 +194,7 @@ impl<'a> Scanner<'a, '_> {
         let mut block = Block::new(header, row, key);
         if row.line.split_ascii_whitespace().count() < block.width() {
             // The fields of this row touch, so only the headings can show where they end.
-            block.model = self.above.last().unwrap_or(&row.line);
+            block.model = self.above.last().unwrap_or(row.line);
         }
         let main = self.blocks.get(self.main);
         if let Some(main) = main.filter(|main| block.header.is_none() && main.width() == block.width()) {
@@ -243,7 +207,7 @@ impl<'a> Scanner<'a, '_> {
                 && (main.known() > 0 || has_wanted_width(main) || main.header.is_some() && block.header.is_none())
         });
         if is_aside {
-            self.between.extend((self.between.len() < MAX_BETWEEN).then_some((number, row.line)));
+            self.pass_over(number, row.line);
         } else {
             // First rows whose fields touch can be cut only now that a row shows where they end.
             let is_lost = |(at, (line_number, line)): (usize, &(usize, &str))| {
@@ -274,7 +238,6 @@ impl<'a> Scanner<'a, '_> {
         let previous = block.lines[block.rows() - 1];
         for (at, line) in between {
             let has_number = Dialect::Numbers.cells(line).iter().any(|cell| kind(cell) == Kind::Value);
-
             if self.vocabulary.is_data && starts_like_row(line) && at == previous + 1 {
                 block.flaw.get_or_insert_with(|| unreadable(at, line, block.columns.len()));
             } else if self.vocabulary.is_data && has_number
