@@ -41,7 +41,7 @@ build-tools:
 	@.ci/install build-essential pkg-config libopenblas-dev
 
 test-tools: build-tools
-	@.ci/install ngspice procps python3-openpyxl python3-sklearn chromium firefox-esr cadical zstd redis-server \
+	@.ci/install ngspice plotutils procps python3-openpyxl python3-sklearn chromium firefox-esr cadical zstd redis-server \
 		octave xfoil xvfb xauth xfonts-base calculix-ccx postgresql openssh-server tcsh x264 sqlite3 shfmt python3-click
 
 python-tools:

@@ -28,7 +28,7 @@ fn values_of(study: &Study, recommendation: &Recommendation, index: usize) -> Ve
 
 fn trial_json(study: &Study, recommendation: &Recommendation, index: usize) -> Json {
     let (trial, values) = (&study.trials()[index], values_of(study, recommendation, index));
-    let setting = study.config.space.split_instance(&trial.parameters).1;
+    let setting = fit::setting(study, &trial.parameters);
     let mut object = json!({"id": trial.id, "parameters": setting, "outputs": trial.outputs, "value": values.first()});
     if values.len() > 1 {
         object["values"] = values.into();
@@ -83,6 +83,7 @@ pub(super) fn json(study: &Study, recommendation: &Recommendation) -> Json {
     }
     if let Some(uncertainty) = &recommendation.uncertainty {
         object["uncertainty"] = fit::uncertainty_json(uncertainty);
+        object["fit"] = fit::quality_json(study, uncertainty);
     }
     if study.optimizer.has_cloud() {
         object["reliability"] = reliability::json(&recommendation.reliability);
@@ -120,7 +121,7 @@ pub(super) fn text(study: &Study, recommendation: &Recommendation, left_out: &[S
         _ if lines.is_empty() => format!("Best: trial {}, {values}", best.id),
         _ => format!("A balanced choice: trial {}, {values}", best.id),
     });
-    let mut shown = Trial { parameters: study.config.space.split_instance(&best.parameters).1, ..best.clone() };
+    let mut shown = Trial { parameters: fit::setting(study, &best.parameters), ..best.clone() };
     shown.parameters.retain(|name, _| !left_out.contains(name));
     match &recommendation.uncertainty {
         Some(uncertainty) => {
@@ -128,13 +129,7 @@ pub(super) fn text(study: &Study, recommendation: &Recommendation, left_out: &[S
                 [vec![name.clone(), value.to_string()], fit::error_cells(uncertainty, name)].concat()
             };
             lines.push(columns(&shown.parameters.iter().map(row).collect::<Vec<_>>()));
-            let rms = (study.values(best)?[0] / uncertainty.residuals as f64).sqrt();
-            lines.push(format!(
-                "The root mean square of its {} is {}.",
-                count(uncertainty.residuals, "residual"),
-                rounded(rms, 4)
-            ));
-            lines.extend(fit::remarks(uncertainty));
+            lines.extend(fit::remarks(study, uncertainty));
         }
         None => lines.push(parameters(&shown)),
     }

@@ -75,6 +75,7 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
         try_once(&mut runner, &study.config, &mut trial, scratch.path(), study.document.seed, &mut gauge, None)?;
     study.document.units = gauge.new_units();
     gauge.notes.iter().chain(&study.unheeded(std::slice::from_ref(&trial))).for_each(|text| note(text));
+    study.table_notes(&trial).iter().for_each(|text| note(text));
     let call = job.call(runner.program());
     let line_of = |name: &String| report.collected.found.get(name).map(|found| found.line.clone());
     if args.json {

@@ -1,5 +1,7 @@
 //! `bopt predict`.
 
+mod curves;
+
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
@@ -28,7 +30,8 @@ const MAX_POINTS: usize = 10_000;
 Examples:
   bopt predict config.toml temperature=60
   bopt predict config.toml temperature=60 solver=cg --json
-  bopt predict config.toml --file points.csv")]
+  bopt predict config.toml --file points.csv
+  bopt predict fit.toml run.kelvin=322")]
 pub(super) struct Args {
     /// The study's folder, config or history.json
     study: PathBuf,
@@ -38,6 +41,9 @@ pub(super) struct Args {
     /// A table with a row for each point, in any format that `import` reads
     #[arg(long, value_name = "POINTS")]
     file: Option<PathBuf>,
+    /// In a fit: run the program on this machine although the config has [slurm]
+    #[arg(long)]
+    local: bool,
     /// Print the result as JSON
     #[arg(long)]
     json: bool,
@@ -46,6 +52,12 @@ pub(super) struct Args {
 pub(super) fn run(args: Args) -> Result<ExitCode> {
     let mut study = Study::view(&folder_of(&args.study))?;
     let recommendation = study.recommend();
+    let fitted = recommendation.uncertainty.as_ref().filter(|_| args.file.is_none());
+    let curves = curves::predict(&mut study, fitted, &args.values, args.local)?;
+    if let Some(curves) = curves.as_ref().filter(|curves| curves.stands_alone) {
+        if args.json { print_json(&json!({"curves": curves.json})) } else { print(&curves.text) }?;
+        return Ok(ExitCode::SUCCESS);
+    }
     let space = &study.config.space;
     let base = recommendation.best.or(recommendation.nearest);
     let mut base = base.map(|index| study.trials()[index].parameters.clone()).unwrap_or_default();
@@ -79,9 +91,16 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
     let mut objects = shown.iter().zip(&forecasts).map(|(values, forecast)| as_json(values, forecast));
     match (args.file.is_some(), args.json) {
         (true, true) => print_json(&objects.collect())?,
-        (false, true) => print_json(&objects.next().unwrap_or_default())?,
+        (false, true) => {
+            let mut object = objects.next().unwrap_or_default();
+            curves.into_iter().for_each(|curves| object["curves"] = curves.json);
+            print_json(&object)?;
+        }
         (true, false) => print(&as_table(&study, &rows, &forecasts))?,
-        (false, false) => print(&as_text(&study, &forecasts[0], is_one_run))?,
+        (false, false) => {
+            curves.iter().try_for_each(|curves| print(&format!("{}\n", curves.text)))?;
+            print(&as_text(&study, &forecasts[0], is_one_run))?;
+        }
     }
     Ok(ExitCode::SUCCESS)
 }

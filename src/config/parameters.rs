@@ -10,6 +10,10 @@ use crate::space::{Kind, Parameter, Permutation, Role, Special};
 pub(super) const MAX_PARAMETERS: usize = 2000;
 const MAX_CHOICES: usize = 10_000;
 const RANGE_KEYS: [&str; 8] = ["type", "min", "max", "log", "step", "special", "prior", "each"];
+const PRIOR_KEYS: &[Key] = &[
+    key("mean", Shape::Number, "The value that was found before."),
+    key("sd", Shape::Number, "Its standard deviation."),
+];
 
 pub(super) const KEYS: &[Key] = &[
     key(
@@ -52,6 +56,8 @@ pub(super) const KEYS: &[Key] = &[
     key("start", Shape::List(&Shape::Scalar, MAX_PARAMETERS), "The value to try first."),
     key("default", Shape::List(&Shape::Scalar, MAX_PARAMETERS), "Another word for start."),
     key("likely", Shape::List(&Shape::Scalar, MAX_CHOICES), "Where you expect the best value: a belief, not a bound."),
+    key("prior", Shape::Table(PRIOR_KEYS), "In a fit: what was known before, which counts as one more measurement."),
+    key("each", Shape::Text, "In a fit: the instance parameter, for each of whose values this one has its own."),
     key(
         "role",
         Shape::Word(|| vec!["fidelity", "precision", "environment", "instance"]),

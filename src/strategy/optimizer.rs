@@ -318,7 +318,7 @@ impl Optimizer {
             self.runs.sync(&self.problem, trials);
             return self.cloud().map_or_else(Recommendation::default, |model| reliability::recommend(&model));
         }
-        self.view(trials, |cache, _| {
+        let mut recommendation = self.view(trials, |cache, _| {
             let context = &cache.context;
             let is_bandit = context.problem.settings.parts.model() == Model::Bernoulli;
             match (cache.history(), is_bandit.then(|| bandit::recommend(context)).flatten()) {
@@ -327,7 +327,10 @@ impl Optimizer {
                 (None, Some(by_chance)) => answer::validated(context, trials, by_chance, 0.0),
                 (None, None) => answer::recommend(context, cache.recommendation_model(), trials),
             }
-        })
+        });
+        let fitted = recommendation.best.filter(|_| recommendation.evidence.rejected.is_none());
+        recommendation.uncertainty = fitted.and_then(|best| answer::Uncertainty::of(&self.problem, trials, best));
+        recommendation
     }
 
     /// How alike each related study has proved.

@@ -5,7 +5,7 @@ mod corrections;
 mod driven;
 mod edits;
 mod exchange;
-mod fit;
+pub(crate) mod fit;
 mod gauge;
 mod handover;
 mod hint;

@@ -12,7 +12,7 @@ pub(super) use files::read_data;
 
 use super::Fault;
 use super::field::Field;
-use super::shape::{Key, Shape, key};
+use super::shape::{Key, Shape, key, words};
 use crate::expr::Expr;
 use crate::text::curves::{MAX_COLUMNS, MAX_POINTS};
 use crate::trial::misfit::Loss;
@@ -49,8 +49,10 @@ pub(super) const KEYS: &[Key] = &[
         "The measurements' standard deviation: a number or a column, or one for each `y`.",
     ),
     key("log", Shape::Boolean, "Compare logarithms."),
+    key("loss", Shape::Word(|| words(&LOSSES)), "How much a large residual counts; squares by default."),
     key("range", Shape::List(&Shape::Scalar, 2), "The least and the greatest x that are fitted; the rest is a check."),
     key("missing", Shape::List(&Shape::Scalar, 100), "The codes that stand for no measurement, such as -9999."),
+    key("absolute", Shape::Boolean, "Take the errors from `sigma` as it is, and not from the scatter."),
 ];
 
 /// The residuals, and the objective that they make.

@@ -110,7 +110,7 @@ pub(super) fn collect(findings: &Findings) -> Json {
             let dots = coverage.pairs.iter().map(|own| json!([short(own.theirs), short(own.ours), named(own.trial), own.is_test]));
             dots.collect::<Json>()
         }),
-        "fit": recommendation.best.and_then(|best| crate::report::fit::charts(study, &trials[best])),
+        "fit": recommendation.best.and_then(|best| crate::report::fit::charts(study, best, recommendation.uncertainty.as_ref())),
         "best": recommendation.best,
         "front": recommendation.front,
         "shortList": study.short_list(recommendation, None),

@@ -92,7 +92,7 @@ impl Findings<'_> {
                         }
                         @if let Some(outputs) = words::deciding_outputs(study, best) { p.quiet { "It gave " (outputs) "." } }
                         @for line in gain::grounds(study, recommendation) { p.quiet { (prose(&line)) } }
-                        (self.changes(&study.config.space.split_instance(&best.parameters).1))
+                        (self.changes(&fit::setting(study, &best.parameters)))
                     } @else {
                         h2 { "No answer yet" }
                         p { "So far " (prose(&words::no_answer(study, recommendation.nearest))) "." }
@@ -138,7 +138,7 @@ impl Findings<'_> {
                         tr { th { (name) } (value_cell(&words::value_text(value, 7))) td.quiet { (fit::error_cells(uncertainty, name).join(" ")) } }
                     }
                 }
-                @for remark in fit::remarks(uncertainty) { p.quiet { (prose(&remark)) } }
+                @for remark in fit::remarks(self.study, uncertainty) { p.quiet { (prose(&remark)) } }
             };
         }
         if self.worths.is_empty() && best.len() <= MAX_UNFOLDED + 4 {

@@ -20,18 +20,32 @@ function drawConvergence() {
   }));
 }
 
+/** The area between two curves. Each datum is [x, low, high]. */
+function ribbon(name, data) {
+  const renderItem = ({ dataIndexInside }, api) => {
+    if (dataIndexInside > 0) return null;
+    const edge = (end) => data.map((row) => api.coord([row[0], row[end]]));
+    return { type: "polygon", shape: { points: [...edge(1), ...edge(2).reverse()] }, style: { fill: colour("mark"), opacity: 0.25 } };
+  };
+  return { type: "custom", name, data, renderItem, silent: true, clip: true, encode: { x: 0, y: [1, 2] }, color: colour("mark") };
+}
+
 function drawFit(series) {
-  const across = () => numberAxis(series.x, (series.measured ?? series.residuals).map(([x]) => x));
+  const name = series.title ? `${series.x} (${series.title})` : series.x;
+  const across = () => numberAxis(name, (series.measured ?? series.residuals).map(([x]) => x));
   const tooltip = { formatter: ({ value }) => tip(`${series.x} = ${shown(value[0])}`, shown(value[1])) };
   if (series.measured) {
+    const isDrawn = ([, y]) => y > 0 || !series.log;
     draw("fit", 300, () => ({
       legend: {},
       xAxis: across(),
       yAxis: axis(series.y, series.log ? { type: "log" } : {}),
-      series: [
+      series: filled([
         dots("measured", series.measured, "main", { tooltip }),
-        { type: "line", name: "fitted", data: series.fitted.filter(([, y]) => y > 0 || !series.log), symbol: "none", silent: true, color: colour("mark") },
-      ],
+        dots("outside the range", series.checks, "other", { tooltip, symbol: "emptyCircle" }),
+        { type: "line", name: "fitted", data: series.fitted.filter(isDrawn), symbol: "none", silent: true, color: colour("mark") },
+        ribbon("95% band", series.band.filter(isDrawn)),
+      ]),
     }));
   }
   draw("fit", 300, () => ({ xAxis: across(), yAxis: axis("residual", { scale: false }), series: [dots("residual", series.residuals, "main", { tooltip })] }));

@@ -19,7 +19,6 @@ use super::configurations::RunHistory;
 use super::context::StepContext;
 use super::dataset::Row;
 use super::surrogates::Surrogates;
-use super::surrogates::outputs::is_fit;
 use crate::math::order::least_by;
 use crate::math::random::point_key;
 use crate::trial::Trial;
@@ -95,9 +94,6 @@ fn by_rows(context: &StepContext, model: Option<&Surrogates>, shown: &dyn Fn(&Ro
     }
     let Some(chosen) = incumbent(context, model) else { return recommendation };
     recommendation.best = Some(shown(chosen));
-    if is_fit(context) && !context.data.roles.has_environment() {
-        recommendation.uncertainty = Uncertainty::of(context, chosen);
-    }
     let Some(model) = model else { return recommendation };
     recommendation.chance = model.feasibility.chance(context).map(|chance| chance(&chosen.x));
     recommendation.outliers = model.selection.outliers.iter().map(|row| row.trial).collect();
@@ -139,7 +135,7 @@ pub(super) fn validated(
     {
         let rejected = std::mem::take(&mut answer.evidence);
         answer.evidence = rejected.of_the_defaults(context, (best, loss));
-        (answer.best, answer.predicted, answer.chance, answer.uncertainty) = (Some(defaults.trial), None, None, None);
+        (answer.best, answer.predicted, answer.chance) = (Some(defaults.trial), None, None);
     }
     answer.predicted = answer.evidence.value.or(answer.predicted);
     answer.ranking.retain(|trial| Some(*trial) != answer.best);
@@ -179,7 +175,7 @@ pub(super) fn recommend_over(
             (defaults, Validation { rejected, ..history.validation(defaults).unwrap_or_default() });
     }
     if chosen.first_result() != answer.best {
-        (answer.chance, answer.uncertainty) = (None, None);
+        answer.chance = None;
     }
     (answer.best, answer.predicted, answer.below_target) = (chosen.first_result(), answer.evidence.value, false);
     (answer.luckiest, answer.nearest, answer.outliers) = (None, None, Vec::new());

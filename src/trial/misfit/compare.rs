@@ -1,8 +1,7 @@
 //! Holds a program's table against the data of one experiment.
 
-use super::fit::{Experiment, Fit, key_of};
-use super::pairing::{self, Group, Key};
-use crate::text::curves::{Curves, names};
+use super::fit::{Experiment, Fit};
+use crate::text::curves::Curves;
 use crate::trial::Trial;
 
 /// A table may fall short of the data by this share of its last step, or by the second share of its span if that is
@@ -15,11 +14,13 @@ pub(crate) struct Point {
     pub at: f64,
     pub measured: f64,
 
+    /// What the difference was divided by.
+    pub sigma: f64,
     pub residual: f64,
 }
 
 /// One measured curve with the simulated one.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(crate) struct Match<'a> {
     pub series: &'a str,
     /// What tells it from other curves of the same column; empty if there are none.
@@ -65,14 +66,6 @@ fn interpolate(xs: &[f64], ys: &[f64], x: f64) -> Option<f64> {
     Some(ys[next - 1] + (ys[next] - ys[next - 1]) * (x - xs[next - 1]) / (xs[next] - xs[next - 1]))
 }
 
-/// The table's columns under the data's names.
-struct Aligned<'c> {
-    xs: Vec<f64>,
-    /// For each series its column, unless the table lacks it or it served to tell rows apart.
-    series: Vec<Option<&'c Vec<f64>>>,
-    groups: Vec<Group>,
-}
-
 impl Fit {
     /// Each curve of the trial's experiment. An error is the reason why the trial fails.
     pub fn matches(&self, trial: &Trial) -> Result<Vec<Match<'_>>, String> {
@@ -94,60 +87,14 @@ impl Fit {
         })
     }
 
-    fn align<'c>(&self, experiment: &Experiment, curves: &'c Curves) -> Result<Aligned<'c>, String> {
-        let headings = curves.names();
-        let compared = self.series.iter().map(|series| &series.name);
-        let mut wanted: Vec<&str> = compared.chain(&self.x).map(String::as_str).collect();
-        let further: Vec<&str> = self.keys.iter().map(String::as_str).filter(|key| !wanted.contains(key)).collect();
-        wanted.extend(further);
-        let places = names::assign(&wanted, &headings);
-        let numbers = |index: usize| Some(curves.numbers.get_index(places[index]?)?.1);
-        let mut series: Vec<_> = (0..self.series.len()).map(numbers).collect();
-        for (wanted, _) in self.series.iter().zip(&series).filter(|(_, found)| found.is_none()) {
-            if self.needs_all || names::in_other_unit(&wanted.name, &headings).is_some() {
-                return Err(Fit::lacking(&wanted.name, curves));
-            }
-        }
-        let rows = curves.rows();
-        let Some(x) = &self.x else {
-            if rows != experiment.at.len() {
-                let data = experiment.at.len();
-                return Err(format!(
-                    "the table has {rows} rows and the data {data}; name an `x` under [fit] to interpolate"
-                ));
-            }
-            let group = Group {
-                label: String::new(),
-                data: (0..rows).collect(),
-                table: (0..rows).collect(),
-                is_row_by_row: true,
-            };
-            return Ok(Aligned { xs: experiment.at.clone(), series, groups: vec![group] });
-        };
-        let xs = numbers(self.series.len()).ok_or_else(|| Fit::lacking(x, curves))?;
-        if let Some(row) = xs.iter().position(|x| !x.is_finite()) {
-            return Err(format!("the table's `{x}` is not a finite number in row {}", row + 1));
-        }
-        let mut keys = Vec::new();
-        for (index, name) in self.keys.iter().enumerate() {
-            let Some(place) = wanted.iter().position(|other| other == name).and_then(|at| places[at]) else { continue };
-            let table = match curves.labels.get(headings[place]) {
-                Some(cells) => cells.iter().map(|cell| key_of(cell)).collect(),
-                None => curves.numbers[place].iter().map(|number| key_of(&number.to_string())).collect(),
-            };
-            keys.push(Key { name, is_words: index < self.word_keys, data: &experiment.keys[index], table });
-        }
-        let (groups, used) = pairing::groups(x, xs, &experiment.at, &keys)?;
-        for (_, found) in self.series.iter().zip(&mut series).filter(|(series, _)| used.contains(&&*series.name)) {
-            *found = None;
-        }
-        Ok(Aligned { xs: xs.clone(), series, groups })
-    }
-
-    /// The curves of a table, held against those of an experiment.
-    pub fn compare(&self, experiment: &Experiment, curves: &Curves) -> Result<Vec<Match<'_>>, String> {
+    /// The simulated curves, each with the index of its series and with its rows of the data, which are not yet compared.
+    fn uncompared(
+        &self,
+        experiment: &Experiment,
+        curves: &Curves,
+    ) -> Result<Vec<(Match<'_>, usize, Vec<usize>)>, String> {
         let aligned = self.align(experiment, curves)?;
-        let mut matches = Vec::new();
+        let mut found = Vec::new();
         for (index, column) in aligned.series.iter().enumerate() {
             let Some(column) = column else { continue };
             for group in &aligned.groups {
@@ -156,20 +103,33 @@ impl Fit {
                     y if self.log => y.ln(),
                     y => y,
                 };
-                let mut found = Match {
+                let curve = Match {
                     series: &self.series[index].name,
                     label: group.label.clone(),
                     scatter: self.series[index].scatter,
-                    points: Vec::new(),
-                    checks: Vec::new(),
-                    empty: 0,
                     xs: group.table.iter().map(|&row| aligned.xs[row]).collect(),
                     ys: group.table.iter().map(scaled).collect(),
                     is_row_by_row: group.is_row_by_row,
+                    ..Match::default()
                 };
-                self.add_points(&mut found, experiment, index, &group.data)?;
-                matches.push(found);
+                found.push((curve, index, group.data.clone()));
             }
+        }
+        Ok(found)
+    }
+
+    /// The curves of a run under a condition that has no data. They are told apart as in any experiment that they suit.
+    pub fn unmeasured(&self, curves: &Curves) -> Result<Vec<Match<'_>>, String> {
+        let suited = self.experiments.iter().find_map(|experiment| self.uncompared(experiment, curves).ok());
+        let found = suited.map_or_else(|| self.uncompared(&self.experiments[0], curves), Ok)?;
+        Ok(found.into_iter().map(|(curve, ..)| curve).collect())
+    }
+
+    fn compare(&self, experiment: &Experiment, curves: &Curves) -> Result<Vec<Match<'_>>, String> {
+        let mut matches = Vec::new();
+        for (mut found, series, rows) in self.uncompared(experiment, curves)? {
+            self.add_points(&mut found, experiment, series, &rows)?;
+            matches.push(found);
         }
         if matches.iter().all(|found| found.points.is_empty()) {
             let is_measured = |(_, values): &(_, &Vec<f64>)| values.iter().any(|value| !value.is_nan());
@@ -196,7 +156,8 @@ impl Fit {
             let simulated = if found.is_row_by_row { Some(found.ys[row]) } else { found.value_at(at) };
             let point = |y: f64| {
                 let scaled = if self.log { measured.ln() } else { measured };
-                Point { at, measured, residual: (y - scaled) / experiment.sigmas[series][row] }
+                let sigma = experiment.sigmas[series][row];
+                Point { at, measured, sigma, residual: (y - scaled) / sigma }
             };
             match simulated {
                 _ if !experiment.is_fitted[row] => {

@@ -24,6 +24,17 @@ impl Loss {
             Loss::Cauchy => (r * r).ln_1p().sqrt().copysign(r),
         }
     }
+
+    /// The influence ψ, which is half the loss's derivative by r, and the derivative of ψ.
+    pub fn influence(self, r: f64) -> (f64, f64) {
+        let grown = 1.0 + r * r;
+        match self {
+            Loss::Huber if r.abs() > 1.0 => (r.signum(), 0.0),
+            Loss::Squares | Loss::Huber => (r, 1.0),
+            Loss::SoftL1 => (r / grown.sqrt(), grown.powf(-1.5)),
+            Loss::Cauchy => (r / grown, (2.0 / grown - 1.0) / grown),
+        }
+    }
 }
 
 #[cfg(test)]
@@ -31,7 +42,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_roots_square_to_the_losses() {
+    fn the_roots_square_to_the_losses_and_the_influences_are_their_slopes() {
         let at_three = [
             (Loss::Squares, 9.0),
             (Loss::Huber, 5.0),
@@ -41,6 +52,11 @@ mod tests {
         for (loss, value) in at_three {
             assert!((loss.root(-3.0) + f64::sqrt(value)).abs() < 1e-8, "{loss:?}");
             assert!((loss.root(1e-12) / 1e-12 - 1.0).abs() < 1e-9, "{loss:?}");
+            for r in [-4.0, -0.7, 0.2, 1.5] {
+                let slope = |f: &dyn Fn(f64) -> f64| (f(r + 1e-6) - f(r - 1e-6)) / 2e-6;
+                assert!((slope(&|r| loss.root(r).powi(2) / 2.0) - loss.influence(r).0).abs() < 1e-7, "{loss:?} {r}");
+                assert!((slope(&|r| loss.influence(r).0) - loss.influence(r).1).abs() < 1e-7, "{loss:?} {r}");
+            }
         }
     }
 }

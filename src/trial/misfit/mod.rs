@@ -1,16 +1,19 @@
 //! Residuals: where they come from, and how a simulated table is compared with measured data.
 
+mod align;
 mod compare;
 mod fit;
 mod loss;
 mod notes;
 mod pairing;
+mod quality;
 
 use std::sync::Arc;
 
 pub(crate) use compare::{Match, Point};
 pub(crate) use fit::{Experiment, Fit, Prior, Series, key_of};
 pub(crate) use loss::Loss;
+pub(crate) use quality::{OUTLIER, Part, Quality, rms};
 
 use super::{Outputs, Trial};
 use crate::text::curves::{self, Curves};
@@ -58,6 +61,16 @@ impl Misfit {
             }
             Misfit::Array(name) => curves_of(trial)?.numbers.get(name).cloned().ok_or_else(|| missing(name)),
             Misfit::Fit(fit) => Ok(fit.matches(trial)?.iter().flat_map(Match::residuals).collect()),
+        }
+    }
+
+    /// For each of those, the size beyond which a robust loss gives way.
+    pub fn scatters(&self, trial: &Trial) -> Result<Vec<f64>, String> {
+        match self {
+            Misfit::Fit(fit) => {
+                Ok(fit.matches(trial)?.iter().flat_map(|found| vec![found.scatter; found.points.len()]).collect())
+            }
+            _ => Ok(vec![1.0; self.raw_residuals(trial)?.len()]),
         }
     }
 

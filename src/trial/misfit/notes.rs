@@ -18,7 +18,8 @@ fn on_jump(found: &Match) -> Option<f64> {
         found.xs[*row] == found.xs[row - 1] && (found.ys[*row] - found.ys[row - 1]).abs() > LEAST_JUMP * spread
     };
     let mut jumps = (1..found.xs.len()).filter(is_jump).map(|row| found.xs[row]);
-    jumps.find(|&x| !found.is_row_by_row && found.points.iter().any(|point| point.at == x))
+    let measured: HashSet<u64> = found.points.iter().map(|point| point.at.to_bits()).collect();
+    jumps.find(|x| !found.is_row_by_row && measured.contains(&x.to_bits()))
 }
 
 impl Fit {

@@ -8,8 +8,7 @@ use super::{Active, Run, Update};
 use crate::history::{Entry, trial_folder};
 use crate::runner::{Ending, Findings, Report, TRY_AGAIN};
 use crate::study::{Error, Tally, job, missing_output_hint, verdict};
-use crate::text::{curves::column, list};
-use crate::trial::{Misfit, State, Trial};
+use crate::trial::{State, Trial};
 
 /// The wait before a retry doubles from a second, up to this power of two.
 const LONGEST_WAIT: usize = 6;
@@ -133,18 +132,8 @@ impl Run<'_> {
         {
             self.tell(hint);
         }
-        if let (Some(Misfit::Fit(fit)), Some(curves), 1) =
-            (&self.study.config.goal.misfit, &trial.curves, self.tally.done)
-        {
-            let absent =
-                fit.series.iter().map(|series| series.name.as_str()).filter(|name| column(curves, name).is_none());
-            let absent: Vec<&str> = absent.filter(|_| trial.state == State::Done).collect();
-            if !absent.is_empty() {
-                self.tell(format!(
-                    "the data have {}, but the program's table does not, so that is not compared",
-                    list(absent)
-                ));
-            }
+        if (self.tally.done, trial.state) == (1, State::Done) {
+            self.study.table_notes(trial).into_iter().for_each(|note| self.tell(note));
         }
         if let Some(step) = self.study.config.prune.as_ref().map(|prune| &prune.step)
             && (self.tally.done, trial.state, trial.progress.len()) == (1, State::Done, 0)

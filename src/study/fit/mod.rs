@@ -1,5 +1,14 @@
 //! Keeps the sums of squares of a fit comparable: the same residuals in every trial, against today's data.
 
+mod bands;
+mod condition;
+mod predict;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use bands::{Band, BandRow};
+pub(crate) use condition::Condition;
+
 use super::Study;
 use super::verdict::lack;
 use crate::text::count;
@@ -14,6 +23,11 @@ pub(super) fn take_told(goal: &Goal, given: &mut Outputs) -> Option<Curves> {
 }
 
 impl Study {
+    /// What was chosen or passed over in a trial's table.
+    pub(crate) fn table_notes(&self, trial: &Trial) -> Vec<String> {
+        self.config.goal.misfit.as_ref().and_then(Misfit::fit).map(|fit| fit.notes(trial)).unwrap_or_default()
+    }
+
     /// Fails a trial that has more or fewer residuals than the first of its experiment, since its sum would not compare.
     pub(super) fn hold_to_length(&self, trial: &mut Trial) {
         let length = |trial: &Trial| Some(self.config.goal.misfit.as_ref()?.residuals(trial).ok()?.len());
