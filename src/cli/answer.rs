@@ -7,7 +7,7 @@ use serde_json::{Value as Json, json};
 use super::FAILED;
 use super::output::{error_line, print, print_json, say};
 use crate::report::words::{BELOW_TARGET, deciding_outputs, interval, no_answer, objective_values, value_text};
-use crate::report::{fit, gain, instances, reliability};
+use crate::report::{catalogue, fit, gain, instances, reliability};
 use crate::strategy::{Doubt, Gain, Prediction, Recommendation};
 use crate::study::Study;
 use crate::text::{columns, count, rounded, shortened};
@@ -88,6 +88,9 @@ pub(super) fn json(study: &Study, recommendation: &Recommendation) -> Json {
     if study.optimizer.has_cloud() {
         object["reliability"] = reliability::json(&recommendation.reliability);
     }
+    for account in recommendation.best.into_iter().flat_map(|best| catalogue::accounts(study, best)) {
+        object["rows"][&account.parameter] = account.json();
+    }
     if let Some(chance) = recommendation.chance {
         object["feasible_probability"] = chance.into();
     }
@@ -147,6 +150,7 @@ pub(super) fn text(study: &Study, recommendation: &Recommendation, left_out: &[S
     );
     lines.extend(deciding_outputs(study, best).map(|outputs| format!("It gave {outputs}")));
     lines.extend(gain::grounds(study, recommendation));
+    lines.extend(catalogue::accounts(study, recommendation.best?).iter().flat_map(|account| account.lines()));
     // Beside a gain over the defaults, a lucky trial would only distract.
     let luckiest = recommendation.luckiest.filter(|_| recommendation.evidence.baseline.is_none());
     if let Some(luckiest) = luckiest.map(|index| &study.trials()[index]) {

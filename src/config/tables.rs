@@ -91,14 +91,17 @@ fn table(name: &str, field: &Field) -> Result<(Table, Vec<String>), Fault> {
     let gaps = features::gaps(&catalogue);
     if instances::is_instance(field) {
         let order = tests_last(&catalogue, &field.get("test"))?;
-        return Ok((Table::new(name, is_list, catalogue.rows, order), account.into_iter().chain(gaps).collect()));
+        return Ok((
+            Table::new(name, is_list, (catalogue.rows, catalogue.name_column), order),
+            account.into_iter().chain(gaps).collect(),
+        ));
     }
     let declared = field.get("ordered").boolean();
     if declared == Some(true) {
         if field.get("features").is_given() {
             return Err(field.get("features").fault("has no effect with `ordered = true`; remove one"));
         }
-        let mut table = Table::new(name, is_list, catalogue.rows, (0..size).collect());
+        let mut table = Table::new(name, is_list, (catalogue.rows, catalogue.name_column), (0..size).collect());
         table.ordered = true;
         return Ok((table, account.into_iter().chain(gaps).collect()));
     }
@@ -117,7 +120,12 @@ fn table(name: &str, field: &Field) -> Result<(Table, Vec<String>), Fault> {
     });
     account.extend(features.notes.into_iter().chain(gaps));
     let ordered = sizes.is_some();
-    let mut table = Table::new(name, is_list, catalogue.rows, sizes.unwrap_or_else(|| (0..size).collect()));
+    let mut table = Table::new(
+        name,
+        is_list,
+        (catalogue.rows, catalogue.name_column),
+        sizes.unwrap_or_else(|| (0..size).collect()),
+    );
     table.descriptors = (!ordered && !features.names.is_empty()).then(|| Arc::new(descriptors(&features.columns)));
     (table.ordered, table.features) = (ordered, features.names);
     Ok((table, account))

@@ -1,6 +1,7 @@
 //! What a study has found, in words and pictures.
 
 mod advice;
+pub(crate) mod catalogue;
 mod failures;
 pub(crate) mod fit;
 pub(crate) mod gain;

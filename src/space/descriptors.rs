@@ -25,7 +25,7 @@ pub(crate) fn descriptors(features: &[Vec<Vec<f64>>]) -> Array2<f64> {
 }
 
 /// With the mean 0 and the variance 1.
-fn standardized(column: &[f64]) -> Vec<f64> {
+pub(crate) fn standardized(column: &[f64]) -> Vec<f64> {
     // The squares of very large or very small numbers would leave the range of floating point.
     let largest = column.iter().fold(f64::MIN_POSITIVE, |largest, x| x.abs().max(largest));
     let mean = column.iter().map(|x| x / largest).sum::<f64>() / column.len() as f64;
@@ -36,7 +36,7 @@ fn standardized(column: &[f64]) -> Vec<f64> {
 }
 
 /// Standardized ranks. Equal numbers share the mean of theirs.
-fn ranks(column: &[f64]) -> Vec<f64> {
+pub(crate) fn ranks(column: &[f64]) -> Vec<f64> {
     let (mut ranks, mut below) = (vec![0.0; column.len()], 0);
     for tied in ascending(column).chunk_by(|&a, &b| column[a] == column[b]) {
         tied.iter().for_each(|&row| ranks[row] = below as f64 + tied.len() as f64 / 2.0);

@@ -30,7 +30,7 @@ use ndarray::Array2;
 use crate::expr::{Expr, Value};
 pub(crate) use axis::Axis;
 pub(crate) use build::{Culprit, SpaceError};
-pub(crate) use descriptors::{as_sizes, descriptors};
+pub(crate) use descriptors::{as_sizes, descriptors, ranks, standardized};
 pub(crate) use design::Design;
 use equality::Solution;
 pub(crate) use kind::Kind;

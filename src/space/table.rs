@@ -13,6 +13,8 @@ pub(crate) struct Table {
     pub parameter: String,
     pub is_list: bool,
     pub rows: Arc<Rows>,
+    /// The index of the column that names the rows.
+    pub name_column: usize,
     /// Whether neighbouring levels are alike.
     pub ordered: bool,
     /// The columns that tell the search which rows are alike.
@@ -25,12 +27,12 @@ pub(crate) struct Table {
 
 impl Table {
     /// An unordered table without features. `row_of_level` lists each row once.
-    pub fn new(parameter: &str, is_list: bool, rows: Rows, row_of_level: Vec<usize>) -> Table {
+    pub fn new(parameter: &str, is_list: bool, (rows, name_column): (Rows, usize), row_of_level: Vec<usize>) -> Table {
         let mut level_of_row = vec![0; row_of_level.len()];
         row_of_level.iter().enumerate().for_each(|(level, &row)| level_of_row[row] = level);
         let (ordered, features, descriptors) = Default::default();
         let (parameter, rows) = (parameter.into(), Arc::new(rows));
-        Table { parameter, is_list, rows, ordered, features, descriptors, row_of_level, level_of_row }
+        Table { parameter, is_list, rows, name_column, ordered, features, descriptors, row_of_level, level_of_row }
     }
 
     pub(super) fn ladder(&self) -> Ladder {

@@ -204,3 +204,38 @@ fn notes_and_wells_stay_with_their_trials() {
         assert_eq!(lab.column("/notes"), notes);
     }
 }
+
+#[test]
+fn the_answer_shows_the_row_what_matters_and_what_is_left_to_try() {
+    // Three properties that are spread evenly and have nothing to do with each other.
+    let row = |at: usize| [0.618_034, 0.414_214, 0.302_776].map(|step: f64| (at as f64 * step).fract());
+    let loss = |at: usize| 4.0 * (row(at)[0] - 0.5).powi(2) - row(at)[1];
+    let rows: String = (0..500).map(|at| format!("<m{at}>,{},{},{}\n", row(at)[0], row(at)[1], row(at)[2])).collect();
+    let config = "[parameters]\nm = { table = 'm.csv' }\nloss = { formula = '4 * (m.cone - 0.5)^2 - m.charge' }\n\
+                  [constraints]\nlight = 'm.mass < 0.8'";
+    let lab = Lab::with_sim(config, "echo $BOPT_PARAM_LOSS");
+    lab.write("m.csv", format!("name,cone,charge,mass\n{rows}"));
+    let best = lab.run("--evaluations 25 --json").json();
+    let index =
+        |name: &serde_json::Value| name.as_str().unwrap().trim_matches(['<', 'm', '>']).parse::<usize>().unwrap();
+    let ([cone, charge, mass], account) = (row(index(&best["parameters"]["m"])), &best["rows"]["m"]);
+    assert_eq!(account["properties"], json!({"cone": cone, "charge": charge, "mass": mass}));
+
+    // The two terms of the loss have the variances 4/45 and 1/12.
+    let mut features = account["features"].as_array().unwrap().clone();
+    features.sort_by_key(|feature| feature["name"].to_string());
+    assert_eq!(features.len(), 2, "{account}");
+    for (found, (name, best, share)) in features.iter().zip([("charge", "high", 0.48), ("cone", "middling", 0.52)]) {
+        assert!(found["name"] == name && found["best"] == best, "{found}");
+        assert!((found["share"].as_f64().unwrap() - share).abs() < 0.15, "{found}");
+    }
+    let (promising, tried) = (account["promising"].as_array().unwrap(), lab.column("/parameters/m"));
+    assert_eq!(promising.len(), 5);
+    for (name, at) in promising.iter().map(|row| (&row["name"], index(&row["name"]))) {
+        let better = (0..500).filter(|&other| loss(other) < loss(at)).count();
+        assert!(!tried.contains(name) && row(at)[2] < 0.8 && better < 50, "{name}: {better}");
+    }
+    lab.bopt("best s.toml").succeeds().prints("middling `cone`").prints(promising[0]["name"].as_str().unwrap());
+    lab.bopt("report s.toml --output page.html").succeeds();
+    assert!(lab.read("page.html").contains("middling <code>cone</code>") && !lab.read("page.html").contains("<m1"));
+}

@@ -93,6 +93,9 @@ impl Findings<'_> {
                         @if let Some(outputs) = words::deciding_outputs(study, best) { p.quiet { "It gave " (outputs) "." } }
                         @for line in gain::grounds(study, recommendation) { p.quiet { (prose(&line)) } }
                         (self.changes(&fit::setting(study, &best.parameters)))
+                        @for account in recommendation.best.into_iter().flat_map(|best| super::catalogue::accounts(study, best)) {
+                            @for line in account.lines() { p.quiet { (prose(&line)) } }
+                        }
                     } @else {
                         h2 { "No answer yet" }
                         p { "So far " (prose(&words::no_answer(study, recommendation.nearest))) "." }
