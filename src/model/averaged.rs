@@ -12,7 +12,8 @@ pub(crate) struct Averaged<'a> {
     pub gp: &'a Gp,
     /// Positions on the same few axes, with weights that add up to 1.
     settings: &'a [(FixedFeatures, f64)],
-    /// The average's prior variance as a share of the signal's. The kernel must be stationary.
+    /// The average's prior variance as a share of the signal's. The kernel must be stationary, but for
+    /// the trends of tables, which are not part of this.
     own: f64,
 }
 
@@ -23,8 +24,12 @@ impl<'a> Averaged<'a> {
         let with = |(setting, weight): &(FixedFeatures, f64)| {
             weight * averaged.correlations(anywhere.view(), &averaged.scaled(anywhere.view(), setting))[[0, 0]]
         };
-        averaged.own = settings.iter().map(with).sum();
+        averaged.own = settings.iter().map(with).sum::<f64>() - gp.covariance.trend_variance(&anywhere.row(0).to_vec());
         averaged
+    }
+
+    fn prior_variance(&self, x: &[f64]) -> f64 {
+        self.own + self.gp.covariance.trend_variance(x)
     }
 
     fn scaled(&self, points: ArrayView2<f64>, setting: &[(usize, f64)]) -> Scaled {
@@ -58,9 +63,10 @@ impl Posterior for Averaged<'_> {
     fn predict(&self, points: ArrayView2<f64>) -> Vec<Gaussian> {
         let cross = self.correlations(points, &self.gp.points);
         let whitened = product(cross.view(), self.gp.cholesky_inverse.t());
-        let belief =
-            |(cross, whitened)| self.gp.believe(dot(cross, &self.gp.weights), self.own - dot(whitened, whitened));
-        rows(&cross).zip(rows(&whitened)).map(belief).collect()
+        let belief = |((cross, whitened), x): ((&[f64], &[f64]), ndarray::ArrayView1<f64>)| {
+            self.gp.believe(dot(cross, &self.gp.weights), self.prior_variance(&x.to_vec()) - dot(whitened, whitened))
+        };
+        rows(&cross).zip(rows(&whitened)).zip(points.rows()).map(belief).collect()
     }
 
     fn predict_with_gradient(&self, x: &[f64]) -> GaussianWithGradient {
@@ -80,7 +86,7 @@ impl Posterior for Averaged<'_> {
             total
         };
         let whitened = gp.whiten_one(&cross);
-        let belief = gp.believe(dot(&cross, &gp.weights), self.own - dot(&whitened, &whitened));
+        let belief = gp.believe(dot(&cross, &gp.weights), self.prior_variance(x) - dot(&whitened, &whitened));
         let sd_gradient = gradient(&gp.unwhiten(&whitened), -gp.signal_variance / belief.sd);
         GaussianWithGradient { belief, mean_gradient: gradient(&gp.weights, 1.0), sd_gradient }
     }

@@ -246,6 +246,11 @@ impl Covariance {
         points.0.columns().into_iter().map(|u| 1.0 + self.quadratic * (1.0 + u.dot(&u)).powi(2) + bowl(u)).collect()
     }
 
+    /// What the trends of tables add to that at a point of the cube.
+    pub fn trend_variance(&self, x: &[f64]) -> f64 {
+        self.effects.as_ref().map_or(0.0, |effects| effects.trend_variance(|axis| x[axis]))
+    }
+
     /// The correlations of one point with many, ready to be differentiated by that point.
     pub fn column<'a>(&'a self, x: &[f64], points: &'a Scaled) -> Column<'a> {
         let u = self.scale_one(x);

@@ -40,9 +40,8 @@ pub(crate) struct Factors {
     pub all: Vec<Factor>,
     /// The one factor is a table, and there is no other axis. No row is then run twice, so a main effect would be noise.
     pub is_lone_table: bool,
+    /// Without them, and without the trends, only the distances change.
     pub has_main_effects: bool,
-    /// With a trend, the prior variance differs from row to row.
-    pub has_trends: bool,
 }
 
 /// The factors with the weights of their terms, as shares of the stationary kernel's variance.
@@ -201,11 +200,18 @@ impl Effects {
 
     /// What those add to a scaled point's correlation with itself.
     pub(super) fn diagonal(&self, length_scales: &[f64], u: ndarray::ArrayView1<f64>) -> f64 {
-        let of_factor = |((factor, variance), trend): ((&Factor, &f64), &f64)| {
-            let level = || factor.levels.at(u[factor.axis] * length_scales[factor.axis]);
-            let norm = factor.levels.descriptors().map_or(0.0, |z| z.row(level()).dot(&z.row(level())));
-            variance * (1.0 - (factor.levels.count() as f64).recip()) + trend * norm
+        let main_effect =
+            |(factor, variance): (&Factor, &f64)| variance * (1.0 - (factor.levels.count() as f64).recip());
+        let main_effects: f64 = self.factors.all.iter().zip(&self.variances).map(main_effect).sum();
+        main_effects + self.trend_variance(|axis| u[axis] * length_scales[axis])
+    }
+
+    /// The trends' part of that, which alone differs from point to point. `position` gives the point's place on an axis.
+    pub(super) fn trend_variance(&self, position: impl Fn(usize) -> f64) -> f64 {
+        let of_factor = |(factor, trend): (&Factor, &f64)| {
+            let z = factor.levels.descriptors()?.row(factor.levels.at(position(factor.axis)));
+            Some(trend * z.dot(&z))
         };
-        self.factors.all.iter().zip(&self.variances).zip(&self.trends).map(of_factor).sum()
+        self.factors.all.iter().zip(&self.trends).filter_map(of_factor).sum()
     }
 }

@@ -46,9 +46,7 @@ pub(super) fn of(context: &StepContext) -> Option<Factors> {
     let has_main_effects = !matches!(context.acquisition(), Some(Acquisition::Thompson | Acquisition::Pes))
         && parts.batch() != Batch::Thompson
         && problem.goal.gradient.is_none();
-    // Predictions come from `Averaged`, which takes the prior variance to be the same everywhere.
-    let has_trends = false;
-    let mut factors = Factors { all, is_lone_table: false, has_main_effects, has_trends };
+    let mut factors = Factors { all, is_lone_table: false, has_main_effects };
     factors.is_lone_table = factors.has_descriptors() && context.dimensions() == 1;
     (factors.has_descriptors() || has_main_effects && factors.all.len() == context.dimensions()).then_some(factors)
 }

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::FitError;
 use super::cache::HyperparameterCache;
+use super::factors::{self, EffectCache};
 use super::selection::Selection;
 use super::training::unordered;
 use crate::acquisition::Sum;
@@ -16,6 +17,7 @@ use crate::math::vector::squared_distance;
 use crate::model::Gaussian;
 use crate::model::classifier::{Classifier, chance_score};
 use crate::model::fixed::{FixedFeatures, with_fixed};
+use crate::model::gp::effects::Factors;
 use crate::model::gp::{Covariance, Gp, Kernel, TrainingSet};
 use crate::model::warp::Warp;
 use crate::strategy::context::StepContext;
@@ -38,6 +40,9 @@ const MAX_CONSTRAINT_MODELS: usize = 8;
 pub(in crate::strategy) struct FeasibilityState {
     #[serde(alias = "margins")]
     constraint_values: Vec<HyperparameterCache>,
+    /// In their place, where a table has features.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    effects: Vec<EffectCache>,
     /// The classifier's amplitude and length, as indices into their lists.
     cell: Option<(usize, usize)>,
 }
@@ -79,12 +84,16 @@ impl FeasibilityModels {
             greatest(near.iter().map(|&index| context.data.relative_margin(index, score.constraint_values[index])))
         };
         let mut constraints = vec![None; memory.constraint_values.len()];
+        let factors = factors::of(context).filter(Factors::has_descriptors);
+        memory.effects.resize_with(factors.as_ref().map_or(0, |_| constraints.len()), EffectCache::default);
         for &index in near.iter().take(if is_merged { 1 } else { near.len() }) {
             let values = if is_merged { scores.iter().map(worst).collect() } else { values_of(index) };
             let mut sample = TrainingSet::new(points.clone(), &values, &Warp::for_margins(&values));
             sample.noisy = context.data.is_constraint_noisy(index);
-            constraints[index] =
-                memory.constraint_values[index].model(&sample, &unordered(space), context.data.informative);
+            constraints[index] = match &factors {
+                Some(factors) => memory.effects[index].model(context, &sample, factors, Kernel::Matern52),
+                None => memory.constraint_values[index].model(&sample, &unordered(space), context.data.informative),
+            };
             let name = || format!("the constraint `{}`", context.problem.goal.margin_names()[index]);
             fit_errors.extend(constraints[index].is_none().then(|| FitError::NotPositiveDefinite(name())));
         }

@@ -69,6 +69,16 @@ fn a_table_beside_a_real_is_searched_by_each_kind_of_criterion() {
     }
 }
 
+#[test]
+fn the_features_lead_to_the_few_rows_that_obey_a_learned_constraint() {
+    let (table, losses) = molecules(2000);
+    let limit = losses[crate::math::order::ascending(&losses)[9]];
+    let config = format!("{table}objective.minimize = 'm.a'\nconstraints.near = 'value <= {limit}'");
+    let trials = run(&config, 35, 1, false, |values| losses[index(values, "m")]);
+    // Ten rows obey it. Two of them are among 35 random ones with a chance of 1.2%.
+    assert!(trials.iter().filter(|trial| trial.outputs["value"] <= limit).count() >= 2);
+}
+
 fn choices(count: usize) -> String {
     (0..count).map(|at| format!("parameters.c{at} = {{ choices = [0, 1, 2, 3, 4, 5], ordered = false }}\n")).collect()
 }

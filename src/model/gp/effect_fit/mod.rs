@@ -47,7 +47,9 @@ impl Factors {
         let mut terms = Vec::new();
         for (index, factor) in self.all.iter().enumerate() {
             terms.extend((self.has_main_effects && !self.is_lone_table).then_some((index, Term::MainEffect)));
-            terms.extend((self.has_trends && factor.levels.descriptors().is_some()).then_some((index, Term::Trend)));
+            terms.extend(
+                (self.has_main_effects && factor.levels.descriptors().is_some()).then_some((index, Term::Trend)),
+            );
         }
         terms
     }

@@ -19,7 +19,7 @@ fn model(is_lone_table: bool) -> (Factors, Vec<bool>, EffectHyper, TrainingSet) 
     let kinds = [Levels::Described(descriptors().into()), Levels::Unordered(3), Levels::Ordered(POSITIONS.into())];
     let size = if is_lone_table { 1 } else { 4 };
     let all = kinds.into_iter().take(size).enumerate().map(|(axis, levels)| Factor { axis, levels }).collect();
-    let factors = Factors { all, is_lone_table, has_main_effects: true, has_trends: true };
+    let factors = Factors { all, is_lone_table, has_main_effects: true };
     let (unordered, mut stream) = ([true, true, false, false][..size].to_vec(), Stream::new(1, "test", 0));
     let mut hyper = EffectHyper::initial(Kernel::Matern52, &factors, &unordered);
     hyper.logs.iter_mut().chain(&mut hyper.base.log_length_scales).for_each(|log| *log += 0.5 * stream.normal());
@@ -106,4 +106,15 @@ fn one_point_is_predicted_as_a_block_is() {
     assert_close(sloped.belief.sd, at(&[0.45]).sd, 1e-10);
     assert_gradient(&sloped.mean_gradient[3..], &[0.45], |real| at(real).mean);
     assert_gradient(&sloped.sd_gradient[3..], &[0.45], |real| at(real).sd);
+}
+
+#[test]
+fn an_average_over_one_setting_is_the_model_there() {
+    let (factors, unordered, hyper, sample) = model(false);
+    let (gp, settings) = (hyper.model(&sample, &factors, &unordered).unwrap(), [(vec![(3, 0.2)], 1.0)]);
+    let averaged = crate::model::averaged::Averaged::new(&gp, &settings);
+    for x in [0.1, 0.3, 0.9].map(|row| [row, 0.5, 0.3, 0.2]) {
+        assert_close(averaged.predict(crate::model::single(&x))[0].sd, gp.belief(&x).sd, 1e-10);
+        assert_close(averaged.predict_with_gradient(&x).belief.sd, gp.belief(&x).sd, 1e-10);
+    }
 }
