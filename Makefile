@@ -47,4 +47,4 @@ test-tools: build-tools
 python-tools:
 	@.ci/install python3-venv
 	@test -x "$(TOOLS)/pip" || python3 -m venv "$(TARGET)/python"
-	@"$(TOOLS)/pip" install --quiet --disable-pip-version-check 'maturin>=1.8,<2' ziglang ruff mypy
+	@"$(TOOLS)/pip" install --quiet --disable-pip-version-check 'maturin>=1.9,<2' ziglang ruff mypy

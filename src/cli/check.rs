@@ -97,7 +97,7 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
                 .iter()
                 .filter_map(|(name, value)| Some(vec!["with".into(), format!("{name}={}", value.as_ref()?)])),
         );
-        let carrier = if call.stdin.is_some() { "stdin" } else { "parameters" };
+        let carrier = if call.stdin == Some(job.parameters_file()) { "stdin" } else { "parameters" };
         rows.push(vec![carrier.into(), json!(trial.parameters).to_string()]);
         let source = |name| {
             line_of(name)

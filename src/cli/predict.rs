@@ -170,6 +170,15 @@ fn quantities<'a>(study: &'a Study, forecast: &'a Forecast) -> impl Iterator<Ite
         .chain(outputs.filter(move |(name, _)| !names().any(|objective| objective == *name)))
 }
 
+/// No model is sure enough for 0% or 100%.
+fn chance_text(chance: f64) -> String {
+    match chance {
+        ..0.001 => "under 0.1%".into(),
+        0.999_999.. => "over 99.9%".into(),
+        _ => percent(chance),
+    }
+}
+
 fn as_text(study: &Study, forecast: &Forecast, is_one_run: bool) -> String {
     let place = match (study.config.space.has_instances() && !is_one_run, study.optimizer.has_cloud() && !is_one_run) {
         (_, true) => " in service",
@@ -180,7 +189,7 @@ fn as_text(study: &Study, forecast: &Forecast, is_one_run: bool) -> String {
     let chances = forecast
         .constraints
         .iter()
-        .map(|(name, chance)| format!("`{name}` holds{place} with a probability of {}", percent(*chance)));
+        .map(|(name, chance)| format!("`{name}` holds{place} with a probability of {}", chance_text(*chance)));
     values.chain(chances).collect::<Vec<_>>().join("\n")
 }
 
@@ -196,7 +205,7 @@ fn as_table(study: &Study, rows: &[Parameters], forecasts: &[Forecast]) -> Strin
         let given = names.iter().map(|&name| row.get(name).map_or("-".into(), |value| value_text(value, 6)));
         let values = quantities(study, forecast)
             .map(|(_, value)| format!("{} ± {}", rounded(value.mean, 5), rounded((value.high - value.low) / 2.0, 2)));
-        given.chain(values).chain(forecast.constraints.iter().map(|(_, chance)| percent(*chance))).collect()
+        given.chain(values).chain(forecast.constraints.iter().map(|(_, chance)| chance_text(*chance))).collect()
     };
     columns(&[headings.collect()].into_iter().chain(rows.iter().zip(forecasts).map(line)).collect::<Vec<_>>())
 }

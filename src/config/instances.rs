@@ -57,9 +57,15 @@ fn matches(pattern: &str, folder: &Path) -> Result<Vec<String>, String> {
         return Ok(vec![pattern.into()]);
     }
     let whole = Path::new(&glob::Pattern::escape(&folder.to_string_lossy())).join(pattern);
-    let options = glob::MatchOptions { require_literal_leading_dot: true, ..glob::MatchOptions::new() };
-    let paths =
-        glob::glob_with(&whole.to_string_lossy(), options).map_err(|error| format!("{pattern}: {}", error.msg))?;
+    let paths = glob::glob(&whole.to_string_lossy()).map_err(|error| format!("{pattern}: {}", error.msg))?;
+    // glob's own option to pass over hidden files panics on any name that is not UTF-8.
+    let dotted = whole.iter().map(|part| part.to_string_lossy()).filter(|part| part.starts_with('.'));
+    let dotted: Vec<_> = dotted.filter_map(|part| glob::Pattern::new(&part).ok()).collect();
+    let is_hidden = |path: &Path| {
+        let mut parts = path.iter().map(|part| part.to_string_lossy());
+        parts.any(|part| part.starts_with('.') && !dotted.iter().any(|asked| asked.matches(&part)))
+    };
+    let paths = paths.filter(|path| !path.as_deref().is_ok_and(is_hidden));
     let mut names = Vec::new();
     for path in paths.take(MAX_INSTANCES + 1) {
         let path = path.map_err(|error| error.to_string())?;

@@ -22,7 +22,7 @@ pub(super) fn is_record(name: &OsStr) -> bool {
 }
 
 impl Job {
-    pub(super) fn parameters_file(&self) -> PathBuf {
+    pub(crate) fn parameters_file(&self) -> PathBuf {
         self.folder.join(PARAMETERS)
     }
 

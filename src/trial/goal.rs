@@ -1,4 +1,4 @@
-//! What the user wants of a trial's outputs. The sign of a maximized objective flips here alone.
+//! What the user wants of a trial's outputs.
 
 use super::{Misfit, Outputs};
 use crate::expr::{EvalError, Expr, Value};

@@ -25,7 +25,7 @@ pub(super) fn restored(kind: &Kind, written: f64) -> Option<Value> {
     let distance = |value: &&Value| value.as_f64().map_or(f64::INFINITY, |x| (x - written).abs());
     // A value further than `room` from the nearest one was meant as it is, however few digits it has.
     let (nearest, room) = match *kind {
-        _ if is_value => return None,
+        _ if is_value || !written.is_finite() => return None,
         Kind::Special(ref special) => return restored(&special.range, written),
         Kind::Choice { ref choices, .. } => {
             let numbers = choices.iter().filter(|choice| matches!(choice, Value::Int(_) | Value::Real(_)));

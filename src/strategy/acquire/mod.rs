@@ -174,13 +174,13 @@ impl<'a> Acquirer<'a> {
         let mut members: Vec<FantasyModel> = self.model.members.iter().map(informed).collect();
         if self.parts.batch.is_none_or(|batch| batch == Batch::Auto)
             && self.acquisition.is_entropy_search()
-            && members.len() == 1
             && !pending.is_empty()
         {
             // By the chain rule, what a batch tells is what the running trials tell, plus what the next tells on
             // average over their results (Shah and Ghahramani, 2015).
-            let outcome = |_| {
-                let mut member = self.model.members[0].1.clone();
+            let copies = OUTCOMES.div_ceil(members.len());
+            let outcome = |index: usize| {
+                let (weight, mut member) = self.model.members[index / copies].clone();
                 for (index, (x, _)) in fantasies.iter().enumerate() {
                     let belief = member
                         .process()
@@ -190,9 +190,9 @@ impl<'a> Acquirer<'a> {
                         belief.map(|belief| belief.mean + belief.sd.hypot(member.noise().sqrt()) * stream.normal());
                     member.condition_on(&[(x.clone(), value)], stream);
                 }
-                FantasyModel { weight: 1.0 / OUTCOMES as f64, member, support: Vec::new() }
+                FantasyModel { weight: weight / copies as f64, member, support: Vec::new() }
             };
-            members = (0..OUTCOMES).map(outcome).collect();
+            members = (0..copies * members.len()).map(outcome).collect();
         }
         members
     }

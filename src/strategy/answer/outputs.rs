@@ -22,7 +22,7 @@ use crate::trial::{Objective, Trial};
 const RESULTS: usize = 100;
 /// More outputs than this would take minutes. Those that the goal uses come first.
 const MAX_OUTPUTS: usize = 100;
-/// What bopt measures itself is predicted only if the goal uses it.
+/// What bopt measures itself is predicted only if the goal uses it, and so is what has never changed.
 const MEASURED: [&str; 3] = ["seconds", "cpu_seconds", "peak_memory"];
 
 /// What the models say at one point.
@@ -61,8 +61,12 @@ impl<'a> OutputModels<'a> {
         };
         let is_used = |name: &String| goal.expressions().any(|expr| expr.names().contains(name));
         let printed = rows.iter().flat_map(|row| trials[row.trial].outputs.keys());
-        let mut names: IndexSet<&String> =
-            printed.filter(|name| is_used(name) || !MEASURED.contains(&name.as_str())).collect();
+        let mut names: IndexSet<&String> = printed.collect();
+        let varies = |name: &String| {
+            let mut values = rows.iter().filter_map(|row| trials[row.trial].outputs.get(name));
+            values.next().is_some_and(|first| values.any(|value| value != first))
+        };
+        names.retain(|name| is_used(name) || varies(name) && !MEASURED.contains(&name.as_str()));
         names.sort_by_key(|name| !is_used(name));
         let output =
             |name: &String| Some((name.clone(), fit(&|row| trials[row.trial].outputs.get(name).copied(), false)?));

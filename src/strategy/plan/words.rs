@@ -2,6 +2,7 @@
 
 use super::{Plan, Scenarios};
 use crate::space::{Role, Scatter};
+use crate::strategy::parts::{Acquisition, Batch};
 use crate::strategy::problem::Problem;
 use crate::strategy::settings::Name;
 use crate::trial::Aggregate;
@@ -61,6 +62,13 @@ impl Plan {
             (
                 is_cloud && is_unbounded && is_unstated,
                 "A normal scatter has no worst case. So a constraint without a `probability`, or the `worst` result, is taken at 99.865%, which is three standard deviations.",
+            ),
+            (
+                goal.gradient.is_some()
+                    && (settings.parts.batch() == Batch::Qkg
+                        || settings.parts.acquisition() == Acquisition::Kg
+                            && has_role(|role| matches!(role, Role::Fidelity { .. }))),
+                "The model learns from the derivatives, but with `qkg` or a fidelity, `kg` does not count what the next trial's derivatives will tell.",
             ),
             (!is_cloud || goal.noisy.is_some(), noise),
         ];

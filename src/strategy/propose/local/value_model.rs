@@ -45,10 +45,10 @@ impl<'a> ValueModel<'a> {
             .chain(space.pinned(&centre.x))
             .collect();
         let alike = |row: &&Row| row.at_target && held.iter().all(|&axis| row.x[axis] == centre.x[axis]);
-        // An exact repeat adds nothing, and would take a neighbour's place.
+        // An exact repeat would take a neighbour's place. The one noise test stays: counting the best result twice
+        // favours the sharper warps, which gains digits on the rough functions that called for the test.
         let is_news = |row: &&Row| {
-            (selection.succeeded(row) || row.is_forecast && row.last_score().is_some())
-                && !matches!(row.origin, Origin::Repeat | Origin::NoiseTest)
+            (selection.succeeded(row) || row.is_forecast && row.last_score().is_some()) && row.origin != Origin::Repeat
         };
         let peers: Vec<&Row> = context.data.rows.iter().filter(is_news).filter(alike).collect();
         // A gradient says about as much as a trial for each of its parts.
