@@ -129,6 +129,8 @@ pub(super) const CYCLE: usize = 5;
 pub(super) const EXPLORED_SHARE: f64 = 0.65;
 /// The model learns from so many runs, the nearest to the design.
 pub(super) const CLOUD_NEIGHBOURS: usize = 160;
+/// Two runs are as good as one if their features are nearer than this.
+pub(super) const SAME_RUN: f64 = 1e-3;
 /// The edge of the crashes is unsure by this share of the distance to the nearest run.
 pub(super) const CRASH_EDGE_SD: f64 = 0.3;
 /// A 95% interval reaches so many of the model's standard deviations, as its kernel is fitted and not known.

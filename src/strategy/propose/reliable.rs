@@ -14,9 +14,9 @@ use crate::math::vector::squared_distance;
 use crate::model::vector::VectorHyper;
 use crate::strategy::answer::PlannedRun;
 use crate::strategy::context::StepContext;
-use crate::strategy::dataset::Origin;
+use crate::strategy::dataset::{Origin, Row};
 use crate::strategy::surrogates::cloud::{Assessment, CloudModel, Scenario, Service, Tail};
-use crate::strategy::tuning::{AIMED_FAILURES, CLOUD_RADII, CYCLE, EXPLORED_SHARE, MAX_PENALTY, STAND_INS};
+use crate::strategy::tuning::{AIMED_FAILURES, CLOUD_RADII, CYCLE, EXPLORED_SHARE, MAX_PENALTY, SAME_RUN, STAND_INS};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -305,7 +305,9 @@ pub(in crate::strategy) fn propose(cache: &StepCache, state: &mut State) -> Opti
         design = solver.with_best_levels(solver.with_best_reals(&design, radius, 12), radius, &mut stream);
     }
     state.design = Some(design.clone());
-    if is_nominal && context.is_untried(&nominal(&design)) {
+    let is_near =
+        |row: &Row| row.origin == Origin::Final && squared_distance(&row.x, &nominal(&design)) < SAME_RUN * SAME_RUN;
+    if is_nominal && context.is_untried(&nominal(&design)) && (is_last || !context.data.rows.iter().any(is_near)) {
         return Some(Step::new(nominal(&design), Origin::Final));
     }
     if is_early && (is_turn(0) || is_turn(2)) && model.objectives() == 1 {

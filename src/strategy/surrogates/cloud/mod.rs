@@ -6,7 +6,7 @@ mod service;
 
 use super::features::Features;
 use crate::math::linalg::stack;
-use crate::math::order::{greatest, least, least_by, lowest};
+use crate::math::order::{ascending, greatest, least, least_by};
 use crate::math::vector::squared_distance;
 use crate::model::forms::{Column, FormSample, FormedGp};
 use crate::model::vector::VectorHyper;
@@ -14,7 +14,7 @@ use crate::space::Parameters;
 use crate::strategy::context::StepContext;
 use crate::strategy::dataset::{Origin, Outcome, Row};
 use crate::strategy::goal::Terms;
-use crate::strategy::tuning::{CLOUD_NEIGHBOURS, CRASH_EDGE_SD};
+use crate::strategy::tuning::{CLOUD_NEIGHBOURS, CRASH_EDGE_SD, SAME_RUN};
 use crate::trial::aggregate;
 pub(in crate::strategy) use assessment::{Assessment, Tail};
 pub(in crate::strategy) use service::{Scenario, Service};
@@ -96,21 +96,30 @@ impl<'a> CloudModel<'a> {
         let results: Vec<&Row> = lessons(context).filter(|row| !row.readings.is_empty()).collect();
         let near = design.map_or(Some(place(results.last()?)), |design| Some(features.of(design, &[])))?;
         let centre = *least_by(&results, |row| squared_distance(&place(row), &near))?;
-        let (origin, others) =
-            (place(centre), results.iter().copied().filter(|row| place(row) != place(centre)).collect::<Vec<_>>());
-        if others.len() <= origin.len() {
+        let origin = place(centre);
+        let distances: Vec<f64> = results.iter().map(|row| squared_distance(&place(row), &origin)).collect();
+        // Runs that all but coincide tell no more than one does, and would make the kernel's matrix singular.
+        let (mut neighbours, mut worked) = (Vec::new(), vec![origin.clone()]);
+        for row in ascending(&distances).into_iter().map(|at| results[at]) {
+            let is_apart = |other: &Vec<f64>| squared_distance(other, &place(row)) > SAME_RUN * SAME_RUN;
+            if neighbours.len() < CLOUD_NEIGHBOURS.max(2 * origin.len()) && worked.iter().all(is_apart) {
+                neighbours.push(row);
+                worked.push(place(row));
+            }
+        }
+        if neighbours.len() <= origin.len() {
             return None;
         }
-        let distances: Vec<f64> = others.iter().map(|row| squared_distance(&place(row), &origin)).collect();
-        let neighbours: Vec<&Row> =
-            lowest(&distances, CLOUD_NEIGHBOURS.max(2 * origin.len())).into_iter().map(|at| others[at]).collect();
         let (sources, columns) = layout(terms, centre, &neighbours)?;
         let offset = |row: &&Row| place(row).iter().zip(&origin).map(|(a, b)| a - b).collect::<Vec<_>>();
         let (points, pooled) =
             (stack(neighbours.iter().map(offset), origin.len()), ndarray::Array2::zeros((neighbours.len(), 0)));
         let sample = FormSample { points, bends: features.bends(), pooled, columns };
         *hyper = std::mem::take(hyper).suited(origin.len());
-        let gp = FormedGp::fit(&sample, hyper, steps, context.is_noisy())?;
+        let gp = FormedGp::fit(&sample, hyper, steps, context.is_noisy()).or_else(|| {
+            *hyper = VectorHyper::default().suited(origin.len());
+            FormedGp::fit(&sample, hyper, 0, context.is_noisy())
+        })?;
         let measured: Vec<Vec<f64>> = results
             .iter()
             .filter_map(|row| row.score())
@@ -129,7 +138,7 @@ impl<'a> CloudModel<'a> {
         Some(Self {
             units: (0..sources.len()).map(|term| unit(term).unwrap_or(1.0)).chain([0.1]).collect(),
             bases: sample.columns.iter().map(|column| column.centre).collect(),
-            worked: neighbours.iter().chain([&centre]).map(|row| place(row)).collect(),
+            worked,
             crashed: crashes.take(CLOUD_NEIGHBOURS).map(place).collect(),
             context: *context,
             service,
