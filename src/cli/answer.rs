@@ -17,17 +17,15 @@ pub(super) fn prediction_json(prediction: &Prediction) -> Json {
     json!({"mean": prediction.mean, "sd": prediction.sd, "low": prediction.low, "high": prediction.high})
 }
 
-/// The objectives of a trial's configuration: over instances their aggregates, and else its own results.
-fn values_of(study: &Study, recommendation: &Recommendation, index: usize) -> Vec<f64> {
-    let aggregates = recommendation
-        .aggregates
-        .get(&index)
-        .filter(|_| study.config.goal.objectives.len() > 1 || recommendation.evidence.instances.is_some());
-    aggregates.cloned().or_else(|| study.values(&study.trials()[index])).unwrap_or_default()
-}
-
 fn trial_json(study: &Study, recommendation: &Recommendation, index: usize) -> Json {
-    let (trial, values) = (&study.trials()[index], values_of(study, recommendation, index));
+    let trial = &study.trials()[index];
+    // Over a range, `value` is the trial's own result, and `predicted` has the aggregate.
+    let is_aggregated = study.config.goal.objectives.len() > 1 || recommendation.evidence.instances.is_some();
+    let values = if is_aggregated {
+        study.setting_values(recommendation, index)
+    } else {
+        study.values(trial).unwrap_or_default()
+    };
     let setting = fit::setting(study, &trial.parameters);
     let mut object = json!({"id": trial.id, "parameters": setting, "outputs": trial.outputs, "value": values.first()});
     if values.len() > 1 {
@@ -181,7 +179,7 @@ fn front(study: &Study, recommendation: &Recommendation) -> String {
         vec![["trial".into()].into_iter().chain(objectives).chain(names.iter().map(|&name| name.clone())).collect()];
     for &index in &recommendation.front {
         let trial = &study.trials()[index];
-        let values = values_of(study, recommendation, index).into_iter().map(|value| rounded(value, 5));
+        let values = study.setting_values(recommendation, index).into_iter().map(|value| rounded(value, 5));
         let parameters =
             names.iter().map(|&name| trial.parameters.get(name).map_or("-".into(), |value| value_text(value, 4)));
         rows.push([trial.id.to_string()].into_iter().chain(values).chain(parameters).collect());
@@ -213,7 +211,11 @@ pub(super) fn show_without(
         Some(text) => print(&text)?,
         None => {
             error_line(&no_answer(study, recommendation.nearest));
-            recommendation.nearest.into_iter().for_each(|index| say(&parameters(&study.trials()[index])));
+            recommendation.nearest.into_iter().for_each(|index| {
+                let trial = &study.trials()[index];
+                let shown = if study.optimizer.has_cloud() { study.config.space.split_instance(&trial.parameters).1 } else { trial.parameters.clone() };
+                say(&parameters(&Trial { parameters: shown, ..trial.clone() }));
+            });
             reliability::sentences(&recommendation.reliability).iter().for_each(|sentence| say(sentence));
             return Ok(ExitCode::from(FAILED));
         }

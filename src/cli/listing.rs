@@ -81,7 +81,7 @@ pub(super) struct Row {
 
 impl Row {
     pub fn new(study: &Study, index: usize, left_out: &[String]) -> Row {
-        let mut setting = study.config.space.split_instance(&study.trials()[index].parameters).1;
+        let mut setting = crate::report::fit::setting(study, &study.trials()[index].parameters);
         setting.retain(|name, _| !left_out.contains(name));
         Row { index, setting }
     }

@@ -81,12 +81,17 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
             if rows.len() > 1 { "some" } else { "this" }
         ));
     }
-    let is_one_run = rows.iter().any(|row| !space.split_instance(row).0.is_empty());
-    let shown: Vec<Parameters> =
-        values.into_iter().map(|values| if is_one_run { values } else { space.split_instance(&values).1 }).collect();
-    let forecasts = study
+        let is_named = |name: &String| rows.iter().any(|row| row.contains_key(name));
+    let named: Vec<usize> = (0..space.dimensions()).filter(|&axis| space.owner(axis).is_instance() && is_named(&space.owner(axis).name)).collect();
+    let is_one_run = !named.is_empty();
+    let show = |values: Parameters| {
+        let design = space.split_instance(&values).1;
+        values.into_iter().filter(|(name, _)| design.contains_key(name) || is_named(name)).collect()
+    };
+    let shown: Vec<Parameters> = values.into_iter().map(show).collect();
+let forecasts = study
         .optimizer
-        .predict(&study.document.trials, &points, is_one_run)
+        .predict(&study.document.trials, &points, &named)
         .context("there are too few results for a model; run more trials")?;
     let mut objects = shown.iter().zip(&forecasts).map(|(values, forecast)| as_json(values, forecast));
     match (args.file.is_some(), args.json) {
@@ -180,7 +185,7 @@ fn chance_text(chance: f64) -> String {
 }
 
 fn as_text(study: &Study, forecast: &Forecast, is_one_run: bool) -> String {
-    let place = match (study.config.space.has_instances() && !is_one_run, study.optimizer.has_cloud() && !is_one_run) {
+    let place = match (study.config.space.has_instances() && !is_one_run, study.optimizer.has_cloud()) {
         (_, true) => " in service",
         (true, _) => " in its worst case",
         _ => "",

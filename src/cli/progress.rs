@@ -67,7 +67,7 @@ impl Display {
             }
             Update::Leader(leader) => {
                 let Leader { trial, value, run, of, .. } = *leader;
-                let setting = study.config.space.split_instance(&study.trials()[trial].parameters).1;
+                let setting = crate::report::fit::setting(study, &study.trials()[trial].parameters);
                 let values =
                     values_within(&Trial { parameters: setting, ..study.trials()[trial].clone() }, None, PIPE_ROOM);
                 let result = instances::aggregate(study, value);

@@ -119,7 +119,7 @@ fn drive<N>(study: &mut Study, work: Work<N>, runs: N, common: &Common) -> Resul
     } else if outcome.was_asked_to_stop {
         say("Stopped by `bopt stop`. The runs that have ended are stored.");
     } else if !common.quiet {
-        say(if study.config.has_baseline() { "" } else { NO_BASELINE });
+        say(if study.config.has_baseline() || study.optimizer.has_cloud() { "" } else { NO_BASELINE });
     }
     Ok(None)
 }

@@ -108,6 +108,7 @@ pub(crate) fn stop_reason(study: &Study) -> Option<(String, Option<String>)> {
             let limit = stop.stagnation.map(|limit| limit as f64);
             (format!("{} trials in a row were no better", number(limit)), set("stagnation", limit, 2.0))
         }
+        "requested" => ("`bopt stop` asked for it".into(), Some(String::new())),
         "failures" => ("too many trials failed in a row".into(), Some(String::new())),
         "exhausted" => (dead_end(study).unwrap_or(USED_UP).into(), None),
         other => (other.into(), None),
@@ -137,7 +138,7 @@ pub(crate) fn no_answer(study: &Study, nearest: Option<usize>) -> String {
     else {
         let has_results = study.trials().iter().any(|trial| trial.state == State::Done);
         return if has_results && study.optimizer.has_cloud() {
-            "there are too few results to tell how a design fares under its scatter"
+            "there are too few results to tell how a design fares under its scatter; it takes about twice as many as there are parameters, and more to find a good one"
         } else if has_results {
             match study.config.space.has_instances() {
                 true => "no setting is left that fits the config, and has neither failed nor broken a constraint on an instance",
@@ -194,7 +195,15 @@ pub(crate) fn standing(study: &Study, is_running: bool) -> String {
 
 /// "1.2 ms": a value of the output `name`, to so many digits.
 pub(crate) fn with_unit(study: &Study, name: Option<&str>, value: f64, digits: usize) -> String {
-    format!("{} {}", rounded(value, digits), name.map_or("", |name| study.unit_of(name))).trim_end().into()
+    // A count of bytes or of conflicts is shown whole, wherever all of a result's digits are wanted.
+    let is_count = digits >= 6 && value.fract() == 0.0 && value.abs() < 1e12;
+    format!(
+        "{} {}",
+        if is_count { (value + 0.0).to_string() } else { rounded(value, digits) },
+        name.map_or("", |name| study.unit_of(name))
+    )
+    .trim_end()
+    .into()
 }
 
 /// "loss = 0.27", for each objective.

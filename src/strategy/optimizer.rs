@@ -18,7 +18,7 @@ use super::problem::{Finish, Problem};
 use super::propose::{self, FirstOf, Proposal, Rule, Step, StepCache, bandit, stopping};
 use super::surrogates::cloud::{CloudModel, Service};
 use super::surrogates::{FitError, FitState, SourceTaskWeight, Surrogates, TransferPrior};
-use crate::model::fixed::with_fixed;
+use crate::model::fixed::{FixedFeatures, with_fixed};
 use crate::space::Parameters;
 use crate::trial::{Stamp, State, Trial};
 
@@ -313,6 +313,11 @@ impl Optimizer {
         self.problem.has_cloud()
     }
 
+    /// Whether the search has solved for a design since the study was last edited.
+    pub fn has_solved_cloud(&self) -> bool {
+        self.state.cloud.design.is_some()
+    }
+
     pub fn recommend(&mut self, trials: &[Trial]) -> Recommendation {
         if self.has_cloud() {
             self.runs.sync(&self.problem, trials);
@@ -357,36 +362,26 @@ impl Optimizer {
         self.state.stopping.outlook
     }
 
-    /// What to expect at each point: over all environments, or else of one run in the environment that the point names.
-    pub fn predict(&mut self, trials: &[Trial], points: &[Vec<f64>], is_one_run: bool) -> Option<Vec<Forecast>> {
-        let objectives = |model: &Surrogates, x: &[f64]| {
-            (0..model.objectives.len()).map(|objective| answer::predict(model, objective, x)).collect()
-        };
+        /// What to expect at each point, over all environments but those on the `named` axes, which are as the point has them.
+    pub fn predict(&mut self, trials: &[Trial], points: &[Vec<f64>], named: &[usize]) -> Option<Vec<Forecast>> {
+        let objectives = |model: &Surrogates, x: &[f64]| (0..model.objectives.len()).map(|objective| answer::predict(model, objective, x)).collect();
         self.runs.sync(&self.problem, trials);
-        let is_served = self.has_cloud() && !is_one_run;
-        let predicted: Vec<Vec<Prediction>> = if is_served {
+        let unnamed = |(fixed, weight): (FixedFeatures, f64)| (fixed.into_iter().filter(|(axis, _)| !named.contains(axis)).collect(), weight);
+        let conditions: Vec<(FixedFeatures, f64)> = self.runs.roles.conditions(&self.problem.space).into_iter().map(unnamed).collect();
+        let predicted: Vec<Vec<Prediction>> = if self.has_cloud() {
             vec![Vec::new(); points.len()]
-        } else if is_one_run {
-            let mut surrogates = Surrogates::fit(self.context(&self.runs), &mut self.fits.clone()).ok()?;
-            surrogates.conditions = vec![(Vec::new(), 1.0)];
-            points.iter().map(|x| objectives(&surrogates, x)).collect()
+        } else if named.is_empty() {
+            self.view(trials, |cache, _| points.iter().map(|x| Some(objectives(cache.surrogates()?, x))).collect::<Option<_>>())?
         } else {
-            self.view(trials, |cache, _| {
-                points.iter().map(|x| Some(objectives(cache.surrogates()?, x))).collect::<Option<_>>()
-            })?
+            let mut surrogates = Surrogates::fit(self.context(&self.runs), &mut self.fits.clone()).ok()?;
+            surrogates.conditions.clone_from(&conditions);
+            points.iter().map(|x| objectives(&surrogates, x)).collect()
         };
-        let (models, cloud) =
-            (OutputModels::fit(&self.context(&self.runs), trials), if is_served { Some(self.cloud()?) } else { None });
-        let conditions =
-            if is_one_run { vec![(Vec::new(), 1.0)] } else { self.runs.roles.conditions(&self.problem.space) };
-        let cases: Vec<_> = self
-            .runs
-            .roles
-            .instances
-            .iter()
-            .filter(|case| case.weight > 0.0 && !is_one_run)
-            .map(|case| (case.fixed.clone(), case.weight))
-            .collect();
+        let mut cloud = if self.has_cloud() { Some(self.cloud()?) } else { None };
+        cloud.iter_mut().for_each(|cloud| cloud.service.held = named.to_vec());
+        let models = OutputModels::fit(&self.context(&self.runs), trials);
+        let training = self.runs.roles.instances.iter().filter(|case| case.weight > 0.0);
+        let cases: Vec<_> = training.map(|case| unnamed((case.fixed.clone(), case.weight))).collect();
         let forecast = |(x, objectives): (&Vec<f64>, Vec<Prediction>)| {
             let constraints = models.constraints(x, if cases.is_empty() { &conditions } else { &cases });
             let forecast = Forecast { objectives, outputs: models.outputs(x, &conditions), constraints };
@@ -395,7 +390,7 @@ impl Optimizer {
         Some(points.iter().zip(predicted).map(forecast).collect())
     }
 
-    pub fn surface(&mut self, trials: &[Trial]) -> Option<Surface> {
+pub fn surface(&mut self, trials: &[Trial]) -> Option<Surface> {
         self.view(trials, |cache, _| cache.surrogates().map(Surface::of))
     }
 }

@@ -81,7 +81,7 @@ fn has_result_of(row: &Trial, trial: &Trial) -> bool {
 
 impl Study {
     /// Stores all of the rows or none.
-    pub(super) fn import(&mut self, mut imported: Rows) -> Result<Merged, Error> {
+    pub(crate) fn import(&mut self, mut imported: Rows) -> Result<Merged, Error> {
         let units = self.share_units(&mut imported)?;
         let points: HashSet<String> = self.trials().iter().map(point).collect();
         let pending = self.trials().iter().filter(|trial| trial.state == State::Pending);

@@ -84,7 +84,8 @@ impl Study {
         }
         let mut doubts = Vec::new();
         let failed = answer.iter().filter(|trial| self.loss_of(trial).is_none()).count();
-        if failed > 0 {
+        // Under scatter a crash is one more failure in service, of which some are allowed.
+        if failed > 0 && !optimizer.has_cloud() {
             doubts.push(format!("the answer failed in {failed} of {}", count(answer.len(), "run")));
         }
         if optimizer.has_cloud() {

@@ -100,6 +100,27 @@ fn a_crash_counts_as_a_failure_in_service() {
 }
 
 #[test]
+fn crashes_by_chance_lower_the_stated_reliability() {
+    let mut dice = Dice(3);
+    let found = study(BAR, 1, 70, |values| if dice.uniform() < 0.2 { Json::Null } else { bar(values) });
+    let stated = &found.best["reliability"]["strong"];
+    assert!(number(stated, "low") < 0.79 && (0.79..0.95).contains(&number(stated, "high")), "{stated}");
+    assert!(found.lab.bopt("best s.toml").succeeds().stdout.starts_with("Not reliable enough"));
+}
+
+#[test]
+fn a_fixed_design_gets_its_reliability_also_under_one_named_load() {
+    let config = BAR.replace("min = 1, max = 4", "choices = [2.2]").replace("min = 1, max = 6", "choices = [3.2]");
+    let found = study(&config, 1, 20, bar);
+    let failures = failures_of_bar(&found.best["parameters"]);
+    assert!((1.0 - number(&found.best["reliability"]["strong"], "probability") - failures).abs() < 0.001, "{failures} {}", found.best);
+    // At this load the nominal part is right on its limit, so half of all parts fail.
+    let load = 400.0 * 2.2 * 3.2 / (6.0f64 / 3.2).hypot(1.0);
+    let held = found.lab.bopt(&format!("predict s.toml load={load} --json")).json();
+    assert!((number(&held["constraints"]["strong"], "probability") - 0.5).abs() < 0.05, "{held}");
+}
+
+#[test]
 fn two_objectives_get_a_front_of_reliable_designs() {
     let config = BAR.replace("'mass'", "['mass', 'depth']");
     let found = study(&config, 1, 50, bar);
@@ -112,7 +133,7 @@ fn two_objectives_get_a_front_of_reliable_designs() {
 fn real_draws_bear_out_the_yield_of_the_example_amplifier() {
     let lab = Lab::new("");
     lab.shell(&format!("cp '{}'.* .", source("configs/amplifier"))).succeeds();
-    let stated = lab.bopt("run amplifier.toml --seed 1 --workers 2 -q --json").json();
+    let stated = lab.bopt("run amplifier.toml --seed 1 -q --json").json();
     let checked = lab.bopt("verify amplifier.toml -n 400 -q --strict --json").json();
     assert_eq!(stated["parameters"], checked["parameters"]);
     let [stated, checked] = [stated, checked].map(|best| best["reliability"]["specification"].clone());

@@ -21,9 +21,6 @@ use crate::trial::{Misfit, SQUARES};
 const LOSSES: [(&str, Loss); 4] =
     [("squares", Loss::Squares), ("huber", Loss::Huber), ("soft-l1", Loss::SoftL1), ("cauchy", Loss::Cauchy)];
 
-// Nothing calls this reader of spreadsheets any more. It can be removed together with this line.
-const _: fn(&std::path::Path) -> Result<crate::text::curves::Curves, String> = crate::history::import::measured;
-
 pub(super) const KEYS: &[Key] = &[
     key("data", Shape::Text, "The file of measurements; with a placeholder, one for each experiment."),
     key(

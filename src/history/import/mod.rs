@@ -3,7 +3,6 @@
 mod account;
 pub(crate) mod catalogue;
 mod columns;
-mod measured;
 mod rounding;
 mod row;
 mod table;
@@ -25,7 +24,6 @@ use crate::text::{list, read_as_saved, with_plain_ends};
 use crate::trial::{Goal, State, Trial, Units};
 use account::Account;
 use columns::{Column, Names};
-pub(crate) use measured::measured;
 pub(crate) use rounding::is_rounded;
 use row::Row;
 use tools::Tool;

@@ -37,6 +37,8 @@ pub(crate) struct Reliability {
     pub by_model: Chance,
     /// From the real draws of `verify`: in how many it held, of how many.
     pub measured: Option<(usize, usize, Chance)>,
+    /// How many runs have crashed of how many, if that looks like chance. No design avoids it, and `by_model` counts it.
+    pub chance_crashes: Option<(usize, usize)>,
     /// Each scatter's share in the variance of the margin, the greatest first.
     pub drivers: Vec<(String, f64)>,
     /// For each of its comparisons, the margins in a sample of draws.
@@ -55,7 +57,10 @@ fn by_model(assessment: &Assessment, limit: &Tail) -> Chance {
         [-reach, 0.0, reach].map(|value| assessment.share_beyond(limit, value));
     // Failures far rarer than those allowed may lie where the cloud has no draw.
     let most = (most + 2.0 * above).max(0.03 * limit.allowed);
-    Chance { probability: 1.0 - share, low: (1.0 - most).max(0.0), high: 1.0 - (fewest - 2.0 * below).max(0.0) }
+    let (crashes, runs) = assessment.model.crashes.by_chance.unwrap_or((0, 1));
+    let (fewest_crashes, most_crashes) = if crashes > 0 { binomial::interval(crashes, runs) } else { (0.0, 0.0) };
+    let survives = |chance: f64| (1.0 - chance).powi(assessment.model.service.cases.len() as i32);
+    Chance { probability: (1.0 - share) * survives(crashes as f64 / runs as f64), low: (1.0 - most).max(0.0) * survives(most_crashes), high: (1.0 - (fewest - 2.0 * below).max(0.0)) * survives(fewest_crashes) }
 }
 
 fn drivers(assessment: &Assessment, limit: &Tail) -> Vec<(String, f64)> {
@@ -93,6 +98,7 @@ fn reliabilities(assessment: &Assessment) -> Vec<Reliability> {
             by_model: by_model(assessment, limit),
             measured: (!draws.is_empty())
                 .then(|| (held, draws.len(), Chance { probability: held as f64 / draws.len() as f64, low, high })),
+            chance_crashes: model.crashes.by_chance,
             drivers: drivers(assessment, limit),
             margins: terms()
                 .map(|term| assessment.draws[..PLAIN_DRAWS].iter().map(|draw| draw.terms[term]).collect())
@@ -244,7 +250,9 @@ pub(in crate::strategy) fn recommend<'a>(model: &'a CloudModel<'a>) -> Recommend
     let (evidence, results) = (&mut answer.evidence, draws.iter().filter_map(loss_of).collect::<Vec<f64>>());
     (evidence.runs, evidence.failed) = (results.len(), draws.len() - results.len());
     evidence.held = draws.iter().filter(|runs| runs.iter().all(|row| row.is_candidate())).count();
-    evidence.value = Estimate::of(&results).filter(|_| goal.aggregate == Aggregate::Mean && model.objectives() == 1);
+    // The model is far more precise than a few draws, so their mean takes its place only where it refutes the model.
+    let is_refuted = |mean: &Estimate| answer.predicted.is_some_and(|predicted| predicted.high < mean.low || mean.high < predicted.low);
+    evidence.value = Estimate::of(&results).filter(|mean| goal.aggregate == Aggregate::Mean && is_refuted(mean));
     answer.predicted = evidence.value.or(answer.predicted);
     answer
 }

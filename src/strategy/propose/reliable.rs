@@ -260,7 +260,9 @@ fn spread_run(context: &StepContext) -> Option<Step> {
     let (service, design) = (Service::of(context.problem), design::spread(context, 0.1));
     let draw: Vec<f64> = service.draw(context.data.trials).iter().map(|part| (1.5 * part).clamp(-3.0, 3.0)).collect();
     let (run, _) = service.scenarios(&design, &draw).nth(context.data.trials % service.cases.len())?;
-    Some(Step::new(run.x, Origin::Design))
+    // Where the designs are few, only their draws can show more.
+    let is_new = context.data.is_new(&context.problem.space, &run.x) || !context.problem.space.allows(&run.x);
+    Some(if is_new { Step::new(run.x, Origin::Design) } else { planned(run, Origin::Draw) })
 }
 
 pub(in crate::strategy) fn propose(cache: &StepCache, state: &mut State) -> Option<Step> {

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::merit::{LocalGoal, Merit};
 use super::solver::Solver;
 use super::value::Basins;
-use super::{is_loss_folded, longest_side, probe};
+use super::{is_loss_folded, longest_side, probe, sizes};
 use crate::math::vector::dot;
 use crate::model::fixed::with_fixed;
 use crate::model::vector::VectorHyper;
@@ -224,7 +224,7 @@ impl OutputDescent {
                 step = careful;
             }
         }
-        let x = solver.point(&step);
+        let x = sizes::point(&solver, &step);
         let is_interior = !is_held && longest_side(&relaxed) < 0.99 * radius && !is_grid;
         Solved { reduction: reduction(&model.offset(&x)), best_reduction: reduction(&relaxed), x, is_interior }
     }

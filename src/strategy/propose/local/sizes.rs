@@ -7,7 +7,13 @@ use super::solver::Solver;
 use crate::math::order::{ascending, least_by};
 use crate::strategy::tuning::{CHECKED_MOVES, MAX_BRANCHED, MAX_PENALTY, ROUNDINGS, WIDEST_ROUNDING};
 
-pub(super) fn on_levels(solver: &Solver, relaxed: &[f64]) -> Vec<f64> {
+/// The allowed point for a relaxed step, with each size on one of its levels.
+pub(super) fn point(solver: &Solver, relaxed: &[f64]) -> Vec<f64> {
+    let (model, space) = (solver.goal.model, &solver.goal.context.problem.space);
+    space.pull_inside(&model.place(&on_levels(solver, relaxed)), &model.centre.x, 50)
+}
+
+fn on_levels(solver: &Solver, relaxed: &[f64]) -> Vec<f64> {
     let coordinates = &solver.goal.model.coordinates;
     let sizes: Vec<usize> = (0..relaxed.len()).filter(|&at| coordinates.levels(at).is_some()).collect();
     match sizes.len() {

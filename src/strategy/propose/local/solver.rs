@@ -4,7 +4,6 @@
 use ndarray::Array1;
 
 use super::merit::LocalGoal;
-use super::sizes;
 use crate::acquisition::search::known_margins;
 use crate::math::linalg::{Cholesky, stack};
 use crate::math::minimize::kinked::minimize_kinked;
@@ -212,11 +211,5 @@ impl<'a> Solver<'a> {
         let least = if level > 0.0 { MAX_PENALTY } else { 1e-6 };
         active.iter().zip(solved).for_each(|(&index, solved)| multipliers[index - 1] = (-solved).max(least));
         multipliers
-    }
-
-    /// The allowed point for a relaxed step, with each size on one of its levels.
-    pub fn point(&self, relaxed: &[f64]) -> Vec<f64> {
-        let (model, space) = (self.goal.model, &self.goal.context.problem.space);
-        space.pull_inside(&model.place(&sizes::on_levels(self, relaxed)), &model.centre.x, 50)
     }
 }

@@ -2,21 +2,23 @@
 //! the outputs serves every design and every draw. This is close to Echard, Gayton and Lemaire (2011).
 
 mod assessment;
+mod crashes;
 mod service;
 
 use super::features::Features;
 use crate::math::linalg::stack;
-use crate::math::order::{ascending, greatest, least, least_by};
+use crate::math::order::{ascending, greatest, least_by};
 use crate::math::vector::squared_distance;
 use crate::model::forms::{Column, FormSample, FormedGp};
 use crate::model::vector::VectorHyper;
 use crate::space::Parameters;
 use crate::strategy::context::StepContext;
-use crate::strategy::dataset::{Origin, Outcome, Row};
+use crate::strategy::dataset::{Origin, Row};
 use crate::strategy::goal::Terms;
 use crate::strategy::tuning::{CLOUD_NEIGHBOURS, CRASH_EDGE_SD, SAME_RUN};
 use crate::trial::aggregate;
 pub(in crate::strategy) use assessment::{Assessment, Tail};
+use crashes::Crashes;
 pub(in crate::strategy) use service::{Scenario, Service};
 
 /// How a term of the goal comes from the model's columns.
@@ -40,15 +42,17 @@ pub(in crate::strategy) struct CloudModel<'a> {
     origin: Vec<f64>,
     gp: FormedGp,
     bases: Vec<f64>,
-    /// The features of the runs that worked, and of those that crashed.
-    worked: Vec<Vec<f64>>,
-    crashed: Vec<Vec<f64>>,
+        pub crashes: Crashes,
+}
+
+fn first_check(context: &StepContext) -> usize {
+    context.data.fresh_runs.first().map_or(usize::MAX, |run| run.trial)
 }
 
 /// The runs that the model learns from. Those of `verify` test it, so they count only once the search has gone on,
 /// and then only where they show a failure.
 fn lessons<'a>(context: &StepContext<'a>) -> impl DoubleEndedIterator<Item = &'a Row> {
-    let end = context.data.fresh_runs.first().map_or(usize::MAX, |run| run.trial);
+    let end = first_check(context);
     context.data.rows.iter().filter(move |row| row.trial < end && (row.origin != Origin::Verify || !row.is_candidate()))
 }
 
@@ -99,12 +103,12 @@ impl<'a> CloudModel<'a> {
         let origin = place(centre);
         let distances: Vec<f64> = results.iter().map(|row| squared_distance(&place(row), &origin)).collect();
         // Runs that all but coincide tell no more than one does, and would make the kernel's matrix singular.
-        let (mut neighbours, mut worked) = (Vec::new(), vec![origin.clone()]);
+        let (mut neighbours, mut kept) = (Vec::new(), vec![origin.clone()]);
         for row in ascending(&distances).into_iter().map(|at| results[at]) {
             let is_apart = |other: &Vec<f64>| squared_distance(other, &place(row)) > SAME_RUN * SAME_RUN;
-            if neighbours.len() < CLOUD_NEIGHBOURS.max(2 * origin.len()) && worked.iter().all(is_apart) {
+            if neighbours.len() < CLOUD_NEIGHBOURS.max(2 * origin.len()) && kept.iter().all(is_apart) {
                 neighbours.push(row);
-                worked.push(place(row));
+                kept.push(place(row));
             }
         }
         if neighbours.len() <= origin.len() {
@@ -134,12 +138,10 @@ impl<'a> CloudModel<'a> {
         let needs_parameters = sources
             .iter()
             .any(|source| matches!(source, Source::Formula { term, .. } if terms.all[*term].uses_parameters));
-        let crashes = lessons(context).rev().filter(|row| matches!(row.outcome, Outcome::Failed));
         Some(Self {
             units: (0..sources.len()).map(|term| unit(term).unwrap_or(1.0)).chain([0.1]).collect(),
             bases: sample.columns.iter().map(|column| column.centre).collect(),
-            worked,
-            crashed: crashes.take(CLOUD_NEIGHBOURS).map(place).collect(),
+            crashes: Crashes::of(context, &features, first_check(context)),
             context: *context,
             service,
             features,
@@ -155,9 +157,9 @@ impl<'a> CloudModel<'a> {
         self.context.problem.goal.objectives.len()
     }
 
-    /// The term that tells where runs crash, once some have.
+    /// The term that tells where runs crash, if they do so in a region.
     pub fn crash_term(&self) -> Option<usize> {
-        (!self.crashed.is_empty()).then_some(self.sources.len())
+        self.crashes.have_region().then_some(self.sources.len())
     }
 
     fn offset(&self, features: &[f64]) -> Vec<f64> {
@@ -185,13 +187,12 @@ impl<'a> CloudModel<'a> {
         if value.is_nan() { f64::MAX.sqrt() } else { value }
     }
 
-    /// All terms in one run. A run is taken to crash if it is nearer to one that has crashed than to one that has worked.
+    /// All terms in one run.
     pub fn terms_in(&self, run: &Scenario) -> Vec<f64> {
         let (features, parameters) = (self.features.of(&run.x, &run.made), self.parameters(run));
         let changes = self.gp.means(&self.offset(&features));
-        let nearest = |runs: &[Vec<f64>]| least(runs.iter().map(|other| squared_distance(other, &features))).sqrt();
-        let crash = if self.crashed.is_empty() { -1.0 } else { nearest(&self.worked) - nearest(&self.crashed) };
-        self.sources.iter().map(|source| self.term(source, &changes, &parameters)).chain([crash]).collect()
+                let crash = self.crashes.margin(&features).0;
+self.sources.iter().map(|source| self.term(source, &changes, &parameters)).chain([crash]).collect()
     }
 
     /// The standard deviation of each of those, without the noise of a single run.
@@ -211,8 +212,8 @@ impl<'a> CloudModel<'a> {
             };
             columns.iter().map(shift).fold(0.0, f64::hypot)
         };
-        let gap = least(self.worked.iter().chain(&self.crashed).map(|other| squared_distance(other, &features))).sqrt();
-        self.sources.iter().map(error).chain([CRASH_EDGE_SD * gap]).collect()
+                let gap = self.crashes.margin(&features).1;
+self.sources.iter().map(error).chain([CRASH_EDGE_SD * gap]).collect()
     }
 
     /// The terms of one draw, which must face every listed case: the losses' aggregates, and each margin at its worst.
