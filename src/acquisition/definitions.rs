@@ -164,7 +164,9 @@ fn the_lookahead_matches_two_steps_of_expected_improvement() {
         let both = |future: &Process| {
             let best = future.predict(single(&[x]))[0].mean.min(-0.6);
             -0.6 - best
-                + greatest(future.predict(seconds.view()).into_iter().map(|belief| ei::rate(belief, best).value.exp()))
+                + greatest(
+                    future.predict(seconds.view()).into_iter().map(|belief| ei::log_ei(belief, best).value.exp()),
+                )
         };
         assert_close(gain(&criterion, &[x]) / after_result(&process, &[x], 400, both), 1.0, 0.04);
     }

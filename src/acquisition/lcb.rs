@@ -2,7 +2,7 @@
 
 use std::f64::consts::PI;
 
-use super::Rated;
+use super::ValueAndPartials;
 use crate::model::Gaussian;
 
 /// A gain below this, in units of the warped values, is no longer told apart on a log scale.
@@ -10,10 +10,10 @@ const KNEE: f64 = 1e-3;
 
 /// Orders points as mean − κ sd does. It is the logarithm of a smooth positive part of the gain on
 /// `best`, so that it can be weighed against the log probability of a constraint.
-pub(crate) fn rate(Gaussian { mean, sd }: Gaussian, best: f64, kappa: f64) -> Rated {
+pub(crate) fn rate(Gaussian { mean, sd }: Gaussian, best: f64, kappa: f64) -> ValueAndPartials {
     let gain = best - mean + kappa * sd;
     let slope = gain.hypot(KNEE).recip();
-    Rated { value: (gain / KNEE).asinh(), by_mean: -slope, by_sd: kappa * slope }
+    ValueAndPartials { value: (gain / KNEE).asinh(), by_mean: -slope, by_sd: kappa * slope }
 }
 
 /// The growing κ of GP-UCB, with δ = 0.1 and a fifth of the β that the proof needs, as in the

@@ -34,7 +34,7 @@ pub(crate) trait Criterion {
 
 /// A formula's value at a belief, with its derivatives by the belief's two parts.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Rated {
+pub(crate) struct ValueAndPartials {
     pub value: f64,
     pub by_mean: f64,
     pub by_sd: f64,
@@ -46,7 +46,7 @@ pub(crate) struct Pointwise<'a, F> {
     pub formula: F,
 }
 
-impl<F: Fn(Gaussian) -> Rated> Criterion for Pointwise<'_, F> {
+impl<F: Fn(Gaussian) -> ValueAndPartials> Criterion for Pointwise<'_, F> {
     fn values(&self, points: ArrayView2<f64>) -> Vec<f64> {
         self.model.predict(points).into_iter().map(|belief| (self.formula)(belief).value).collect()
     }

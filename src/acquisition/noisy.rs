@@ -3,7 +3,7 @@
 use ndarray::ArrayView2;
 
 use super::combine::{Differenced, FINE_STEP, log_sum};
-use super::{Criterion, Rated, ei};
+use super::{Criterion, ValueAndPartials, ei};
 use crate::math::linalg::{Cholesky, product, rows};
 use crate::math::order::least;
 use crate::math::random::{Stream, antithetic};
@@ -13,12 +13,12 @@ use crate::model::process::Process;
 
 /// The augmented expected improvement (Huang and others, 2006): a point whose value is already
 /// known better than one more noisy result would tell is worth less.
-pub(crate) fn augmented(belief: Gaussian, best: f64, noise_sd: f64) -> Rated {
-    let (plain, total) = (ei::rate(belief, best), belief.sd.hypot(noise_sd));
+pub(crate) fn augmented(belief: Gaussian, best: f64, noise_sd: f64) -> ValueAndPartials {
+    let (plain, total) = (ei::log_ei(belief, best), belief.sd.hypot(noise_sd));
     // 1 − noise_sd / total, without the difference of near equals.
     let share = belief.sd * belief.sd / (total * (total + noise_sd));
     let by_sd = noise_sd * belief.sd / (total.powi(3) * share);
-    Rated { value: plain.value + share.ln(), by_sd: plain.by_sd + by_sd, ..plain }
+    ValueAndPartials { value: plain.value + share.ln(), by_sd: plain.by_sd + by_sd, ..plain }
 }
 
 /// The noisy expected improvement (Letham and others, 2019): on the least *true* value among
@@ -43,7 +43,7 @@ pub(crate) fn log_noisy_improvement<'a>(
         let value = |(index, (loadings, shifts)): (usize, (&[f64], &[f64]))| {
             let sd = (at.variances[index] - dot(loadings, loadings)).max(1e-9 * at.variances[index]).sqrt();
             let given =
-                |(shift, best): (&f64, &f64)| ei::rate(Gaussian { mean: at.means[index] + shift, sd }, *best).value;
+                |(shift, best): (&f64, &f64)| ei::log_ei(Gaussian { mean: at.means[index] + shift, sd }, *best).value;
             let gains: Vec<f64> = shifts.iter().zip(&bests).map(given).collect();
             log_sum(gains.iter().copied()) - (draws as f64).ln()
         };
@@ -64,7 +64,7 @@ mod tests {
     #[test]
     fn the_augmented_improvement_is_huangs() {
         let belief = Gaussian { mean: 0.2, sd: 0.3 };
-        assert_close(augmented(belief, 0.0, 0.4).value, ei::rate(belief, 0.0).value + 0.2f64.ln(), 1e-12);
+        assert_close(augmented(belief, 0.0, 0.4).value, ei::log_ei(belief, 0.0).value + 0.2f64.ln(), 1e-12);
         assert_consistent(
             &Pointwise { model: &example(9, 2, 0.1), formula: |belief| augmented(belief, 0.0, 0.4) },
             &[0.3, 0.6],

@@ -1,6 +1,6 @@
 //! Log probabilities that are added to a criterion: that a constraint holds, that a trial succeeds.
 
-use super::{Criterion, Pointwise, Rated};
+use super::{Criterion, Pointwise, ValueAndPartials};
 use crate::math::normal;
 use crate::model::{Gaussian, Posterior};
 
@@ -9,7 +9,7 @@ pub(crate) fn log_probability_below(model: &dyn Posterior, limit: f64) -> impl C
     let formula = move |Gaussian { mean, sd }| {
         let z = (limit - mean) / sd;
         let (value, slope) = normal::log_cdf(z);
-        Rated { value, by_mean: -slope / sd, by_sd: -slope * z / sd }
+        ValueAndPartials { value, by_mean: -slope / sd, by_sd: -slope * z / sd }
     };
     Pointwise { model, formula }
 }
@@ -20,7 +20,7 @@ pub(crate) fn log_success(latent: &dyn Posterior, weight: f64) -> impl Criterion
         let width = sd.hypot(1.0);
         let (value, slope) = normal::log_cdf(mean / width);
         let by_mean = weight * slope / width;
-        Rated { value: weight * value, by_mean, by_sd: -by_mean * mean * sd / (width * width) }
+        ValueAndPartials { value: weight * value, by_mean, by_sd: -by_mean * mean * sd / (width * width) }
     };
     Pointwise { model: latent, formula }
 }

@@ -4,7 +4,7 @@
 use ndarray::{Array1, Array2, s};
 
 use super::search::{Found, Region, best_first, probable, ranked};
-use super::{Criterion, Pointwise, Rated};
+use super::{Criterion, Pointwise, ValueAndPartials};
 use crate::math::linalg::{Cholesky, eigen, product, rows, stack};
 use crate::math::minimize::{Effort, minimize};
 use crate::math::normal::cdf;
@@ -35,7 +35,10 @@ pub(crate) enum Support {
 
 /// The mean's negative, magnified so that a climb goes on to a ten-millionth of the values' unit.
 pub(crate) fn descent(model: &dyn Posterior) -> impl Criterion + '_ {
-    Pointwise { model, formula: |belief: Gaussian| Rated { value: -1e4 * belief.mean, by_mean: -1e4, by_sd: 0.0 } }
+    Pointwise {
+        model,
+        formula: |belief: Gaussian| ValueAndPartials { value: -1e4 * belief.mean, by_mean: -1e4, by_sd: 0.0 },
+    }
 }
 
 /// The top of the climb from a point.

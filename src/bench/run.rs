@@ -11,7 +11,7 @@ use super::plan::{Cell, Subject};
 use crate::math::random::Stream;
 use crate::runner::Runner;
 use crate::strategy::Next;
-use crate::study::{self, Gauge, Pruner, Study, Tally, key_of, try_once};
+use crate::study::{self, Pruner, Study, Tally, UnitConverter, key_of, try_once};
 use crate::trial::{State, Trial};
 
 /// Where the truth needs the model's recommendation, it is asked for so many times in a run.
@@ -54,10 +54,11 @@ pub(super) fn run(cell: &Cell, seed: u64, folder: &Path) -> Result<Run, BenchErr
             let folder = folder.join("programs").join(cell.key(seed));
             let folder = std::path::absolute(folder).map_err(|error| BenchError::Running(error.to_string()))?;
             let mut runner = Runner::new((**program).clone());
-            let mut gauge = Gauge::new(runner.program(), &Default::default());
+            let mut converter = UnitConverter::new(runner.program(), &Default::default());
             let mut pruner = cell.config.prune.as_ref().map(|prune| Pruner::new(prune, goal, &[]));
             drive(cell, seed, &Judge { function: None, goal }, &mut |trial| {
-                Ok(try_once(&mut runner, &cell.config, trial, &folder, seed, &mut gauge, pruner.as_mut()).map(drop)?)
+                Ok(try_once(&mut runner, &cell.config, trial, &folder, seed, &mut converter, pruner.as_mut())
+                    .map(drop)?)
             })
         }
     }

@@ -213,7 +213,11 @@ pub(super) fn show_without(
             error_line(&no_answer(study, recommendation.nearest));
             recommendation.nearest.into_iter().for_each(|index| {
                 let trial = &study.trials()[index];
-                let shown = if study.optimizer.has_cloud() { study.config.space.split_instance(&trial.parameters).1 } else { trial.parameters.clone() };
+                let shown = if study.optimizer.has_cloud() {
+                    study.config.space.split_instance(&trial.parameters).1
+                } else {
+                    trial.parameters.clone()
+                };
                 say(&parameters(&Trial { parameters: shown, ..trial.clone() }));
             });
             reliability::sentences(&recommendation.reliability).iter().for_each(|sentence| say(sentence));

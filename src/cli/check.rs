@@ -11,7 +11,7 @@ use super::output::{error_line, note, print, print_json, say};
 use crate::config::Config;
 use crate::report::words::{misses, objective_values};
 use crate::runner::{LOGS, Program, Runner, Stage, last_lines, placeholder};
-use crate::study::{Gauge, Launch, OFF_SPELLING, Study, missing_output_hint, try_once};
+use crate::study::{Launch, OFF_SPELLING, Study, UnitConverter, missing_output_hint, try_once};
 use crate::text::{columns, count, list, nearest, shell_words};
 use crate::trial::State;
 
@@ -68,13 +68,13 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
     };
 
     let scratch = tempfile::tempdir().context("cannot make a temporary folder")?;
-    let mut gauge = Gauge::new(&program, &study.document.units);
+    let mut converter = UnitConverter::new(&program, &study.document.units);
     let mut runner = Runner::new(program);
     runner.catch_signals()?;
     let (job, report, signal) =
-        try_once(&mut runner, &study.config, &mut trial, scratch.path(), study.document.seed, &mut gauge, None)?;
-    study.document.units = gauge.new_units();
-    gauge.notes.iter().chain(&study.unheeded(std::slice::from_ref(&trial))).for_each(|text| note(text));
+        try_once(&mut runner, &study.config, &mut trial, scratch.path(), study.document.seed, &mut converter, None)?;
+    study.document.units = converter.new_units();
+    converter.notes.iter().chain(&study.unheeded(std::slice::from_ref(&trial))).for_each(|text| note(text));
     study.table_notes(&trial).iter().for_each(|text| note(text));
     let call = job.call(runner.program());
     let line_of = |name: &String| report.collected.found.get(name).map(|found| found.line.clone());

@@ -81,15 +81,17 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
             if rows.len() > 1 { "some" } else { "this" }
         ));
     }
-        let is_named = |name: &String| rows.iter().any(|row| row.contains_key(name));
-    let named: Vec<usize> = (0..space.dimensions()).filter(|&axis| space.owner(axis).is_instance() && is_named(&space.owner(axis).name)).collect();
+    let is_named = |name: &String| rows.iter().any(|row| row.contains_key(name));
+    let named: Vec<usize> = (0..space.dimensions())
+        .filter(|&axis| space.owner(axis).is_instance() && is_named(&space.owner(axis).name))
+        .collect();
     let is_one_run = !named.is_empty();
     let show = |values: Parameters| {
         let design = space.split_instance(&values).1;
         values.into_iter().filter(|(name, _)| design.contains_key(name) || is_named(name)).collect()
     };
     let shown: Vec<Parameters> = values.into_iter().map(show).collect();
-let forecasts = study
+    let forecasts = study
         .optimizer
         .predict(&study.document.trials, &points, &named)
         .context("there are too few results for a model; run more trials")?;

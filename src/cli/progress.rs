@@ -53,8 +53,8 @@ impl Display {
     pub fn show(&mut self, study: &Study, update: Update) {
         match update {
             Update::Notice(text) => self.above(|| note(&text)),
-            Update::Setback(text) if self.verbose => self.above(|| note(&text)),
-            Update::Setback(_) => {}
+            Update::FitFailed(text) if self.verbose => self.above(|| note(&text)),
+            Update::FitFailed(_) => {}
             _ if self.quiet => {}
             Update::Ended { trial, is_better } => {
                 self.failures += usize::from(trial.state == State::Failed);

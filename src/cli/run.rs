@@ -195,7 +195,11 @@ fn introduce(study: &Study) {
         0 => format!("New study {folder} (seed {}). {goal}.", study.document.seed),
         trials => format!("Continuing {folder} after {}. {goal}.", count(trials, "trial")),
     });
-    if study.trials().is_empty() && !config.has_baseline() && config.goal.objectives.len() == 1 && !study.optimizer.has_cloud() {
+    if study.trials().is_empty()
+        && !config.has_baseline()
+        && config.goal.objectives.len() == 1
+        && !study.optimizer.has_cloud()
+    {
         say(NO_BASELINE);
     }
     if let Some(budget) = config.stop.evaluations.filter(|_| config.stop.is_default) {

@@ -49,7 +49,7 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
             "importances": findings.importances,
             "regret": findings.outlook.map(|outlook| outlook.regret),
             "improvement": findings.outlook.map(|outlook| outlook.improvement),
-            "like": findings.likenesses,
+            "like": findings.source_weights,
             "verdict": findings.verdict(),
             "advice": findings.advice(),
         }))?;

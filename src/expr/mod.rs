@@ -237,7 +237,9 @@ impl Expr {
     fn difference(&self, wanted: &str) -> Option<Expr> {
         let Kind::Compare(first, rest) = &self.root.kind else { return None };
         let [(sign, second)] = &rest[..] else { return None };
-        (*sign == wanted).then_some(())?;
+        if *sign != wanted {
+            return None;
+        }
         let (left, right) = if wanted == ">=" { (second, &**first) } else { (&**first, second) };
         let kind = Kind::Arithmetic(left.clone().into(), vec![("-", right.clone())]);
         let [a, b] = [left, right].map(|side| self.source(side.span.start, side.span.end));

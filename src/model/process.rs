@@ -103,16 +103,16 @@ impl Process<'_> {
     /// covariance, to its gradient by each point.
     pub fn pull_back(&self, at: &JointPosterior, by_mean: &[f64], by_covariance: &Array2<f64>) -> Vec<Vec<f64>> {
         let gp = &self.gp;
-        let pulls = ((by_covariance + &by_covariance.t()) * gp.signal_variance).as_standard_layout().into_owned();
-        let explained = product(product(pulls.view(), at.whitened.view()).view(), gp.cholesky_inverse.view());
-        let gradient = |(index, (pulls, explained)): (usize, (&[f64], &[f64]))| {
+        let dl_dk = ((by_covariance + &by_covariance.t()) * gp.signal_variance).as_standard_layout().into_owned();
+        let explained = product(product(dl_dk.view(), at.whitened.view()).view(), gp.cholesky_inverse.view());
+        let gradient = |(index, (dl_dk, explained)): (usize, (&[f64], &[f64]))| {
             let x = &at.points.row(index).to_vec();
-            let mut gradient = gp.covariance.column(x, &at.scaled).gradient(pulls);
+            let mut gradient = gp.covariance.column(x, &at.scaled).gradient(dl_dk);
             add_scaled(&mut gradient, -1.0, &gp.covariance.column(x, &gp.points).gradient(explained));
             add_scaled(&mut gradient, by_mean[index], &self.mean_with_gradient(x).1);
             gradient
         };
-        rows(&pulls).zip(rows(&explained)).enumerate().map(gradient).collect()
+        rows(&dl_dk).zip(rows(&explained)).enumerate().map(gradient).collect()
     }
 
     /// Any surrogate of the GP's own values, such as a draw, with the trend put back.

@@ -49,7 +49,7 @@ impl Findings<'_> {
         advice.extend(failures::cluster(&self.study.config.space, self.study.trials()));
         advice.extend(self.noise_warning());
         advice.extend(self.hidden_maximum());
-        advice.extend(self.likenesses.iter().map(likeness));
+        advice.extend(self.source_weights.iter().map(likeness));
         advice
     }
 

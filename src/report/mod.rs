@@ -33,7 +33,7 @@ pub(crate) struct Findings<'a> {
     pub outlook: Option<RegretEstimate>,
     /// The recommendation's parameters that differ from their defaults, each with what it gains; the most first.
     worths: Vec<(Parameter, f64)>,
-    pub likenesses: Vec<SourceTaskWeight>,
+    pub source_weights: Vec<SourceTaskWeight>,
     surface: Option<Surface>,
     /// The trials with a result, by index: the feasible from the best down, then the rest.
     ranking: Vec<usize>,
@@ -44,7 +44,7 @@ impl<'a> Findings<'a> {
         let recommendation = study.recommend();
         let surface = study.optimizer.surface(&study.document.trials).filter(|surface| surface.held_out.len() >= 5);
         let outlook = study.optimizer.regret(&study.document.trials);
-        let likenesses = study.optimizer.likenesses(&study.document.trials);
+        let source_weights = study.optimizer.source_weights(&study.document.trials);
         let best = recommendation.best.map(|best| study.trials()[best].parameters.clone());
         let worths =
             best.filter(|_| study.config.space.defaults().is_some()).map_or(Vec::new(), |best| study.worths(&best));
@@ -57,8 +57,16 @@ impl<'a> Findings<'a> {
         let mut scores: Vec<_> = scores.map(|(index, score)| (index, !score.feasible, score.loss())).collect();
         scores.sort_by(|a, b| a.1.cmp(&b.1).then(a.2.total_cmp(&b.2)));
         let ranking = scores.into_iter().map(|(index, ..)| index).collect();
-        let mut findings =
-            Findings { study, recommendation, importances: Vec::new(), outlook, worths, likenesses, surface, ranking };
+        let mut findings = Findings {
+            study,
+            recommendation,
+            importances: Vec::new(),
+            outlook,
+            worths,
+            source_weights,
+            surface,
+            ranking,
+        };
         let space = &findings.study.config.space;
         let base = findings.centre().and_then(|index| space.encode(&findings.study.trials()[index].parameters));
         if let (Some(surface), Some(base)) = (&findings.surface, base) {

@@ -23,8 +23,13 @@ fn with_interval(Chance { probability, low, high }: Chance) -> String {
 
 /// The warning that comes before all else, where runs crash too often or real draws have refuted the model.
 pub(crate) fn refuted(all: &[Reliability]) -> Option<String> {
-    if let Some((crashes, runs)) = all.iter().find(|one| one.chance().probability < one.required).and_then(|one| one.chance_crashes) {
-        return Some(format!("Not reliable enough: {crashes} of {} crashed, wherever they were, so no design avoids that. If the crashes are accidents, mend the program or set `retries`.", count(runs, "run")));
+    if let Some((crashes, runs)) =
+        all.iter().find(|one| one.chance().probability < one.required).and_then(|one| one.chance_crashes)
+    {
+        return Some(format!(
+            "Not reliable enough: {crashes} of {} crashed, wherever they were, so no design avoids that. If the crashes are accidents, mend the program or set `retries`.",
+            count(runs, "run")
+        ));
     }
     let is_refuted = |one: &&Reliability| one.measured.is_some_and(|(.., chance)| chance.high < one.required);
     let name = &all.iter().find(is_refuted)?.name;

@@ -32,7 +32,9 @@ impl Findings<'_> {
             _ if self.recommendation.best.is_none() => {
                 "may find a feasible one; but check that the constraints can be met".into()
             }
-            _ if study.optimizer.has_cloud() && !study.optimizer.has_solved_cloud() => "are likely to help: no trial has yet aimed at the best design for the study as it is now".into(),
+            _ if study.optimizer.has_cloud() && !study.optimizer.has_solved_cloud() => {
+                "are likely to help: no trial has yet aimed at the best design for the study as it is now".into()
+            }
             _ if study.optimizer.has_cloud() => {
                 "may help: they narrow the intervals, and so let the design come nearer to its limits".into()
             }

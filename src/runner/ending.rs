@@ -62,7 +62,7 @@ impl fmt::Display for Ending {
 
 /// What went wrong in a stage other than `argv`.
 #[derive(Clone, Copy)]
-pub(super) enum Mishap {
+pub(super) enum StageFailure {
     /// With its exit status.
     Failed(Stage, i32),
     /// With its limit in seconds.
@@ -72,19 +72,21 @@ pub(super) enum Mishap {
     NotReady,
 }
 
-impl From<Mishap> for Ending {
-    fn from(mishap: Mishap) -> Ending {
-        Ending::Failed(match mishap {
-            Mishap::Failed(stage, TRY_AGAIN) if stage != Stage::Teardown => return Ending::Exit(TRY_AGAIN),
-            Mishap::Failed(stage, status) => format!("the {} failed with exit status {status}", stage.name()),
-            Mishap::Overran(stage, limit) => format!("timeout of the {} after {}", stage.name(), duration(limit)),
-            Mishap::ServiceEnded(Some(0) | None) => {
+impl From<StageFailure> for Ending {
+    fn from(failure: StageFailure) -> Ending {
+        Ending::Failed(match failure {
+            StageFailure::Failed(stage, TRY_AGAIN) if stage != Stage::Teardown => return Ending::Exit(TRY_AGAIN),
+            StageFailure::Failed(stage, status) => format!("the {} failed with exit status {status}", stage.name()),
+            StageFailure::Overran(stage, limit) => format!("timeout of the {} after {}", stage.name(), duration(limit)),
+            StageFailure::ServiceEnded(Some(0) | None) => {
                 "the service ended too early; it must stay in the foreground".into()
             }
-            Mishap::ServiceEnded(Some(status)) => {
+            StageFailure::ServiceEnded(Some(status)) => {
                 format!("the service ended too early, with exit status {status}; see its service.log")
             }
-            Mishap::NotReady => "the service did not get ready in time; check `ready`, or raise its `timeout`".into(),
+            StageFailure::NotReady => {
+                "the service did not get ready in time; check `ready`, or raise its `timeout`".into()
+            }
         })
     }
 }

@@ -37,7 +37,7 @@ pub(crate) use call::{Job, Stage};
 pub(crate) use collect::{Collected, reread};
 pub(crate) use copy::remove;
 pub(crate) use ending::{Ending, Report};
-use ending::{Mishap, untidy};
+use ending::{StageFailure, untidy};
 pub(crate) use folder::STDIN;
 pub(crate) use log::last_lines;
 pub(crate) use preflight::{crowding, obstacle};

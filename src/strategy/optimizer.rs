@@ -66,7 +66,7 @@ pub(crate) struct Optimizer {
     fits: FitState,
     /// What the user should be told once, and the fits that failed, at the last suggestion.
     pub notices: Vec<&'static str>,
-    pub setbacks: Vec<FitError>,
+    pub fit_errors: Vec<FitError>,
 }
 
 impl Optimizer {
@@ -78,7 +78,7 @@ impl Optimizer {
         let memory = if (memory["by_rounds"] == true) == plan.has_cases() { memory } else { &Value::Null };
         let state = propose::State::deserialize(&memory["state"]).unwrap_or_default();
         let fits = FitState::deserialize(&memory["state"]["models"]).unwrap_or_default();
-        Ok(Self { problem, plan, runs, rules, state, fits, notices: Vec::new(), setbacks: Vec::new() })
+        Ok(Self { problem, plan, runs, rules, state, fits, notices: Vec::new(), fit_errors: Vec::new() })
     }
 
     /// What must be stored together with the trials just suggested; null if there is nothing.
@@ -103,7 +103,7 @@ impl Optimizer {
     /// calls it may only grow, and only unsettled trials may change.
     pub fn suggest(&mut self, trials: &[Trial], count: usize) -> Next {
         self.runs.sync(&self.problem, trials);
-        (self.notices, self.setbacks) = Default::default();
+        (self.notices, self.fit_errors) = Default::default();
         let mut suggestions: Vec<Suggestion> = Vec::new();
         for wanted in (1..=count.max(1)).rev() {
             let (run, named) = match self.step(wanted) {
@@ -280,7 +280,7 @@ impl Optimizer {
         let chosen = may_owe.then(|| verify::owed_run(&cache)).flatten().map_or(chosen, Ok);
         self.fits = cache.fits.take();
         self.notices.extend(cache.notices.take());
-        self.setbacks.extend(cache.fit_errors.take());
+        self.fit_errors.extend(cache.fit_errors.take());
         let mut run = chosen?;
         self.runs.held.iter().for_each(|&(axis, position)| run.x[axis] = position);
         Ok((run, context.acquisition().filter(|_| self.problem.settings.parts.is_named || context.is_blossom())))
@@ -339,9 +339,9 @@ impl Optimizer {
     }
 
     /// How alike each related study has proved.
-    pub fn likenesses(&mut self, trials: &[Trial]) -> Vec<SourceTaskWeight> {
+    pub fn source_weights(&mut self, trials: &[Trial]) -> Vec<SourceTaskWeight> {
         self.runs.sync(&self.problem, trials);
-        TransferPrior::of(&self.context(&self.runs)).map_or(Vec::new(), |transfer| transfer.likenesses)
+        TransferPrior::of(&self.context(&self.runs)).map_or(Vec::new(), |transfer| transfer.source_weights)
     }
 
     /// How much more there is to gain; `None` without a model, or with several objectives.
@@ -362,16 +362,23 @@ impl Optimizer {
         self.state.stopping.outlook
     }
 
-        /// What to expect at each point, over all environments but those on the `named` axes, which are as the point has them.
+    /// What to expect at each point, over all environments but those on the `named` axes, which are as the point has them.
     pub fn predict(&mut self, trials: &[Trial], points: &[Vec<f64>], named: &[usize]) -> Option<Vec<Forecast>> {
-        let objectives = |model: &Surrogates, x: &[f64]| (0..model.objectives.len()).map(|objective| answer::predict(model, objective, x)).collect();
+        let objectives = |model: &Surrogates, x: &[f64]| {
+            (0..model.objectives.len()).map(|objective| answer::predict(model, objective, x)).collect()
+        };
         self.runs.sync(&self.problem, trials);
-        let unnamed = |(fixed, weight): (FixedFeatures, f64)| (fixed.into_iter().filter(|(axis, _)| !named.contains(axis)).collect(), weight);
-        let conditions: Vec<(FixedFeatures, f64)> = self.runs.roles.conditions(&self.problem.space).into_iter().map(unnamed).collect();
+        let unnamed = |(fixed, weight): (FixedFeatures, f64)| {
+            (fixed.into_iter().filter(|(axis, _)| !named.contains(axis)).collect(), weight)
+        };
+        let conditions: Vec<(FixedFeatures, f64)> =
+            self.runs.roles.conditions(&self.problem.space).into_iter().map(unnamed).collect();
         let predicted: Vec<Vec<Prediction>> = if self.has_cloud() {
             vec![Vec::new(); points.len()]
         } else if named.is_empty() {
-            self.view(trials, |cache, _| points.iter().map(|x| Some(objectives(cache.surrogates()?, x))).collect::<Option<_>>())?
+            self.view(trials, |cache, _| {
+                points.iter().map(|x| Some(objectives(cache.surrogates()?, x))).collect::<Option<_>>()
+            })?
         } else {
             let mut surrogates = Surrogates::fit(self.context(&self.runs), &mut self.fits.clone()).ok()?;
             surrogates.conditions.clone_from(&conditions);
@@ -390,7 +397,7 @@ impl Optimizer {
         Some(points.iter().zip(predicted).map(forecast).collect())
     }
 
-pub fn surface(&mut self, trials: &[Trial]) -> Option<Surface> {
+    pub fn surface(&mut self, trials: &[Trial]) -> Option<Surface> {
         self.view(trials, |cache, _| cache.surrogates().map(Surface::of))
     }
 }

@@ -25,7 +25,7 @@ impl Study {
             Ok(given) => {
                 let mut outputs = trial.outputs.clone();
                 // `min(loss)` would otherwise go on counting in place of a corrected `loss`.
-                outputs.retain(|name, _| !given.contains_key(super::gauge::measured_name(name)));
+                outputs.retain(|name, _| !given.contains_key(super::converter::measured_name(name)));
                 outputs.extend(given);
                 self.told(trial, &outputs)?
             }

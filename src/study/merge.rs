@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
-use super::gauge::measured_name;
+use super::converter::measured_name;
 use super::{Error, Study};
 use crate::expr::Value;
 use crate::history::Entry;

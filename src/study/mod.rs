@@ -1,12 +1,12 @@
 //! A study: a config, its trials, and the search that chooses the next one.
 
 mod by_hand;
+mod converter;
 mod corrections;
 mod driven;
 mod edits;
 mod exchange;
 pub(crate) mod fit;
-mod gauge;
 mod handover;
 mod hint;
 mod holding;
@@ -38,8 +38,8 @@ use crate::history::{Document, Entry, HistoryError, Store};
 use crate::strategy::{Next, Optimizer, Recommendation};
 use crate::text::units::is_unit;
 use crate::trial::{Score, State, Trial};
+pub(crate) use converter::UnitConverter;
 pub(crate) use driven::DrivenRun;
-pub(crate) use gauge::Gauge;
 pub(crate) use hint::missing_output_hint;
 pub(crate) use inert::OFF_SPELLING;
 pub(crate) use launch::Launch;

@@ -4,7 +4,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use super::verdict::{add_seconds, settle};
-use super::{Error, Gauge, Pruner, job};
+use super::{Error, Pruner, UnitConverter, job};
 use crate::config::{Config, Timeout};
 use crate::runner::{Ending, Event, Job, Report, Runner};
 use crate::trial::{State, Trial};
@@ -17,7 +17,7 @@ pub(crate) fn try_once(
     trial: &mut Trial,
     folder: &Path,
     seed: u64,
-    gauge: &mut Gauge,
+    converter: &mut UnitConverter,
     mut pruner: Option<&mut Pruner>,
 ) -> Result<(Job, Report, Option<i32>), Error> {
     let timeout = match config.schedule.timeout {
@@ -34,18 +34,18 @@ pub(crate) fn try_once(
         match runner.next(Duration::from_secs(60)) {
             Some(Event::Signal(signal)) => runner.stop(job.id, *caught.get_or_insert(signal)),
             Some(Event::Progress { mut found, .. }) => {
-                let outputs = gauge.outputs(&mut found);
+                let outputs = converter.outputs(&mut found);
                 if !crate::strategy::is_fresh_run(trial)
                     && pruner.as_mut().is_some_and(|pruner| pruner.prunes(trial, &outputs))
                 {
                     runner.stop(job.id, libc::SIGTERM);
                 }
             }
-            Some(Event::Notice(notice)) => gauge.notes.push(notice),
+            Some(Event::Notice(notice)) => converter.notes.push(notice),
             Some(Event::Ended { mut report, .. }) => {
                 match trial.state {
-                    State::Pruned => add_seconds(trial, &report, gauge),
-                    _ => settle(trial, &mut report, gauge, &config.goal, timeout),
+                    State::Pruned => add_seconds(trial, &report, converter),
+                    _ => settle(trial, &mut report, converter, &config.goal, timeout),
                 }
                 pruner.into_iter().for_each(|pruner| pruner.ended(trial));
                 return match report.ending {

@@ -2,7 +2,7 @@
 
 use serde_json::Value as Json;
 
-use super::gauge::{Gauge, measured_name};
+use super::converter::{UnitConverter, measured_name};
 use super::{Error, Study, job};
 use crate::runner::{self, Program};
 use crate::text::count;
@@ -34,7 +34,7 @@ impl Study {
     }
 
     pub(super) fn reread(&mut self, program: Program, must_match: bool) {
-        let mut gauge = Gauge::new(&program, &self.document.units);
+        let mut converter = UnitConverter::new(&program, &self.document.units);
         let (program, [mut changed, mut unread]) = (std::sync::Arc::new(program), [0; 2]);
         let (study, seed) = (self.document.origin.study.clone(), self.document.seed);
         for trial in self.document.trials.iter_mut().filter(|trial| was_read(trial)) {
@@ -43,7 +43,7 @@ impl Study {
                 continue;
             };
             let before = trial.outputs.clone();
-            for (name, value) in gauge.outputs(&mut found) {
+            for (name, value) in converter.outputs(&mut found) {
                 let is_needed = program.needed.iter().any(|needed| needed == measured_name(&name));
                 if is_needed || before.contains_key(&name) && is_unit(&found[&name].unit) {
                     trial.outputs.insert(name, value);
@@ -51,8 +51,8 @@ impl Study {
             }
             changed += usize::from(trial.outputs != before);
         }
-        self.document.units.extend(gauge.new_units());
-        self.notes.append(&mut gauge.notes);
+        self.document.units.extend(converter.new_units());
+        self.notes.append(&mut converter.notes);
         self.notes.extend((changed > 0).then(|| {
             format!(
                 "read the logs of {} again, so that old and new results are measured alike",

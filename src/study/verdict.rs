@@ -1,6 +1,6 @@
 //! From the runner's report to a trial's result.
 
-use super::Gauge;
+use super::UnitConverter;
 use crate::expr::{EvalError, Expr};
 use crate::runner::usage::Usage;
 use crate::runner::{Ending, Found, Report, unit_of_measured};
@@ -8,9 +8,15 @@ use crate::text::duration;
 use crate::trial::{Goal, State, Trial, Unscored};
 
 /// Ends `trial` as done or failed.
-pub(super) fn settle(trial: &mut Trial, report: &mut Report, gauge: &mut Gauge, goal: &Goal, timeout: Option<f64>) {
-    trial.outputs = gauge.outputs(&mut report.collected.found);
-    add_seconds(trial, report, gauge);
+pub(super) fn settle(
+    trial: &mut Trial,
+    report: &mut Report,
+    converter: &mut UnitConverter,
+    goal: &Goal,
+    timeout: Option<f64>,
+) {
+    trial.outputs = converter.outputs(&mut report.collected.found);
+    add_seconds(trial, report, converter);
     let text = report.collected.text.take().filter(|_| report.ending == Ending::Exit(0));
     let unread = take_curves(trial, goal, text).err();
     trial.reason = match &report.ending {
@@ -60,17 +66,17 @@ pub(super) fn lack(trial: &Trial, goal: &Goal) -> Option<Unscored> {
     goal.score(&trial.parameters, &trial.outputs).err().or_else(cost)
 }
 
-pub(super) fn add_seconds(trial: &mut Trial, report: &Report, gauge: &mut Gauge) {
+pub(super) fn add_seconds(trial: &mut Trial, report: &Report, converter: &mut UnitConverter) {
     trial.run_seconds = report.seconds.map(|seconds| (seconds * 1e6).round() / 1e6);
     let Usage { cpu_seconds, peak_memory } = report.usage;
     for (name, value) in [("seconds", trial.run_seconds), ("cpu_seconds", cpu_seconds), ("peak_memory", peak_memory)] {
         // Where a program has a number of its own by one of the later names, bopt's must never stand in for it.
-        let is_printed = name != "seconds" && (report.collected.found.contains_key(name) || gauge.is_read(name));
+        let is_printed = name != "seconds" && (report.collected.found.contains_key(name) || converter.is_read(name));
         let is_taken =
             is_printed || trial.outputs.contains_key(name) || name != "seconds" && trial.parameters.contains_key(name);
         let found =
             value.filter(|_| !is_taken).map(|value| (name.into(), Found::measured(value, unit_of_measured(name))));
-        trial.outputs.extend(gauge.outputs(&mut found.into_iter().collect()));
+        trial.outputs.extend(converter.outputs(&mut found.into_iter().collect()));
     }
 }
 

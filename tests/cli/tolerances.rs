@@ -113,7 +113,11 @@ fn a_fixed_design_gets_its_reliability_also_under_one_named_load() {
     let config = BAR.replace("min = 1, max = 4", "choices = [2.2]").replace("min = 1, max = 6", "choices = [3.2]");
     let found = study(&config, 1, 20, bar);
     let failures = failures_of_bar(&found.best["parameters"]);
-    assert!((1.0 - number(&found.best["reliability"]["strong"], "probability") - failures).abs() < 0.001, "{failures} {}", found.best);
+    assert!(
+        (1.0 - number(&found.best["reliability"]["strong"], "probability") - failures).abs() < 0.001,
+        "{failures} {}",
+        found.best
+    );
     // At this load the nominal part is right on its limit, so half of all parts fail.
     let load = 400.0 * 2.2 * 3.2 / (6.0f64 / 3.2).hypot(1.0);
     let held = found.lab.bopt(&format!("predict s.toml load={load} --json")).json();

@@ -103,7 +103,7 @@ impl Structure {
         let (parts, solved) = self.solve(sample, unordered)?;
         let weights = solved.doubled_weights();
         for part in &parts {
-            let pulls = part.covariance.matrix_sloped(&part.points).1 * &weights;
+            let dl_dk = part.covariance.matrix_sloped(&part.points).1 * &weights;
             for ((&axis, u), length) in part.axes.iter().zip(rows(&part.points.0)).zip(&part.covariance.length_scales) {
                 let apart = |a: f64, b: f64| {
                     if unordered[axis] { f64::from(a != b) / (length * length) } else { (a - b) * (a - b) }
@@ -111,7 +111,7 @@ impl Structure {
                 let row_sum = |(row, own): (&[f64], &f64)| {
                     row.iter().zip(u).map(|(pull, other)| pull * apart(*own, *other)).sum::<f64>()
                 };
-                gradient[axis] = -rows(&pulls).zip(u).map(row_sum).sum::<f64>() / parts.len() as f64;
+                gradient[axis] = -rows(&dl_dk).zip(u).map(row_sum).sum::<f64>() / parts.len() as f64;
             }
         }
         gradient[self.labels.len()] = 0.5 * self.hyper.log_nugget.exp() * weights.diag().sum();

@@ -307,11 +307,11 @@ impl Column<'_> {
     /// The gradient of Σ weightsᵢ k(x, xᵢ) by x.
     pub fn gradient(&self, weights: &[f64]) -> Vec<f64> {
         let times = |factors: &[f64]| factors.iter().zip(weights).map(|(a, b)| a * b).collect::<Vec<f64>>();
-        let (pulls, trend) = (times(&self.slopes), times(&self.base));
-        let total: f64 = pulls.iter().sum();
+        let (dl_dk, trend) = (times(&self.slopes), times(&self.base));
+        let total: f64 = dl_dk.iter().sum();
         let Covariance { length_scales, unordered, quadratic, separable, drift, .. } = self.covariance;
         let along = |(axis, row): (usize, &[f64])| {
-            let mut slope = self.u[axis] * total - dot(&pulls, row) + quadratic * dot(&trend, row);
+            let mut slope = self.u[axis] * total - dot(&dl_dk, row) + quadratic * dot(&trend, row);
             if *separable > 0.0 {
                 slope += separable * self.u[axis] * row.iter().zip(weights).map(|(u, own)| u * u * own).sum::<f64>();
             }

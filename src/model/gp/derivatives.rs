@@ -40,7 +40,9 @@ impl Gp {
     /// `axes` must be ordered ones. `None` for a kernel that is too rough, or one with a trend.
     pub fn expansion_cross(&self, x: &[f64], axes: &[usize], points: &Scaled) -> Option<Array2<f64>> {
         let (covariance, size) = (&self.covariance, axes.len());
-        (covariance.quadratic == 0.0).then_some(())?;
+        if covariance.quadratic != 0.0 {
+            return None;
+        }
         let u = covariance.scale_one(x);
         let mut cross = Array2::zeros((1 + size + size * (size + 1) / 2, points.count()));
         let map = covariance.map(axes);

@@ -1,5 +1,5 @@
 //! A GP over settings and instances. With k the Matérn kernel of two settings, and δ = 1 on the same instance, two
-//! runs have the covariance  s k + a δ + b k δ,  plus noise: a shared effect, each instance's level, and its own taste.
+//! runs have the covariance  s k + a δ + b k δ,  plus noise: a shared effect, each instance's level, and an interaction of the two.
 //! The shared effect also has a main effect for each parameter, Σ ωⱼ / (1 + (Δⱼ / λ)²), as those take few runs to learn.
 
 use std::cell::OnceCell;
@@ -97,10 +97,10 @@ impl InstanceHyper {
     }
 
     fn factor(&self, runs: &Runs, mut matrix: Array2<f64>) -> Option<Cholesky> {
-        let ([shared, level, taste, noise], effects) = (self.amplitudes(), self.main_effects(runs));
+        let ([shared, level, interaction, noise], effects) = (self.amplitudes(), self.main_effects(runs));
         for (index, row) in rows_mut(&mut matrix).enumerate() {
             for (entry, other) in row.iter_mut().zip(&runs.instances) {
-                *entry = shared * *entry + f64::from(*other == runs.instances[index]) * (level + taste * *entry);
+                *entry = shared * *entry + f64::from(*other == runs.instances[index]) * (level + interaction * *entry);
             }
             add_effects(&effects, &runs.points.row(index).to_vec(), 1.0, &mut row[..=index]);
             row[index] += noise;
@@ -110,20 +110,21 @@ impl InstanceHyper {
 
     /// The negative log likelihood, and its gradient.
     fn cost(&self, runs: &Runs, gradient: &mut [f64]) -> Option<f64> {
-        let (covariance, [shared, level, taste, noise]) = (self.covariance(runs), self.amplitudes());
+        let (covariance, [shared, level, interaction, noise]) = (self.covariance(runs), self.amplitudes());
         let points = covariance.scale(runs.points.view());
         let (matrix, slopes) = covariance.matrix_sloped(&points);
         let factor = self.factor(runs, matrix.clone())?;
         let (alpha, inverse) = (factor.solve(&runs.values), factor.inverse());
-        let (mut pulls, mut weights, effects) =
+        let (mut dl_dk, mut weights, effects) =
             (vec![0.0; alpha.len()], vec![0.0; alpha.len()], self.main_effects(runs));
         for (i, ((inverse, matrix), slopes)) in rows(&inverse).zip(rows(&matrix)).zip(rows(&slopes)).enumerate() {
             for j in 0..=i {
                 let weight = (inverse[j] - alpha[i] * alpha[j]) * if i == j { 0.5 } else { 1.0 };
                 let same = f64::from(runs.instances[i] == runs.instances[j]);
-                let parts = [shared * matrix[j], same * level, same * taste * matrix[j], f64::from(i == j) * noise];
+                let parts =
+                    [shared * matrix[j], same * level, same * interaction * matrix[j], f64::from(i == j) * noise];
                 gradient.iter_mut().zip(parts).for_each(|(slope, part)| *slope += weight * part);
-                (pulls[j], weights[j]) = (-2.0 * weight * (shared + same * taste) * slopes[j], weight);
+                (dl_dk[j], weights[j]) = (-2.0 * weight * (shared + same * interaction) * slopes[j], weight);
             }
             for (axis, x) in rows(&effects.columns).enumerate() {
                 let near: Vec<f64> =
@@ -134,7 +135,7 @@ impl InstanceHyper {
             }
             for (axis, u) in rows(&points.0).enumerate() {
                 let apart = covariance.length_scales[axis].powi(-2);
-                let others = pulls[..i].iter().zip(u);
+                let others = dl_dk[..i].iter().zip(u);
                 gradient[4 + axis] += match runs.unordered[axis] {
                     true => others.map(|(pull, other)| if *other == u[i] { 0.0 } else { pull * apart }).sum::<f64>(),
                     false => others.map(|(pull, other)| pull * (other - u[i]).powi(2)).sum(),
@@ -199,8 +200,9 @@ impl InstanceGp {
     }
 
     pub fn mean(&self, x: &[f64], instance: usize) -> f64 {
-        let ([shared, level, taste, _], near) = (self.amplitudes, self.covariance.column(x, &self.points).values);
-        let part = |(own, near): (&usize, f64)| shared * near + f64::from(*own == instance) * (level + taste * near);
+        let ([shared, level, interaction, _], near) = (self.amplitudes, self.covariance.column(x, &self.points).values);
+        let part =
+            |(own, near): (&usize, f64)| shared * near + f64::from(*own == instance) * (level + interaction * near);
         dot(&self.instances.iter().zip(near).map(part).collect::<Vec<_>>(), &self.alpha) + self.main_effect(x)
     }
 
@@ -225,20 +227,20 @@ impl InstanceGp {
 
     /// The posterior mean of one setting on each of so many instances.
     pub fn means(&self, x: &[f64], count: usize) -> Vec<f64> {
-        let ([shared, level, taste, _], near) = (self.amplitudes, self.covariance.column(x, &self.points).values);
+        let ([shared, level, interaction, _], near) = (self.amplitudes, self.covariance.column(x, &self.points).values);
         let mut means = vec![shared * dot(&near, &self.alpha) + self.main_effect(x); count];
         for ((instance, near), alpha) in self.instances.iter().zip(near).zip(&self.alpha) {
-            means[*instance] += (level + taste * near) * alpha;
+            means[*instance] += (level + interaction * near) * alpha;
         }
         means
     }
 
     /// How much each of these settings lies above `base`, in a weighted sum over the instances.
     pub fn differences(&self, settings: ArrayView2<f64>, base: &[f64], weights: &[f64]) -> Vec<Gaussian> {
-        let ([shared, _, taste, _], scaled) = (self.amplitudes, self.covariance.scale(settings));
+        let ([shared, _, interaction, _], scaled) = (self.amplitudes, self.covariance.scale(settings));
         let total: f64 = weights.iter().sum();
         let loads: Vec<f64> =
-            self.instances.iter().map(|&instance| shared * total + taste * weights[instance]).collect();
+            self.instances.iter().map(|&instance| shared * total + interaction * weights[instance]).collect();
         let load = |near: &mut [f64], x: &[f64]| {
             near.iter_mut().zip(&loads).for_each(|(near, load)| *near *= load);
             add_effects(&self.effects, x, total, near);
@@ -252,8 +254,10 @@ impl InstanceGp {
         }
         let whitened =
             product_with_lower(cross.view(), self.cholesky_inverse.get_or_init(|| self.factor.cholesky_inverse()));
-        let (alike, joint) =
-            (self.covariance.column(base, &scaled).values, shared * total * total + taste * dot(weights, weights));
+        let (alike, joint) = (
+            self.covariance.column(base, &scaled).values,
+            shared * total * total + interaction * dot(weights, weights),
+        );
         let belief = |(index, (cross, whitened)): (usize, (&[f64], &[f64]))| {
             let prior =
                 joint * (1.0 - alike[index]) + total * total * self.effects.apart(&settings.row(index).to_vec(), base);

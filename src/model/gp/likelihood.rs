@@ -48,7 +48,7 @@ pub(crate) struct Sensitivity {
     pub log_separable: f64,
     /// 2 W, and 2 W ∘ dk/ds, over the points: for the derivatives by any further hyperparameters.
     pub(super) doubled_weights: Array2<f64>,
-    pub(super) pulls: Array2<f64>,
+    pub(super) dl_dk: Array2<f64>,
 }
 
 pub(super) fn solve_matrix(sample: &TrainingSet, matrix: Array2<f64>, nugget: f64) -> Option<Solved> {
@@ -86,7 +86,7 @@ pub(crate) fn solve_with_gradient(
     points: &Scaled,
     nugget: f64,
 ) -> Option<(Solved, Sensitivity)> {
-    let (matrix, mut pulls) = covariance.matrix_sloped(points);
+    let (matrix, mut dl_dk) = covariance.matrix_sloped(points);
     let solved = solve_matrix(sample, matrix, nugget)?;
     let weights = solved.doubled_weights();
     let noise = weights.diag().into_iter().enumerate().map(|(index, weight)| weight * sample.noise_weight(index));
@@ -98,10 +98,10 @@ pub(crate) fn solve_with_gradient(
     let weights = sample.spread_both(weights);
 
     // With B = W ∘ dk/ds, the derivative by the points is 4 U (diag(B 1) − B).
-    pulls *= &weights;
-    pulls.diag_mut().fill(0.0);
-    let totals = ndarray::Array1::from_iter(pulls.rows().into_iter().map(|row| row.sum()));
-    let mut by_points = (&points.0 * &totals - product(points.0.view(), pulls.view())) * 2.0;
+    dl_dk *= &weights;
+    dl_dk.diag_mut().fill(0.0);
+    let totals = ndarray::Array1::from_iter(dl_dk.rows().into_iter().map(|row| row.sum()));
+    let mut by_points = (&points.0 * &totals - product(points.0.view(), dl_dk.view())) * 2.0;
     let mut log_quadratic = 0.0;
     if covariance.quadratic > 0.0 {
         let base = Covariance::trend_base(points, points);
@@ -124,7 +124,7 @@ pub(crate) fn solve_with_gradient(
         let differing = |(row, own): (&[f64], &f64)| -> f64 {
             row.iter().zip(u).map(|(pull, other)| if own == other { 0.0 } else { *pull }).sum()
         };
-        -rows(&pulls).zip(u).map(differing).sum::<f64>() / covariance.length_scales[axis].powi(2)
+        -rows(&dl_dk).zip(u).map(differing).sum::<f64>() / covariance.length_scales[axis].powi(2)
     };
     let log_length_scales = rows(&points.0).enumerate().map(by_length).collect();
     Some((
@@ -136,7 +136,7 @@ pub(crate) fn solve_with_gradient(
             log_quadratic,
             log_separable,
             doubled_weights: weights,
-            pulls,
+            dl_dk,
         },
     ))
 }

@@ -52,7 +52,9 @@ impl<'a> Path<'a> {
     /// `None` for a model with a quadratic trend, which no sum of waves can draw.
     pub fn new(gp: &'a Gp, stream: &mut Stream) -> Option<Self> {
         let covariance = &gp.covariance;
-        (covariance.quadratic == 0.0).then_some(())?;
+        if covariance.quadratic != 0.0 {
+            return None;
+        }
         let rates: Vec<f64> = (0..WAVES).map(|_| rate(covariance.kernel, stream)).collect();
         let frequency =
             |(axis, wave): (usize, usize)| if covariance.unordered[axis] { 0.0 } else { rates[wave] * stream.normal() };
@@ -126,10 +128,10 @@ impl Posterior for Path<'_> {
         let column = covariance.column(x, &self.gp.points);
         let (sines, cosines): (Vec<f64>, Vec<f64>) =
             self.angles(&covariance.scale_one(x)).iter().map(|angle| angle.sin_cos()).unzip();
-        let pulls: Vec<f64> = sines.iter().zip(&self.amplitudes).map(|(sine, amplitude)| sine * amplitude).collect();
+        let slopes: Vec<f64> = sines.iter().zip(&self.amplitudes).map(|(sine, amplitude)| sine * amplitude).collect();
         let mut mean_gradient = column.gradient(&self.weights);
         let slopes =
-            rows(&self.frequencies).zip(&covariance.length_scales).map(|(own, length)| dot(own, &pulls) / length);
+            rows(&self.frequencies).zip(&covariance.length_scales).map(|(own, length)| dot(own, &slopes) / length);
         add_scaled(&mut mean_gradient, -1.0, &covariance.unturned(slopes.collect()));
         let belief = certain(self.gp.mean + dot(&cosines, &self.amplitudes) + dot(&column.values, &self.weights));
         GaussianWithGradient { belief, mean_gradient, sd_gradient: vec![0.0; x.len()] }

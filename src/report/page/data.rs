@@ -92,6 +92,8 @@ pub(super) fn collect(findings: &Findings) -> Json {
     let start =
         |trial: &Trial| trial.started.as_ref()?.parse::<jiff::Timestamp>().ok().map(|start| start.as_millisecond());
     let origin = trials.iter().filter_map(start).min().unwrap_or(0);
+    // The valley of a fit is far too narrow for the model of the whole space, which would put its bottom elsewhere.
+    let has_slices = goal.misfit.is_none();
     let axes = findings.importances.iter().flat_map(|importance| importance.axes.clone());
     let held_out =
         findings.surface.iter().flat_map(|surface| &surface.held_out).filter(|(index, ..)| scores[*index].is_some());
@@ -120,8 +122,8 @@ pub(super) fn collect(findings: &Findings) -> Json {
         "ranking": findings.ranking,
         "records": records(&findings.best_so_far()),
         "importances": findings.importances.iter().take(20).collect::<Vec<_>>(),
-        "effects": axes.take(MAX_EFFECTS).filter_map(|axis| findings.effect(axis)).collect::<Vec<_>>(),
-        "contour": findings.contour(),
+        "effects": axes.take(if has_slices { MAX_EFFECTS } else { 0 }).filter_map(|axis| findings.effect(axis)).collect::<Vec<_>>(),
+        "contour": has_slices.then(|| findings.contour()).flatten(),
         "heldOut": held_out.map(|(index, value, prediction)| json!([index, prediction.low, prediction.mean, prediction.high, value])).collect::<Json>(),
     })
 }

@@ -128,7 +128,7 @@ function drawCheck() {
 
 if (study.importances.length > 0) {
   drawImportance();
-  drawEffects();
+  if (study.effects.length > 0) drawEffects();
   if (study.contour) drawContour();
   drawCheck();
 }

@@ -26,7 +26,7 @@ use super::command::Call;
 use super::remote::Outage;
 use super::stamp::Stamp;
 use super::usage::Usage;
-use super::{Ending, Event, Mishap, Program, Report, preflight};
+use super::{Ending, Event, Program, Report, StageFailure, preflight};
 pub(super) use gate::Gate;
 pub(super) use groups::Groups;
 use streams::Streams;
@@ -92,7 +92,7 @@ impl Process {
         if let Some(status) = service.and_then(|service| service.status())
             && !matches!(report.ending, Ending::Timeout | Ending::Stopped)
         {
-            report.ending = Mishap::ServiceEnded(Some(status)).into();
+            report.ending = StageFailure::ServiceEnded(Some(status)).into();
         }
         let (collected, logged) = streams.finish();
         // A program that fails while its log cannot be written has most likely met the same full disk.

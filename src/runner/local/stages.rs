@@ -8,7 +8,7 @@ use super::gate::{Need, Place};
 use super::helper::Helper;
 use super::{Halt, Process, TICK, command};
 use crate::runner::stamp::Stamp;
-use crate::runner::{Ending, Mishap, Stage, untidy};
+use crate::runner::{Ending, Stage, StageFailure, untidy};
 
 impl From<io::Error> for Ending {
     fn from(error: io::Error) -> Ending {
@@ -62,9 +62,9 @@ impl Process {
         let ended = self.until(stage != Stage::Teardown, || helper.status().map(Ok).or(overrun().map(Err)))?;
         drop(helper);
         ended.err().map(|limit| self.check_arrival(limit)).transpose()?;
-        let status = ended.map_err(|limit| Mishap::Overran(stage, limit))?;
+        let status = ended.map_err(|limit| StageFailure::Overran(stage, limit))?;
         self.check_host(status, &format!("{}.log", stage.name()))?;
-        if status == 0 { Ok(()) } else { Err(Mishap::Failed(stage, status).into()) }
+        if status == 0 { Ok(()) } else { Err(StageFailure::Failed(stage, status).into()) }
     }
 
     pub(super) fn build(&self) -> Result<(), Halt> {
@@ -116,15 +116,15 @@ impl Process {
         let Some(patience) = self.program.service.as_ref().map(|service| service.patience) else { return Ok(None) };
         let (service, began) = (self.start(Stage::Service)?, self.groups.clock());
         let waited = || self.groups.clock() - began;
-        let mishap = || match service.status() {
-            Some(status) => Some(Err(Mishap::ServiceEnded(Some(status)))),
-            None => (waited().as_secs_f64() > patience).then_some(Err(Mishap::NotReady)),
+        let failure = || match service.status() {
+            Some(status) => Some(Err(StageFailure::ServiceEnded(Some(status)))),
+            None => (waited().as_secs_f64() > patience).then_some(Err(StageFailure::NotReady)),
         };
         loop {
             // Whatever else answers at the service's address must not pass for it, so it gets a moment to fail.
             self.rest((waited() / 5).clamp(TICK, Duration::from_secs(1)))?;
             let ready = self.start(Stage::Ready)?;
-            if self.until(true, || mishap().or(ready.status().map(Ok)))?? == 0 {
+            if self.until(true, || failure().or(ready.status().map(Ok)))?? == 0 {
                 return Ok(Some(service));
             }
         }

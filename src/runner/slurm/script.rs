@@ -10,7 +10,7 @@ use crate::runner::call::Job;
 use crate::runner::collect::STREAMS;
 use crate::runner::command::Call;
 use crate::runner::stamp::Stamp;
-use crate::runner::{Ending, GRACE, Mishap, Program, Stage};
+use crate::runner::{Ending, GRACE, Program, Stage, StageFailure};
 use crate::text::shell_path;
 
 pub(super) const SCRIPT: &str = "slurm.sh";
@@ -20,7 +20,7 @@ pub(super) const CLAIM: &str = "slurm.id";
 /// Exists once sbatch has accepted the job.
 pub(super) const ACCEPTED: &str = "slurm.accepted";
 /// Holds a word for what went wrong with the build, the setup or the service, and perhaps a second that says how.
-const MISHAP: &str = "slurm.mishap";
+const MISHAP: &str = "slurm.failure";
 /// Holds a word for the cause and the program's name, if the node cannot start it.
 const ABSENT: &str = "slurm.absent";
 /// Holds the exit status of a teardown that failed.
@@ -141,7 +141,7 @@ impl Exit {
             // How `timeout` reports a TERM and a KILL.
             (124 | 137, _) if seconds >= limit => Ending::Timeout,
             (126 | 127, Ok(fault)) => Ending::CannotStart(cannot_start(&fault)),
-            (status, _) => mishap(folder, program, status).unwrap_or_else(|| program.ending(status)),
+            (status, _) => failure(folder, program, status).unwrap_or_else(|| program.ending(status)),
         };
         Some(Exit {
             ending,
@@ -153,19 +153,19 @@ impl Exit {
 }
 
 /// What went wrong before or beside `argv`, if anything did.
-fn mishap(folder: &Path, program: &Program, status: i32) -> Option<Ending> {
+fn failure(folder: &Path, program: &Program, status: i32) -> Option<Ending> {
     let text = fs::read_to_string(folder.join(MISHAP)).ok()?;
     let (what, how) = text.trim().split_once(' ').unwrap_or((text.trim(), ""));
     let stage = match what {
         "build" => Stage::Build,
         "setup" => Stage::Setup,
-        "ended" => return Some(Mishap::ServiceEnded(how.parse().ok()).into()),
-        "late" => return Some(Mishap::NotReady.into()),
+        "ended" => return Some(StageFailure::ServiceEnded(how.parse().ok()).into()),
+        "late" => return Some(StageFailure::NotReady.into()),
         "copy" => return Some(Ending::Lost("the job could not copy the files of its build; see slurm.log".into())),
         _ => return None,
     };
     let overrun = program.limit(stage).filter(|_| how == "late");
-    Some(overrun.map_or(Mishap::Failed(stage, status), |limit| Mishap::Overran(stage, limit)).into())
+    Some(overrun.map_or(StageFailure::Failed(stage, status), |limit| StageFailure::Overran(stage, limit)).into())
 }
 
 fn cannot_start(fault: &str) -> String {

@@ -2,7 +2,7 @@
 
 use ndarray::ArrayView2;
 
-use crate::acquisition::ei::{log_expected_improvement, rate};
+use crate::acquisition::ei::{log_ei, log_expected_improvement};
 use crate::acquisition::es::{feasible_minimizers, log_entropy_search};
 use crate::acquisition::kg::{log_derivative_knowledge, log_knowledge_among_trials, log_knowledge_gradient};
 use crate::acquisition::lookahead::log_two_step_improvement;
@@ -12,7 +12,7 @@ use crate::acquisition::pes::log_predictive_entropy;
 use crate::acquisition::probability::log_probability_below;
 use crate::acquisition::search::Region;
 use crate::acquisition::support::{curved_axes, drawn_minima, drawn_minimizers};
-use crate::acquisition::{Criterion, Pointwise, Rated, lcb};
+use crate::acquisition::{Criterion, Pointwise, ValueAndPartials, lcb};
 use crate::math::linalg::stack;
 use crate::math::order::{least, least_by};
 use crate::math::random::Stream;
@@ -21,7 +21,7 @@ use crate::model::warp::Warp;
 use crate::model::{Gaussian, Posterior};
 use crate::strategy::context::StepContext;
 use crate::strategy::parts::Acquisition;
-use crate::strategy::surrogates::Member;
+use crate::strategy::surrogates::Surrogate;
 
 /// Draws of the minimum for MES and PES, in all; several models share them.
 const MINIMA: f64 = 16.0;
@@ -36,7 +36,7 @@ const DEFAULT_KAPPA: f64 = 2.0;
 /// One model, conditioned on the running trials.
 pub(super) struct FantasyModel<'a> {
     pub weight: f64,
-    pub member: Member<'a>,
+    pub member: Surrogate<'a>,
     /// Where its minimum may be, if the acquisition asks.
     pub support: Vec<Vec<f64>>,
 }
@@ -95,8 +95,8 @@ pub(super) fn criterion<'a>(
     Some(match acquisition {
         Acquisition::Ei if is_greedy => {
             let formula = move |belief: Gaussian| {
-                let rated = rate(Gaussian { sd: GREED * belief.sd, ..belief }, best - margin);
-                Rated { by_sd: GREED * rated.by_sd, ..rated }
+                let rated = log_ei(Gaussian { sd: GREED * belief.sd, ..belief }, best - margin);
+                ValueAndPartials { by_sd: GREED * rated.by_sd, ..rated }
             };
             Box::new(Pointwise { model, formula })
         }

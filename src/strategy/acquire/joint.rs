@@ -40,7 +40,9 @@ pub(super) fn choose(acquirer: &Acquirer, pending: &[Vec<f64>]) -> Option<Vec<Ve
         points.push(x);
     }
     let (first, count) = (pending.len(), points.len());
-    (count > first).then_some(())?;
+    if count <= first {
+        return None;
+    }
 
     let unaware = acquirer.members(&[], &mut stream);
     let process = unaware[0].member.process()?;

@@ -9,7 +9,7 @@ mod search;
 use super::context::FidelityBy;
 use super::dataset::Row;
 use super::parts::{Acquisition, Batch, Lie, Parts, Search};
-use super::surrogates::{Member, ObjectiveModel, Surrogates, View};
+use super::surrogates::{ObjectiveModel, Surrogate, Surrogates, View};
 use crate::acquisition::combine::Mixture;
 use crate::acquisition::kg::future_minima;
 use crate::acquisition::search::{Found, Region, best_first, probable, ranked};
@@ -166,7 +166,7 @@ impl<'a> Acquirer<'a> {
         let running = pending.iter().filter(|_| self.parts.batch() != Batch::Thompson).map(|x| (x.clone(), lie));
         let fantasies: Vec<_> =
             running.chain(self.surrogates.unlearned().map(|row| (self.model.place(row), None))).collect();
-        let informed = |(weight, member): &(f64, Member<'a>)| {
+        let informed = |(weight, member): &(f64, Surrogate<'a>)| {
             let mut member = member.clone();
             member.condition_on(&fantasies, stream);
             FantasyModel { weight: *weight, member, support: Vec::new() }

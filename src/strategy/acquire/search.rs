@@ -1,7 +1,7 @@
 //! Two searches that the criteria share.
 
 use crate::acquisition::search::{Region, ranked};
-use crate::acquisition::{Criterion, Pointwise, Rated, Sum};
+use crate::acquisition::{Criterion, Pointwise, Sum, ValueAndPartials};
 use crate::model::{Gaussian, Posterior};
 use crate::strategy::context::StepContext;
 use crate::strategy::surrogates::Surrogates;
@@ -29,7 +29,8 @@ pub(super) fn mean_minimizer(
     log_weight: &dyn Criterion,
 ) -> Option<Vec<f64>> {
     let lowest_by = |unit: f64| {
-        let formula = |belief: Gaussian| Rated { value: -belief.mean / unit, by_mean: -unit.recip(), by_sd: 0.0 };
+        let formula =
+            |belief: Gaussian| ValueAndPartials { value: -belief.mean / unit, by_mean: -unit.recip(), by_sd: 0.0 };
         let lowness = Sum(vec![Box::new(log_weight), Box::new(Pointwise { model, formula })]);
         let starts = ranked(&lowness, region.centres.iter().filter_map(|x| region.admit(x.to_vec(), None)).collect());
         Some(region.climb(&lowness, starts.into_iter().next()?, &|_| true).x)

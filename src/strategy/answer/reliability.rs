@@ -60,7 +60,11 @@ fn by_model(assessment: &Assessment, limit: &Tail) -> Chance {
     let (crashes, runs) = assessment.model.crashes.by_chance.unwrap_or((0, 1));
     let (fewest_crashes, most_crashes) = if crashes > 0 { binomial::interval(crashes, runs) } else { (0.0, 0.0) };
     let survives = |chance: f64| (1.0 - chance).powi(assessment.model.service.cases.len() as i32);
-    Chance { probability: (1.0 - share) * survives(crashes as f64 / runs as f64), low: (1.0 - most).max(0.0) * survives(most_crashes), high: (1.0 - (fewest - 2.0 * below).max(0.0)) * survives(fewest_crashes) }
+    Chance {
+        probability: (1.0 - share) * survives(crashes as f64 / runs as f64),
+        low: (1.0 - most).max(0.0) * survives(most_crashes),
+        high: (1.0 - (fewest - 2.0 * below).max(0.0)) * survives(fewest_crashes),
+    }
 }
 
 fn drivers(assessment: &Assessment, limit: &Tail) -> Vec<(String, f64)> {
@@ -251,7 +255,9 @@ pub(in crate::strategy) fn recommend<'a>(model: &'a CloudModel<'a>) -> Recommend
     (evidence.runs, evidence.failed) = (results.len(), draws.len() - results.len());
     evidence.held = draws.iter().filter(|runs| runs.iter().all(|row| row.is_candidate())).count();
     // The model is far more precise than a few draws, so their mean takes its place only where it refutes the model.
-    let is_refuted = |mean: &Estimate| answer.predicted.is_some_and(|predicted| predicted.high < mean.low || mean.high < predicted.low);
+    let is_refuted = |mean: &Estimate| {
+        answer.predicted.is_some_and(|predicted| predicted.high < mean.low || mean.high < predicted.low)
+    };
     evidence.value = Estimate::of(&results).filter(|mean| goal.aggregate == Aggregate::Mean && is_refuted(mean));
     answer.predicted = evidence.value.or(answer.predicted);
     answer

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::cache::{FitOptions, HyperparameterCache};
 use super::factors::{self, EffectCache};
 use super::hyper::HyperState;
-use super::member::{Member, Members};
+use super::member::{Members, Surrogate};
 use super::training::{of_rows, precision_weights};
 use crate::math::linalg::rows;
 use crate::model::gp::{Gp, Hyper, TrainingSet, sparse};
@@ -155,7 +155,7 @@ pub(super) fn fit<'a>(
         if parts.acquisition() == Acquisition::Reinterpolation {
             gp = reinterpolated(&gp, &training.points)?;
         }
-        Some(Member::Process(Process { gp, trend: trend.clone(), log_noise: log_noise.clone() }.into()))
+        Some(Surrogate::Process(Process { gp, trend: trend.clone(), log_noise: log_noise.clone() }.into()))
     };
     // A kernel that the user names is the whole kernel, unless it would then not see a table's features.
     let factors = factors::of(context).filter(|factors| parts.kernel.is_none() || factors.has_descriptors());

@@ -19,10 +19,10 @@ const ABSENT: f64 = -1.0;
 type Fantasy = (Vec<f64>, Option<f64>);
 
 /// With weights that add up to 1. There are several where hyperparameters are averaged over.
-pub(super) type Members<'a> = Vec<(f64, Member<'a>)>;
+pub(super) type Members<'a> = Vec<(f64, Surrogate<'a>)>;
 
 #[derive(Clone)]
-pub(in crate::strategy) enum Member<'a> {
+pub(in crate::strategy) enum Surrogate<'a> {
     Process(Box<Process<'a>>),
     Additive(Additive, Observed),
     Forest(Trees<'a>, Observed),
@@ -60,54 +60,54 @@ impl Posterior for Trees<'_> {
     }
 }
 
-impl<'a> Member<'a> {
+impl<'a> Surrogate<'a> {
     pub fn posterior(&self) -> &dyn Posterior {
         match self {
-            Member::Process(process) => &**process,
-            Member::Additive(additive, _) => additive,
-            Member::Forest(trees, _) => trees,
+            Surrogate::Process(process) => &**process,
+            Surrogate::Additive(additive, _) => additive,
+            Surrogate::Forest(trees, _) => trees,
         }
     }
 
     pub fn process(&self) -> Option<&Process<'a>> {
-        if let Member::Process(process) = self { Some(process) } else { None }
+        if let Surrogate::Process(process) = self { Some(process) } else { None }
     }
 
     /// The variance of the noise; where that varies, its mean.
     pub fn noise(&self) -> f64 {
         match self {
-            Member::Process(process) => process.gp.noise(),
-            Member::Additive(additive, _) => additive.noise(),
-            Member::Forest(..) => 0.0,
+            Surrogate::Process(process) => process.gp.noise(),
+            Surrogate::Additive(additive, _) => additive.noise(),
+            Surrogate::Forest(..) => 0.0,
         }
     }
 
     /// A function from the posterior, as a surrogate's mean.
     pub fn draw(&self, stream: &mut Stream) -> Option<Box<dyn Posterior + '_>> {
         match self {
-            Member::Process(process) => Some(Box::new(process.with_trend(Path::new(&process.gp, stream)?))),
-            Member::Forest(trees, _) => Some(Box::new(Trees { forest: trees.forest.draw(stream), ..*trees })),
-            Member::Additive(..) => None,
+            Surrogate::Process(process) => Some(Box::new(process.with_trend(Path::new(&process.gp, stream)?))),
+            Surrogate::Forest(trees, _) => Some(Box::new(Trees { forest: trees.forest.draw(stream), ..*trees })),
+            Surrogate::Additive(..) => None,
         }
     }
 
     /// Takes in results that are not known, as if they were.
     pub fn condition_on(&mut self, fantasies: &[Fantasy], stream: &mut Stream) {
-        if let Member::Process(process) = self {
+        if let Surrogate::Process(process) = self {
             return fantasies.iter().for_each(|(x, value)| process.observe(x, *value));
         }
         let value = |(x, value): &Fantasy| value.unwrap_or_else(|| self.posterior().predict(single(x))[0].mean);
         let values: Vec<f64> = fantasies.iter().map(value).collect();
-        let (Member::Additive(_, observed) | Member::Forest(_, observed)) = self else { return };
+        let (Surrogate::Additive(_, observed) | Surrogate::Forest(_, observed)) = self else { return };
         let more = stack(fantasies.iter().map(|(x, _)| x), observed.0.ncols());
         *observed = Observed(ndarray::concatenate![Axis(0), observed.0, more], [&observed.1[..], &values].concat());
         match self {
             _ if fantasies.is_empty() => {}
-            Member::Additive(additive, Observed(points, values)) => {
+            Surrogate::Additive(additive, Observed(points, values)) => {
                 additive.given(points.view(), values).into_iter().for_each(|informed| *additive = informed);
             }
-            Member::Forest(trees, observed) => *trees = Trees::grow(trees.space, observed, trees.growth, stream),
-            Member::Process(_) => {}
+            Surrogate::Forest(trees, observed) => *trees = Trees::grow(trees.space, observed, trees.growth, stream),
+            Surrogate::Process(_) => {}
         }
     }
 }

@@ -40,7 +40,7 @@ pub(super) use cache::HyperparameterCache;
 use cost::CostModel;
 pub(super) use embedding::View;
 use feasibility::{FeasibilityModels, FeasibilityState};
-pub(super) use member::Member;
+pub(super) use member::Surrogate;
 pub(super) use objective::{ObjectiveModel, ObjectiveState};
 pub(super) use overhead::Overhead;
 use plateau::Plateau;

@@ -6,7 +6,7 @@ use ndarray::Array2;
 use serde::{Deserialize, Serialize};
 
 use super::embedding::View;
-use super::member::{Member, Members, Observed, Trees};
+use super::member::{Members, Observed, Surrogate, Trees};
 use super::training::{WARP_OFFSETS, unordered};
 use super::{FitError, Surrogates, gaussian};
 use crate::math::linalg::stack;
@@ -67,7 +67,7 @@ impl<'a> ObjectiveModel<'a> {
             let failed = || FitError::NotPositiveDefinite(format!("the model `{}`", parts.model().word()));
             model.fit_named(surrogates, state).ok_or_else(failed)?;
         } else {
-            model.members.push((1.0, Member::Process(Process::from(default.clone()).into())));
+            model.members.push((1.0, Surrogate::Process(Process::from(default.clone()).into())));
         }
         Ok(model)
     }
@@ -99,7 +99,7 @@ impl<'a> ObjectiveModel<'a> {
                 };
                 let warp = warps(&[FOREST_WARP]).pop()?;
                 let trees = Trees::grow(whole, &observed(warp), growth, &mut context.stream("forest"));
-                (vec![(1.0, Member::Forest(trees, observed(warp)))], warp, vec![1.0; size])
+                (vec![(1.0, Surrogate::Forest(trees, observed(warp)))], warp, vec![1.0; size])
             }
             Model::AdditiveGp => {
                 let (kernel, unordered) = (parts.kernel.unwrap_or_default(), unordered(whole));
@@ -110,7 +110,7 @@ impl<'a> ObjectiveModel<'a> {
                 let structure = state.structure.insert(fitted);
                 let model = structure.model(&set, &unordered)?;
                 let (warp, length_scales) = (model.warp, structure.hyper.covariance(&unordered).length_scales);
-                (vec![(1.0, Member::Additive(model, observed(warp)))], warp, length_scales)
+                (vec![(1.0, Surrogate::Additive(model, observed(warp)))], warp, length_scales)
             }
             _ => {
                 let data = (&self.rows[..], &points, &losses[..]);

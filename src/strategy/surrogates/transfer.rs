@@ -33,7 +33,7 @@ pub(crate) struct SourceTaskWeight {
 #[derive(Clone)]
 pub(in crate::strategy) struct TransferPrior<'a> {
     models: &'a [SourceTask],
-    pub likenesses: Vec<SourceTaskWeight>,
+    pub source_weights: Vec<SourceTaskWeight>,
     /// The factor of each model's prediction.
     factors: Vec<f64>,
 }
@@ -64,17 +64,17 @@ impl<'a> TransferPrior<'a> {
                 (seen * (2.0 * agreement.unwrap_or(0.5) - 1.0) + prior * PRIOR_CORRELATION) / (seen + prior);
             SourceTaskWeight { name: model.name.clone(), agreement, pairs, weight: correlation.max(0.0) }
         };
-        let likenesses: Vec<SourceTaskWeight> = models.iter().map(likeness).collect();
-        let shares: Vec<f64> = likenesses.iter().map(|task| task.weight.powi(2)).collect();
-        let trust = likenesses.iter().map(|task| task.weight).fold(0.0, f64::max);
+        let source_weights: Vec<SourceTaskWeight> = models.iter().map(likeness).collect();
+        let shares: Vec<f64> = source_weights.iter().map(|task| task.weight.powi(2)).collect();
+        let trust = source_weights.iter().map(|task| task.weight).fold(0.0, f64::max);
         let strength = STRENGTH * trust / (1.0 + data.informative as f64 / HALF_LIFE);
         let total = shares.iter().sum::<f64>().max(f64::MIN_POSITIVE);
-        Some(Self { models, factors: shares.iter().map(|share| strength * share / total).collect(), likenesses })
+        Some(Self { models, factors: shares.iter().map(|share| strength * share / total).collect(), source_weights })
     }
 
     /// Whether some relative still counts.
     pub fn is_trusted(&self) -> bool {
-        self.likenesses.iter().any(|task| task.weight > TRUSTED)
+        self.source_weights.iter().any(|task| task.weight > TRUSTED)
     }
 
     fn counted(&self) -> impl Iterator<Item = (&SourceTask, f64)> {

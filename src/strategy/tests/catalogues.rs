@@ -13,7 +13,7 @@ fn run(config: &str, budget: usize, seed: u64, is_resumed: bool, loss: impl Fn(&
     let (mut optimizer, mut trials) = (config.optimizer(seed, &serde_json::Value::Null).unwrap(), Vec::new());
     while trials.len() < budget {
         let Next::Try(next) = optimizer.suggest(&trials, 1) else { break };
-        assert_eq!(optimizer.setbacks, []);
+        assert_eq!(optimizer.fit_errors, []);
         let outputs = [("value".into(), loss(&next[0].parameters))].into();
         trials.push(Trial { outputs, ..next[0].trial(trials.len() as u64 + 1, State::Done) });
         if is_resumed {

@@ -9,7 +9,7 @@ use crate::math::linalg::Cholesky;
 use crate::runner::{Ending, Runner};
 use crate::space::{Parameters, Space};
 use crate::strategy::Uncertainty;
-use crate::study::{Error, Gauge, Study, try_once};
+use crate::study::{Error, Study, UnitConverter, try_once};
 use crate::text::curves::Curves;
 use crate::text::{count, printable};
 use crate::trial::{State, Trial};
@@ -106,15 +106,22 @@ impl Study {
         };
         let folder = self.folder().canonicalize().map_err(trouble)?;
         let scratch = tempfile::Builder::new().prefix("predict-").tempdir_in(folder).map_err(trouble)?;
-        let mut gauge = Gauge::new(&program, &self.document.units);
+        let mut converter = UnitConverter::new(&program, &self.document.units);
         let mut runner = Runner::new(program);
         runner.catch_signals().map_err(trouble)?;
         let mut tables = Vec::new();
         for (id, parameters) in (1..).zip(points) {
             // With one seed, the noise of a stochastic program mostly cancels between the runs.
             let mut trial = Trial { seed: Some(0), ..Trial::new(id, State::Running, parameters, "") };
-            let (job, report, signal) =
-                try_once(&mut runner, &self.config, &mut trial, scratch.path(), self.document.seed, &mut gauge, None)?;
+            let (job, report, signal) = try_once(
+                &mut runner,
+                &self.config,
+                &mut trial,
+                scratch.path(),
+                self.document.seed,
+                &mut converter,
+                None,
+            )?;
             match trial.curves.filter(|_| report.ending == Ending::Exit(0)) {
                 _ if signal.is_some() => return Err(Error::Failure("interrupted".into())),
                 Some(curves) => tables.push(std::sync::Arc::unwrap_or_clone(curves)),

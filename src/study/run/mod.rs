@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 
 use super::prune::Pruner;
 use super::request::REQUESTED;
-use super::{Error, Gauge, Study, Tally, key_of};
+use super::{Error, Study, Tally, UnitConverter, key_of};
 use crate::history::Entry;
 use crate::runner::{Ending, Event, Program, Report, Runner};
 use crate::strategy::{Finish, Leader, Suggestion};
@@ -32,7 +32,7 @@ pub(crate) enum Update<'a> {
     Leader(&'a Leader),
     Notice(String),
     /// A fit that failed. The search goes on without it.
-    Setback(String),
+    FitFailed(String),
     Standing {
         tally: &'a Tally,
         running: usize,
@@ -64,7 +64,7 @@ struct Run<'a> {
     runner: Runner,
     folder: PathBuf,
     tally: Tally,
-    gauge: Gauge,
+    converter: UnitConverter,
     pruner: Option<Pruner>,
     timeouts: Timeouts,
     /// The ids of trials to start before any new point is chosen.
@@ -128,7 +128,7 @@ impl Study {
         let stopped_before = self.document.stopped.take_if(|_| extra_from.is_none());
         self.checkpoint()?;
         let mut run = Run {
-            gauge: Gauge::new(runner.program(), &self.document.units),
+            converter: UnitConverter::new(runner.program(), &self.document.units),
             runner,
             folder: self.document.origin.study.clone(),
             tally: Tally::of(self),

@@ -78,8 +78,8 @@ impl Run<'_> {
                     self.tell(notice.into());
                 }
             }
-            for error in std::mem::take(&mut self.study.optimizer.setbacks) {
-                (self.observe)(self.study, Update::Setback(format!("trial {}: {error}", self.study.trials().len())));
+            for error in std::mem::take(&mut self.study.optimizer.fit_errors) {
+                (self.observe)(self.study, Update::FitFailed(format!("trial {}: {error}", self.study.trials().len())));
             }
             let Some(id) = self.waiting.pop_front() else { break };
             self.start(self.study.trials()[id as usize - 1].clone(), 0)?;

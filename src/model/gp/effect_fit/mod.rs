@@ -125,13 +125,13 @@ impl EffectHyper {
         }
         for (index, (factor, placed)) in factors.all.iter().zip(&placed).enumerate() {
             let Some(descriptors) = factor.levels.descriptors() else { continue };
-            let (levels, pulls) =
-                (&placed.distinct, by_level(&slopes.pulls, placed) * covariance.length_scales[factor.axis].powi(-2));
+            let (levels, dl_dk) =
+                (&placed.distinct, by_level(&slopes.dl_dk, placed) * covariance.length_scales[factor.axis].powi(-2));
             slopes.log_length_scales[factor.axis] =
-                -(effects.level_distances(index, descriptors, levels, levels) * &pulls).sum();
+                -(effects.level_distances(index, descriptors, levels, levels) * &dl_dk).sum();
             for (column, weight) in descriptors.columns().into_iter().zip(&effects.column_weights[index]) {
                 let squares =
-                    pulls.indexed_iter().map(|((i, j), pull)| pull * (column[levels[i]] - column[levels[j]]).powi(2));
+                    dl_dk.indexed_iter().map(|((i, j), pull)| pull * (column[levels[i]] - column[levels[j]]).powi(2));
                 by_logs.push(-factors.distance_terms().1 * weight * squares.sum::<f64>());
             }
         }

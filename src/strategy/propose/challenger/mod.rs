@@ -6,7 +6,7 @@ use std::collections::HashSet;
 
 use serde::{Deserialize, Serialize};
 
-use crate::acquisition::ei::rate;
+use crate::acquisition::ei::log_ei;
 use crate::math::order::{ascending, least_by};
 use crate::math::random::{Stream, point_key};
 use crate::model::Gaussian;
@@ -79,7 +79,7 @@ pub(in crate::strategy) fn ranked(
         let mut drawn: Vec<Vec<f64>> = drawn.iter().map(|x| history.point(&context.at_target(x), 0)).collect();
         drawn.retain(|x| seen.insert(point_key(x)) && space.allows(x) && history.find(x).is_none_or(is_free));
         let beliefs = model.deficits(&drawn, &incumbent.x, weights).into_iter();
-        let cost = |(belief, weight): (Gaussian, f64)| -rate(belief, 0.0).value - weight;
+        let cost = |(belief, weight): (Gaussian, f64)| -log_ei(belief, 0.0).value - weight;
         costs.extend(beliefs.zip(model.log_weights(&drawn, &incumbent.x)).map(cost));
         points.extend(drawn);
     }

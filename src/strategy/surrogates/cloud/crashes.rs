@@ -37,7 +37,8 @@ impl Crashes {
         let place = |row: &Row| features.of(&row.x, &row.made);
         let crashed: Vec<Vec<f64>> = rows().filter(has_crashed).take(3 * CLASSIFIED).map(place).collect();
         let worked: Vec<Vec<f64>> = rows().filter(has_worked).take(3 * CLASSIFIED).map(place).collect();
-        let sample = [&worked, &crashed].map(|runs| runs.iter().step_by(runs.len().div_ceil(CLASSIFIED).max(1)).collect::<Vec<_>>());
+        let sample = [&worked, &crashed]
+            .map(|runs| runs.iter().step_by(runs.len().div_ceil(CLASSIFIED).max(1)).collect::<Vec<_>>());
         let (labels, width) = ([vec![true; sample[0].len()], vec![false; sample[1].len()]].concat(), crashed[0].len());
         let points = stack(sample.concat(), width);
         let score = |(amplitude, length): (f64, f64)| {
@@ -60,7 +61,8 @@ impl Crashes {
         if !self.have_region() {
             return (-1.0, 0.0);
         }
-        let [worked, crashed] = [&self.worked, &self.crashed].map(|runs| least(runs.iter().map(|other| squared_distance(other, features))).sqrt());
+        let [worked, crashed] = [&self.worked, &self.crashed]
+            .map(|runs| least(runs.iter().map(|other| squared_distance(other, features))).sqrt());
         (worked - crashed, worked.min(crashed))
     }
 }

@@ -42,7 +42,7 @@ pub(in crate::strategy) struct CloudModel<'a> {
     origin: Vec<f64>,
     gp: FormedGp,
     bases: Vec<f64>,
-        pub crashes: Crashes,
+    pub crashes: Crashes,
 }
 
 fn first_check(context: &StepContext) -> usize {
@@ -191,8 +191,8 @@ impl<'a> CloudModel<'a> {
     pub fn terms_in(&self, run: &Scenario) -> Vec<f64> {
         let (features, parameters) = (self.features.of(&run.x, &run.made), self.parameters(run));
         let changes = self.gp.means(&self.offset(&features));
-                let crash = self.crashes.margin(&features).0;
-self.sources.iter().map(|source| self.term(source, &changes, &parameters)).chain([crash]).collect()
+        let crash = self.crashes.margin(&features).0;
+        self.sources.iter().map(|source| self.term(source, &changes, &parameters)).chain([crash]).collect()
     }
 
     /// The standard deviation of each of those, without the noise of a single run.
@@ -212,8 +212,8 @@ self.sources.iter().map(|source| self.term(source, &changes, &parameters)).chain
             };
             columns.iter().map(shift).fold(0.0, f64::hypot)
         };
-                let gap = self.crashes.margin(&features).1;
-self.sources.iter().map(error).chain([CRASH_EDGE_SD * gap]).collect()
+        let gap = self.crashes.margin(&features).1;
+        self.sources.iter().map(error).chain([CRASH_EDGE_SD * gap]).collect()
     }
 
     /// The terms of one draw, which must face every listed case: the losses' aggregates, and each margin at its worst.

@@ -25,8 +25,12 @@ pub(in crate::strategy) struct Service<'a> {
 impl<'a> Service<'a> {
     pub fn of(problem: &'a Problem) -> Self {
         let space = &problem.space;
-        let mut service =
-            Self { parts: space.tolerances().collect(), ranges: Vec::new(), cases: vec![(Vec::new(), 1.0)], held: Vec::new() };
+        let mut service = Self {
+            parts: space.tolerances().collect(),
+            ranges: Vec::new(),
+            cases: vec![(Vec::new(), 1.0)],
+            held: Vec::new(),
+        };
         for (axis, shape) in space.axes().iter().enumerate() {
             let Role::Environment { weights, .. } = &space.owner(axis).role else { continue };
             let Some(ladder) = shape.ladder() else {
@@ -67,7 +71,22 @@ impl<'a> Service<'a> {
 
     /// The design with every part at its nominal value, in the middle of each range and in the first case.
     pub fn nominal(&self, design: &[f64]) -> Vec<f64> {
-        let mut x = with_fixed(design, &        let held: FixedFeatures = self.held.iter().map(|&axis| (axis, design[axis])).collect();
-        self.cases.iter().map(move |(fixed, weight)| (Scenario { x: with_fixed(&with_fixed(&x, fixed), &held), made: made.clone() }, *weight))
+        let mut x = with_fixed(design, &self.cases[0].0);
+        self.ranges.iter().for_each(|&(_, axis)| x[axis] = 0.5);
+        x
+    }
+
+    /// The runs that show one draw of a design, with their weights.
+    pub fn scenarios(&self, design: &[f64], draw: &[f64]) -> impl Iterator<Item = (Scenario, f64)> {
+        let (of_parts, of_ranges) = draw.split_at(self.parts.len());
+        let as_made = |((part, axis), draw): (&(&Parameter, Option<usize>), &f64)| {
+            part.as_made(part.number_at(axis.map_or(0.0, |axis| design[axis])), *draw)
+        };
+        let (made, mut x): (Vec<f64>, _) = (self.parts.iter().zip(of_parts).map(as_made).collect(), design.to_vec());
+        self.ranges.iter().zip(of_ranges).for_each(|((range, axis), draw)| x[*axis] = range.drawn_position(*draw));
+        let held: FixedFeatures = self.held.iter().map(|&axis| (axis, design[axis])).collect();
+        self.cases.iter().map(move |(fixed, weight)| {
+            (Scenario { x: with_fixed(&with_fixed(&x, fixed), &held), made: made.clone() }, *weight)
+        })
     }
 }

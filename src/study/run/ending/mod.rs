@@ -16,7 +16,7 @@ const LONGEST_WAIT: usize = 6;
 impl Run<'_> {
     pub(super) fn progressed(&mut self, id: u64, mut found: Findings) {
         let (Some(pruner), Some(Active { trial, .. })) = (&mut self.pruner, self.active.get_mut(&id)) else { return };
-        if pruner.prunes(trial, &self.gauge.outputs(&mut found)) {
+        if pruner.prunes(trial, &self.converter.outputs(&mut found)) {
             self.runner.stop(id, libc::SIGTERM);
         }
     }
@@ -27,7 +27,9 @@ impl Run<'_> {
         // Locally a verdict stands even if the program outran it, so that a study repeats exactly.
         let job_finished = self.runner.program().slurm.is_some() && report.ending == Ending::Exit(0);
         match &report.ending {
-            _ if trial.state == State::Pruned && !job_finished => verdict::add_seconds(trial, &report, &mut self.gauge),
+            _ if trial.state == State::Pruned && !job_finished => {
+                verdict::add_seconds(trial, &report, &mut self.converter)
+            }
             Ending::CannotStart(why) if report.is_unreachable => return self.set_worker_aside(active, why),
             Ending::CannotStart(why) => {
                 return self.set_back(active.trial, State::Queued).and(Err(Error::Input(why.clone())));
@@ -40,7 +42,7 @@ impl Run<'_> {
             Ending::Exit(TRY_AGAIN) | Ending::Lost(_) if active.retries < self.study.config.schedule.retries => {
                 return self.retry(active, &report.ending);
             }
-            _ => verdict::settle(trial, &mut report, &mut self.gauge, &self.study.config.goal, active.timeout),
+            _ => verdict::settle(trial, &mut report, &mut self.converter, &self.study.config.goal, active.timeout),
         }
         if report.ending == Ending::Timeout && self.study.config.space.has_instances() {
             verdict::censor(&mut active.trial, active.timeout);
@@ -48,7 +50,7 @@ impl Run<'_> {
         self.study.hold_to_length(&mut active.trial);
         let levels = job::checkpoint::earlier_levels(&active.trial, self.study.trials(), &self.study.config.space);
         active.trial.outputs.extend(levels);
-        if std::mem::take(&mut self.gauge.must_reread) {
+        if std::mem::take(&mut self.converter.must_reread) {
             self.read_earlier_trials_again()?;
         }
         self.store_result(&active.trial)?;
@@ -76,9 +78,9 @@ impl Run<'_> {
     }
 
     fn read_earlier_trials_again(&mut self) -> Result<(), Error> {
-        self.study.document.units.extend(self.gauge.new_units());
+        self.study.document.units.extend(self.converter.new_units());
         self.study.reread(self.runner.program().clone(), true);
-        self.gauge.notes.append(&mut self.study.notes);
+        self.converter.notes.append(&mut self.study.notes);
         let spent = self.tally.spent;
         self.tally = Tally::of(self.study);
         self.tally.spent = spent;
@@ -108,9 +110,9 @@ impl Run<'_> {
 
     fn store_result(&mut self, trial: &Trial) -> Result<(), Error> {
         let mut entry = Entry::new(vec![trial.clone()], None, Some(self.seconds()));
-        entry.units = self.gauge.new_units();
+        entry.units = self.converter.new_units();
         self.study.record(entry, true)?;
-        std::mem::take(&mut self.gauge.notes).into_iter().for_each(|note| self.tell(note));
+        std::mem::take(&mut self.converter.notes).into_iter().for_each(|note| self.tell(note));
         let is_better = self.tally.add(self.study, trial);
         self.tally.weigh_target(self.study);
         self.timeouts.add(trial);
@@ -128,7 +130,7 @@ impl Run<'_> {
         }
         if trial.state == State::Failed
             && let Some(hint) = job::slips::overlong(trial, self.study.trials(), self.runner.program())
-            && self.gauge.is_news("overlong")
+            && self.converter.is_news("overlong")
         {
             self.tell(hint);
         }

@@ -7,7 +7,7 @@ use crate::text::rounded;
 use crate::text::units::{convert, from_prefix, is_prefix, is_unit, seconds_in};
 use crate::trial::{Outputs, Units};
 
-pub(crate) struct Gauge {
+pub(crate) struct UnitConverter {
     units: Units,
     /// How many of them the study has stored.
     stored: usize,
@@ -28,8 +28,8 @@ pub(super) fn measured_name(name: &str) -> &str {
     name.strip_prefix("min(").or(name.strip_prefix("max(")).and_then(|rest| rest.strip_suffix(')')).unwrap_or(name)
 }
 
-impl Gauge {
-    pub fn new(program: &Program, known: &Units) -> Gauge {
+impl UnitConverter {
+    pub fn new(program: &Program, known: &Units) -> UnitConverter {
         let declared: Units =
             program.rules.iter().filter_map(|rule| Some((rule.name.clone(), rule.unit.clone()?))).collect();
         let mut units = known.clone();
@@ -37,7 +37,7 @@ impl Gauge {
         let (needed, said, notes) = (program.needed.clone(), HashSet::new(), Vec::new());
         let ruled = program.rules.iter().filter(|rule| !rule.is_automatic() || rule.source != Source::Stdout);
         let ruled = ruled.map(|rule| rule.name.clone()).collect();
-        Gauge {
+        UnitConverter {
             units,
             stored: known.len(),
             declared: declared.into_keys().collect(),
