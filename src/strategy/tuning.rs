@@ -83,6 +83,9 @@ pub(super) const MIN_PENALTY: f64 = 0.1;
 pub(super) const CUT_REACH: f64 = 3.0;
 /// Between two descents the global model gets a trial for each axis, and two more, up to this.
 pub(super) const MAX_PAUSE: usize = 8;
+/// Where there are choices, the global model gets a trial after so many steps, until this share of the budget is spent.
+pub(super) const STEPS_PER_TURN: usize = 2;
+pub(super) const CHOICES_SHARE: f64 = 0.85;
 /// A descent at a cheap fidelity moves on to the target once this share of the budget is spent.
 pub(super) const CHEAP_SHARE: f64 = 0.3;
 /// A trial whose residuals have changed this many times as fast as is usual has blown up, and is left out. So has

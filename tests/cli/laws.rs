@@ -93,6 +93,19 @@ fn the_answer_over_cases_names_the_one_that_governs_each_limit() {
 }
 
 #[test]
+fn a_descent_along_a_limit_does_not_settle_for_its_first_choice() {
+    let config = format!(
+        "{PLANE}parameters.metal.choices = [3, 1, 2, 0]\nparameters.metal.ordered = false\nconstraints.limit = 'load <= 1'"
+    );
+    let program = |values: &Json| {
+        let (x, y) = (number(values, "x"), number(values, "y"));
+        json!({"value": (x - 2.0).powi(2) + (y - 1.0).powi(2) + 0.5 * number(values, "metal"), "load": x + y})
+    };
+    let regrets: Vec<f64> = (0..5).map(|seed| number(&study(&config, seed, 40, program).best, "value") - 2.0).collect();
+    assert!(regrets.iter().all(|regret| *regret < 0.01), "{regrets:?}");
+}
+
+#[test]
 fn a_large_instance_counts_and_is_no_penalty_value() {
     let config =
         "parameters.x = { min = 0, max = 1 }\nparameters.size = { role = 'instance', choices = [1, 2, 1000000] }";

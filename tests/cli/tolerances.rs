@@ -152,8 +152,8 @@ fn predict_gives_every_output_and_each_chance_for_a_file_of_points() {
     let config = "parameters.width = { min = 1, max = 4 }\nparameters.depth = { min = 2, max = 6 }\nparameters.load = 1000\n\
         objective.minimize = 'mass'\nconstraints.strong = 'stress <= 400'";
     let lab = study(config, 1, 30, bar).lab;
-    lab.write("points.csv", "width;depth;note\r\n1,5;3,0;1\r\n1,7;3,6;2\r\n");
-    let predicted = lab.bopt("predict s.toml --file points.csv --json").says("ignored: note").json();
+    lab.write("points.csv", "width;depth;heat\r\n1,5;3,0;1\r\n1,7;3,6;2\r\n");
+    let predicted = lab.bopt("predict s.toml --file points.csv --json").says("ignored: `heat`").json();
     for (point, holds) in predicted.as_array().unwrap().iter().zip([false, true]) {
         let stress = number(&bar(&point["parameters"]), "stress");
         assert!((number(&point["outputs"]["stress"], "mean") / stress - 1.0).abs() < 0.05, "{point}");

@@ -116,19 +116,15 @@ fn every_feature_works_with_every_kind_of_model_and_acquisition() {
         for (parts, feature) in features.map(|feature| (parts.to_owned(), feature)).into_iter().chain([safely]) {
             let lab = Lab::with_sim(&format!("strategy = {{ {parts} }}\n{space}{feature}"), &sim);
             lab.run("--evaluations 26").succeeds();
-            // A random point lands this near with a chance of 14%, and five of twelve once in fifty runs.
+            // A random point lands this near with a chance of 14%, and eight of twenty-two once in a hundred runs.
             let (xs, ys) = (lab.numbers("/parameters/x"), lab.numbers("/parameters/y"));
-            let near = (14..xs.len()).filter(|&trial| (xs[trial] - 0.25).hypot(ys[trial] - 0.82) < 0.22).count();
-            // A rule on the regret looks elsewhere once it has the optimum, so it is judged by its nearest trial. Chance
-            // comes as near once in 14 runs, and this is asked five times.
+            let near = (4..xs.len()).filter(|&trial| (xs[trial] - 0.25).hypot(ys[trial] - 0.82) < 0.22).count();
             let nearest = xs.iter().zip(&ys).map(|(x, y)| (x - 0.2).hypot(y - 0.85)).fold(1.0, f64::min);
             let is_good = if parts.contains("safe") {
                 // A safe search spends most trials on widening its set. It must get from 0.46 away to within 0.1.
                 nearest < 0.1 && xs.iter().all(|x| *x <= 0.6)
-            } else if feature.contains("regret") {
-                nearest < 0.03
             } else {
-                near >= 5
+                near >= 8
             };
             assert!(is_good, "{parts} with {feature}: {near}, {nearest}");
         }

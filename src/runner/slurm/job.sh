@@ -5,7 +5,7 @@ grep -qF "$bopt_name" slurm.json || exit 0
 # Of two jobs for one trial only the first runs. A requeued job keeps its id, and so its claim.
 (set -C; echo "$SLURM_JOB_ID" > slurm.id) 2> /dev/null || [ "$(cat slurm.id)" = "$SLURM_JOB_ID" ] || exit 0
 bopt_exit=slurm.$bopt_name.exit
-rm -f "$bopt_exit" slurm.absent slurm.mishap slurm.untidy slurm.result.* usage.json
+rm -f "$bopt_exit" slurm.absent slurm.failure slurm.untidy slurm.result.* usage.json
 
 # What a program does after Slurm has told it to end is not a result.
 bopt_told=0
@@ -76,11 +76,11 @@ bopt_step() {
     (bopt_stage "$1" "$2")
     bopt_status=$?
     [ "$bopt_status" != 0 ] || return 0
-    echo "$1" > slurm.mishap
+    echo "$1" > slurm.failure
     case $2:$bopt_status in
         inf:*) ;;
         *:124 | *:137)
-            [ $(($(date +%s) - bopt_step_began)) -lt "${2%.*}" ] || echo "$1 late" > slurm.mishap
+            [ $(($(date +%s) - bopt_step_began)) -lt "${2%.*}" ] || echo "$1 late" > slurm.failure
             bopt_outwait "slurm.$1" ;;
     esac
     return 1
@@ -88,7 +88,7 @@ bopt_step() {
 
 # Copies what a folder holds into the trial's.
 bopt_take() {
-    cp -a --reflink=auto --remove-destination -- "$1/." . || { echo copy > slurm.mishap; return 1; }
+    cp -a --reflink=auto --remove-destination -- "$1/." . || { echo copy > slurm.failure; return 1; }
 }
 
 # Stores a copy of the build before a run can change it. Of two jobs that do so at once, the first wins.
@@ -114,7 +114,7 @@ bopt_build() {
 
 bopt_service_ended() {
     wait "$bopt_service"
-    echo "ended $?" > slurm.mishap
+    echo "ended $?" > slurm.failure
 }
 
 # Prints the size of each result. Before a teardown it also gives each file a second name, under which it is read.
@@ -136,7 +136,7 @@ bopt_serve() {
     bopt_service=$! bopt_until=$(($(date +%s) + bopt_patience))
     while sleep 0.1; do
         kill -s 0 "$bopt_service" 2> /dev/null || { bopt_service_ended; return 1; }
-        [ "$(date +%s)" -le "$bopt_until" ] || { echo late > slurm.mishap; return 1; }
+        [ "$(date +%s)" -le "$bopt_until" ] || { echo late > slurm.failure; return 1; }
         (bopt_stage ready "$bopt_patience") && return
         [ ! -f slurm.absent ] || return 1
     done
@@ -154,7 +154,7 @@ then
     bopt_ended=$(date +%s.%N)
 fi
 if [ -n "$bopt_service" ]; then
-    kill -s 0 "$bopt_service" || [ -f slurm.mishap ] || bopt_service_ended
+    kill -s 0 "$bopt_service" || [ -f slurm.failure ] || bopt_service_ended
     kill -s TERM -- "-$bopt_service"
     bopt_outwait slurm.service
 fi 2> /dev/null
@@ -170,6 +170,6 @@ fi
     [ "$bopt_told" = 0 ] || echo told
 } > "$bopt_exit.new" && mv "$bopt_exit.new" "$bopt_exit"
 [ "$bopt_told" = 0 ] || exit 143
-[ ! -f slurm.mishap ] || exit 1
+[ ! -f slurm.failure ] || exit 1
 case " $bopt_success " in *" $bopt_status "*) exit 0 ;; esac
 exit "$bopt_status"

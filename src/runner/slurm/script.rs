@@ -20,7 +20,7 @@ pub(super) const CLAIM: &str = "slurm.id";
 /// Exists once sbatch has accepted the job.
 pub(super) const ACCEPTED: &str = "slurm.accepted";
 /// Holds a word for what went wrong with the build, the setup or the service, and perhaps a second that says how.
-const MISHAP: &str = "slurm.failure";
+const FAILURE: &str = "slurm.failure";
 /// Holds a word for the cause and the program's name, if the node cannot start it.
 const ABSENT: &str = "slurm.absent";
 /// Holds the exit status of a teardown that failed.
@@ -154,7 +154,7 @@ impl Exit {
 
 /// What went wrong before or beside `argv`, if anything did.
 fn failure(folder: &Path, program: &Program, status: i32) -> Option<Ending> {
-    let text = fs::read_to_string(folder.join(MISHAP)).ok()?;
+    let text = fs::read_to_string(folder.join(FAILURE)).ok()?;
     let (what, how) = text.trim().split_once(' ').unwrap_or((text.trim(), ""));
     let stage = match what {
         "build" => Stage::Build,

@@ -15,8 +15,8 @@ use crate::strategy::dataset::{Origin, Outcome, Row, best_of};
 use crate::strategy::propose::{Step, design};
 use crate::strategy::surrogates::outputs::{Effort, OutputModel, is_fit, is_modelled, moving_axes, peers};
 use crate::strategy::tuning::{
-    CHEAP_SHARE, CONVERGED, CUT_REACH, FIRST_RADIUS, HIGH_RATIO, LOW_RATIO, MAX_PAUSE, MAX_PENALTY, MIN_PENALTY, RADII,
-    SPARE_RADII, STALLED,
+    CHEAP_SHARE, CHOICES_SHARE, CONVERGED, CUT_REACH, FIRST_RADIUS, HIGH_RATIO, LOW_RATIO, MAX_PAUSE, MAX_PENALTY,
+    MIN_PENALTY, RADII, SPARE_RADII, STALLED, STEPS_PER_TURN,
 };
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -107,6 +107,12 @@ impl OutputDescent {
             self.holds_value_model = false;
             return None;
         };
+        if self.is_under_way() {
+            self.centre = Some(context.data.index_of(centre.trial));
+            if is_global_turn(context, coordinates.axes.len()) {
+                return None;
+            }
+        }
         let known = peers(context, centre, &coordinates.axes);
         if !self.is_under_way() || known.len() < coordinates.axes.len() {
             let unseen = probe::unseen(&coordinates, centre, known.iter().copied().chain(context.data.pending()));
@@ -338,6 +344,13 @@ impl OutputDescent {
         }
         *self = next;
     }
+}
+
+/// A descent keeps the choices of its centre, so the global model must get turns to try others.
+fn is_global_turn(context: &StepContext, moving: usize) -> bool {
+    let in_a_row = context.data.rows.iter().rev().take_while(|row| row.origin.is_local()).count();
+    let is_early = context.progress().is_none_or(|spent| spent < CHOICES_SHARE);
+    moving < context.problem.searched_axes().count() && !is_fit(context) && in_a_row >= STEPS_PER_TURN && is_early
 }
 
 /// Whether a row breaks a constraint that is only ever yes or no. That has no slope to follow, so it counts as a failure.
