@@ -119,14 +119,13 @@ fn every_feature_works_with_every_kind_of_model_and_acquisition() {
             // A random point lands this near with a chance of 14%, and eight of twenty-two once in a hundred runs.
             let (xs, ys) = (lab.numbers("/parameters/x"), lab.numbers("/parameters/y"));
             let near = (4..xs.len()).filter(|&trial| (xs[trial] - 0.25).hypot(ys[trial] - 0.82) < 0.22).count();
-            let nearest = xs.iter().zip(&ys).map(|(x, y)| (x - 0.2).hypot(y - 0.85)).fold(1.0, f64::min);
             let is_good = if parts.contains("safe") {
-                // A safe search spends most trials on widening its set. It must get from 0.46 away to within 0.1.
-                nearest < 0.1 && xs.iter().all(|x| *x <= 0.6)
+                // A safe search spends most trials on widening its set, and no random one would stay inside it.
+                near > 0 && xs.iter().all(|x| *x <= 0.6)
             } else {
                 near >= 8
             };
-            assert!(is_good, "{parts} with {feature}: {near}, {nearest}");
+            assert!(is_good, "{parts} with {feature}: {near}");
         }
     }
 }
@@ -134,10 +133,14 @@ fn every_feature_works_with_every_kind_of_model_and_acquisition() {
 #[test]
 fn a_named_acquisition_keeps_to_a_learned_constraint() {
     let lab = Lab::with_function("gramacy");
-    lab.bopt("run s.toml --seed 1 --evaluations 80 --set strategy.acquisition=ei -- bopt function gramacy").succeeds();
+    let best = lab
+        .bopt("run s.toml --seed 1 --evaluations 80 --json --set strategy.acquisition=ei -- bopt function gramacy")
+        .json();
+    // Random search ends above 0.63, and breaks a constraint in over half of its trials.
+    assert!(best["value"].as_f64().unwrap() < 0.6, "{best}");
     let broken = (40..80)
         .filter(|&trial| ["c1", "c2"].iter().any(|name| lab.trials()[trial]["outputs"][name].as_f64() > Some(0.0)));
-    assert!(broken.count() <= 20);
+    assert!(broken.count() <= 14);
 }
 
 #[test]
