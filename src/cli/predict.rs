@@ -12,14 +12,15 @@ use serde_json::{Value as Json, json};
 use super::answer::prediction_json;
 use super::output::{note, print, print_json};
 use super::wrong_call;
+use crate::expr::Value;
 use crate::history::cell::{self, Decimal};
 use crate::history::import;
 use crate::report::reliability::percent;
 use crate::report::words::{interval, value_text};
-use crate::space::{Parameters, Role, Space};
+use crate::space::{Kind, Parameters, Role, Space};
 use crate::strategy::{Forecast, Prediction};
 use crate::study::{Study, folder_of};
-use crate::text::{columns, list, rounded, shortened, suggestion};
+use crate::text::{columns, count, list, rounded, shortened, suggestion};
 use crate::trial::Goal;
 
 const MAX_POINTS: usize = 10_000;
@@ -139,11 +140,26 @@ fn rows_of(space: &Space, path: &Path) -> Result<Vec<Parameters>> {
     if !others.is_empty() {
         note(&format!("these columns name no parameter, and are ignored: {}", list(others)));
     }
-    Ok(read.records.iter().map(|record| record.trial.parameters.clone()).collect())
+    let mut rows: Vec<Parameters> = read.records.iter().map(|record| record.trial.parameters.clone()).collect();
+    rows.retain(|row| !row.is_empty());
+    if rows.len() < read.records.len() {
+        note(&format!("ignored {} with no value", count(read.records.len() - rows.len(), "row")));
+    }
+    if rows.iter().any(|row| row.len() != rows[0].len()) {
+        note("where a cell is empty, the point has the best trial's value");
+    }
+    Ok(rows)
 }
 
 /// All values of a point, with those of `base` where none is named, and its place in the cube.
 fn point(space: &Space, base: &Parameters, named: &Parameters) -> Result<(Parameters, Vec<f64>), String> {
+    let is_unplaced = |(name, value): &(&String, &Value)| {
+        let kind = space.passed().find(|(passed, _)| passed == name).map(|(_, parameter)| &parameter.kind);
+        matches!(kind, Some(Kind::Real { .. } | Kind::Integer { .. })) && !value.as_f64().is_some_and(f64::is_finite)
+    };
+    if let Some((name, value)) = named.iter().find(is_unplaced) {
+        return Err(format!("`{name}` is {value}, which is not a number; mend it, or remove the row"));
+    }
     let given = base.iter().chain(named).map(|(name, value)| (name.clone(), value.clone())).collect();
     let values = space.complete(&given).map_err(|name| format!("`{name}` needs a value here; add {name}=VALUE"))?;
     if let Some((name, _)) = named.iter().find(|(name, value)| !values.get(*name).is_some_and(|kept| kept.same(value)))
@@ -201,7 +217,13 @@ fn as_text(study: &Study, forecast: &Forecast, is_one_run: bool) -> String {
 }
 
 fn as_table(study: &Study, rows: &[Parameters], forecasts: &[Forecast]) -> String {
-    let names: IndexSet<&String> = rows.iter().flat_map(Parameters::keys).collect();
+    let names: Vec<&String> = study
+        .config
+        .space
+        .passed()
+        .map(|(name, _)| name)
+        .filter(|name| rows.iter().any(|row| row.contains_key(*name)))
+        .collect();
     let headings = quantities(study, &forecasts[0]).map(|(name, _)| shortened(name, 24).into_owned());
     let headings = names
         .iter()
