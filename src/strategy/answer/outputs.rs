@@ -79,7 +79,7 @@ impl<'a> OutputModels<'a> {
             outputs,
             margins,
             features,
-            widening: Estimate::around(0.0, 1.0, (rows.len() / 2).max(1)).high / quantile(0.975),
+            widening: Estimate::around(0.0, 1.0, (rows.len() / 3).max(2)).high / quantile(0.975),
         }
     }
 

@@ -37,7 +37,7 @@ impl Prediction {
 pub(in crate::strategy) fn predict(model: &Surrogates, objective: usize, x: &[f64]) -> Prediction {
     let context = &model.context;
     // The signal's variance is estimated too, from results that are far from independent.
-    let widening = Estimate::around(0.0, 1.0, (model.selection.good.len() / 2).max(1)).high / quantile(0.975);
+    let widening = Estimate::around(0.0, 1.0, (model.selection.good.len() / 3).max(2)).high / quantile(0.975);
     let by = |gp: &Gp| {
         let mut belief = model.goal(gp).predict_with_gradient(x).belief;
         if !context.is_noisy() && context.data.roles.has_environment() {
